@@ -1,0 +1,1 @@
+"""Private. One module and one usage text per command: parse, call, print."""

@@ -1,0 +1,52 @@
+"""K-mer histograms of ntCard, KMC and Jellyfish, and our own."""
+
+import re
+from collections.abc import Iterator
+
+from obikmer.errors import InputError
+from obikmer.formats.sources import PathLike
+from obikmer.formats.tables import read_text
+from obikmer.kernels.spectra import Spectrum
+
+SEPARATOR = re.compile(r'[\s,;"]+')
+WHOLE_NUMBER = re.compile(r"(\d{1,19})(\.0*)?", re.ASCII)
+
+
+def read_histogram(path: PathLike, size: int) -> Spectrum:
+    """Read rows of `count k-mers`, with ntCard's `F1` and `F0` rows, or its compact `k f n` rows for k = `size`."""
+    name, text = read_text(path)
+    kmers: dict[int, int] = {}
+    moments: dict[str, int] = {}
+    sizes: set[int] = set()
+    compact = False
+    for line, row in enumerate(text.splitlines(), 1):
+        words = [word for word in SEPARATOR.split(row) if word]
+        numbers = [int(found[1]) for word in words if (found := WHOLE_NUMBER.fullmatch(word))]
+        if not words or words[0].startswith("#"):
+            continue
+        if [word.lower() for word in words] == ["k", "f", "n"]:
+            compact = True
+        elif words[0].upper() in ("F0", "F1") and len(words) == 2 and numbers:
+            moments[words[0].upper()] = numbers[0]
+        elif len(numbers) == len(words) == 2 + compact:
+            sizes.add(numbers[0] if compact else size)
+            if compact and numbers[0] != size:
+                continue
+            if numbers[-2] in kmers:
+                raise InputError(f"{name}, line {line}: a second row for the count {numbers[-2]}")
+            kmers[numbers[-2]] = numbers[-1]
+        elif sizes or words[0][0].isdigit():  # else a title or a header
+            expected = "k, count and k-mers" if compact else "a count and a number of k-mers"
+            raise InputError(f"{name}, line {line}: expected {expected} as whole numbers, found {row[:40]!r}")
+    if not sizes:
+        raise InputError(f"{name}: expected a histogram of ntCard, KMC or Jellyfish, found no row of counts")
+    if size not in sizes:
+        raise InputError(f"{name}: this histogram is for k = {', '.join(map(str, sorted(sizes)))}, not for {size}")
+    return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"))
+
+
+def histogram_lines(spectrum: Spectrum, max_count: int) -> Iterator[bytes]:
+    """Every row from 1 to the last that is not empty. Counts past `max_count` gather in its row."""
+    gathered = sum(kmers for count, kmers in spectrum.kmers.items() if count >= max_count)
+    for count in range(1, min(max_count, max(spectrum.kmers, default=0)) + 1):
+        yield b"%d\t%d\n" % (count, gathered if count == max_count else spectrum.kmers.get(count, 0))

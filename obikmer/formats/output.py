@@ -1,0 +1,87 @@
+"""Where results go: standard output, or a file that appears whole or not at all."""
+
+import contextlib
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+from obikmer.formats.sources import OWN_DESCRIPTOR, PathLike
+
+
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """A failed write does not say which file it was for."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or os.fspath(path)
+        raise
+
+
+def _open_unnamed(folder: str) -> int | None:
+    """A file that vanishes with the process, even a killed one, where the file system has them."""
+    with contextlib.suppress(OSError, AttributeError):
+        if os.path.isdir("/proc/self/fd"):
+            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    return None
+
+
+def _give_name(descriptor: int, path: str) -> None:
+    own = os.open("/proc/self/fd", os.O_RDONLY)
+    try:
+        os.link(str(descriptor), path, src_dir_fd=own, follow_symlinks=True)
+    finally:
+        os.close(own)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    name = os.fspath(path)
+    existing = os.stat(name) if os.path.exists(name) else None
+    if existing and (not stat.S_ISREG(existing.st_mode) or OWN_DESCRIPTOR.match(name) or name.startswith("/dev/std")):
+        with open(name, "ab") as file:  # a device or a pipe cannot be replaced
+            yield file
+        return
+    folder, base = os.path.split(os.path.realpath(name))
+    partial = os.path.join(folder, f".{base[:100]}.{os.urandom(4).hex()}.partial")
+    try:
+        unnamed = _open_unnamed(folder)
+        with open(partial if unnamed is None else unnamed, "wb") as file:
+            yield file
+            if unnamed is not None:
+                _give_name(unnamed, partial)
+        if existing:
+            os.chmod(partial, stat.S_IMODE(existing.st_mode))
+        os.replace(partial, os.path.join(folder, base))
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            os.unlink(partial)
+        if isinstance(error, OSError) and error.filename == partial:
+            error.filename = name
+        raise
+
+
+def _compressing(file: IO[bytes], name: str) -> Any:
+    if name.lower().endswith(".gz"):
+        from isal import igzip
+
+        return igzip.IGzipFile("", "wb", fileobj=file, mtime=0)
+    if name.lower().endswith(".zst"):
+        import zstandard
+
+        return zstandard.ZstdCompressor(write_checksum=True).stream_writer(file, closefd=False)
+    return contextlib.nullcontext(file)
+
+
+@contextlib.contextmanager
+def open_output(path: PathLike | None) -> Iterator[IO[bytes]]:
+    """Standard output for None or `-`; else a file, compressed if its name ends in .gz or .zst."""
+    if path is None or os.fspath(path) == "-":
+        with naming("standard output"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+    else:
+        with naming(path), replacing(path) as file, _compressing(file, os.fspath(path)) as stream:
+            yield stream

@@ -1,0 +1,100 @@
+"""What the FASTA, FASTQ and GenBank parsers share. A parser is fed blocks of lines and holds no whole record."""
+
+import abc
+import enum
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from obikmer.errors import InputError
+
+WHITE_SPACE = b" \t\r\n\v\f"
+
+
+class Detail(enum.IntEnum):
+    """How much of each record a caller wants; each level costs more than the one before."""
+
+    LETTERS = 0
+    TITLES = 1
+    TEXT = 2
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    block_bytes: int = 1 << 20
+    line_bytes: int = 16 << 20
+
+
+@dataclass
+class Chunk:
+    """A stretch of the records of a file. A record may begin in one chunk and end in a later one.
+
+    Attributes:
+        letters: the sequences without white space, with a line feed after each record that ends here.
+        records: how many records end here.
+        titles: those of the records that begin here.
+        texts: the file's own text of each record that ends here, then of the unfinished one.
+    """
+
+    letters: bytes = b""
+    records: int = 0
+    titles: list[bytes] = field(default_factory=list)
+    texts: list[bytes] = field(default_factory=list)
+
+
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # several times faster than bytes.count
+
+
+def shown(text: bytes) -> str:
+    """A short, printable quote of a file's text."""
+    text = text.strip()
+    return repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))
+
+
+class Parser(abc.ABC):
+    def __init__(self, name: str, detail: Detail, limits: ReadLimits, first_line: int) -> None:
+        self.name, self.detail, self.limits = name, detail, limits
+        self.line = first_line  # of the start of the block in hand
+        self.warnings: dict[str, str] = {}
+        self._letters: list[bytes] = []
+        self._text: list[bytes] = []
+        self._chunk = Chunk()
+
+    @abc.abstractmethod
+    def parse(self, block: bytes) -> None:
+        """Take one non-empty block, and move `line` past it."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """The input has ended."""
+
+    def take_chunk(self) -> Chunk:
+        chunk, self._chunk = self._chunk, Chunk()
+        chunk.letters, self._letters = b"".join(self._letters), []
+        if self.detail is Detail.TEXT:
+            chunk.texts.append(b"".join(self._text))
+            self._text = []
+        return chunk
+
+    def error(self, problem: str, lines_ahead: int = 0) -> InputError:
+        return InputError(f"{self.name}, line {self.line + lines_ahead}: {problem}")
+
+    def _begin_record(self, title: bytes, lines_ahead: int = 0) -> None:
+        """`title` runs to its line end, which only a line past the limit lacks."""
+        if len(title) > self.limits.line_bytes or not title.endswith(b"\n"):
+            limit = f"{self.limits.line_bytes / 2**20:g} MB"
+            raise self.error(f"the title line is longer than {limit}; expected a line end before that", lines_ahead)
+        if self.detail >= Detail.TITLES:
+            self._chunk.titles.append(title)
+
+    def _keep_text(self, text: bytes) -> None:
+        if self.detail is Detail.TEXT:
+            self._text.append(text)
+
+    def _end_record(self) -> None:
+        self._letters.append(b"\n")
+        self._chunk.records += 1
+        if self.detail is Detail.TEXT:
+            self._chunk.texts.append(b"".join(self._text))
+            self._text = []

@@ -1,0 +1,97 @@
+"""The one way in for sequence files: decompress, decode, recognise and parse."""
+
+import os
+from collections.abc import Iterable, Iterator
+
+from obikmer.errors import InputError, UsageError
+from obikmer.formats.compression import Warn, decompressed, peek
+from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
+from obikmer.formats.sources import Descriptors, InputFile, PathLike, RawStream, describe, files_under
+from obikmer.formats.text import as_utf8, whole_lines
+
+SNIFFED_BYTES = 264  # enough for a tar header
+PROTEIN_SAMPLE = 1 << 16
+PROTEIN_LETTERS = b"EFILPQefilpq"  # no nucleotide code uses them; they are a third of a typical protein
+SKIPPED_SHOWN = 5
+
+
+class SequenceFile:
+    """Iterates once over the chunks of an input. An empty chunk means that the input has stalled."""
+
+    def __init__(
+        self,
+        file: InputFile,
+        detail: Detail = Detail.LETTERS,
+        limits: ReadLimits | None = None,
+        descriptors: Descriptors | None = None,
+    ) -> None:
+        self.name, self.detail, self.limits = file.name, detail, limits or ReadLimits()
+        self.stream = RawStream(file, descriptors)
+        self.records = self.bases = 0
+        self.warnings: list[str] = []
+        self._sample = b""
+
+    def open(self) -> Opening:
+        blocks = self.stream.blocks(self.limits.block_bytes)
+        blocks = decompressed(blocks, self.name, self.limits.block_bytes, self.warnings.append)
+        head, blocks = peek(as_utf8(blocks, self.name), SNIFFED_BYTES if self.stream.file.size else 16)
+        refuse_foreign(head.removeprefix(b"\xef\xbb\xbf"), self.name)
+        return find_first_record(whole_lines(blocks, self.limits.line_bytes), self.name)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        opening = self.open()
+        if not opening.parser:
+            self.warnings.append(f"{self.name} is empty: it holds no records")
+            return
+        if opening.free_text:
+            self.warnings.append(f"{self.name}: skipped the text before line {opening.first_line}")
+        parser = opening.parser(self.name, self.detail, self.limits, opening.first_line)
+        for block in opening.blocks:
+            if not block:
+                yield Chunk()
+                continue
+            parser.parse(block)
+            if (chunk := self._counted(parser.take_chunk())) != Chunk():
+                yield chunk
+        parser.close()
+        yield self._counted(parser.take_chunk())
+        if len(self._sample.translate(None, PROTEIN_LETTERS)) < 0.9 * len(self._sample):
+            parser.warnings["protein"] = f"{self.name} looks like protein, not DNA or RNA; only ACGTU count as bases"
+        self.warnings += parser.warnings.values()
+
+    def _counted(self, chunk: Chunk) -> Chunk:
+        self.records += chunk.records
+        self.bases += len(chunk.letters) - chunk.records
+        self._sample += chunk.letters[: PROTEIN_SAMPLE - len(self._sample)]
+        return chunk
+
+
+def _holds_sequence(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    try:
+        opening = SequenceFile(describe(path), limits=ReadLimits(block_bytes=1 << 12)).open()
+    except NotSequenceError:
+        return False
+    return opening.parser is not None and not opening.free_text
+
+
+def find_inputs(paths: Iterable[PathLike], warn: Warn) -> list[InputFile]:
+    """The files behind some paths. A directory gives its sequence files, and a warning names the others."""
+    files = []
+    for path in map(os.fspath, paths):
+        if path == "-" or not os.path.isdir(path):
+            files.append(describe(path))
+            continue
+        verdicts = {found: _holds_sequence(found) for found in files_under(path)}
+        if skipped := [found for found, holds in verdicts.items() if not holds]:
+            more = f" and {len(skipped) - SKIPPED_SHOWN} more" if len(skipped) > SKIPPED_SHOWN else ""
+            warn(f"skipped as empty or not sequence: {', '.join(skipped[:SKIPPED_SHOWN])}{more}")
+        if len(skipped) == len(verdicts):
+            raise InputError(f"{path}: this directory holds no FASTA, FASTQ or GenBank file")
+        files += [describe(found) for found, holds in verdicts.items() if holds]
+    descriptors = [file.descriptor for file in files if file.descriptor is not None]
+    if len(set(descriptors)) < len(descriptors):
+        raise UsageError("standard input, or a pipe, can be read only once")
+    return files

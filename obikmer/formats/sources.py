@@ -1,0 +1,144 @@
+"""Finding and opening inputs: files, directories, pipes and standard input."""
+
+import contextlib
+import os
+import re
+import select
+import stat
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from multiprocessing import context, reduction
+from typing import Any
+
+from obikmer.errors import InputError, UsageError
+from obikmer.formats.compression import Blocks
+
+PathLike = str | os.PathLike[str]
+
+STALL_SECONDS = 0.2
+OWN_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|zst|zstd|bz2|xz)$", re.IGNORECASE)
+FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,6}$")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """`name` is as the user wrote it. `descriptor` is set for what only this process can open, such as `-`."""
+
+    name: str
+    path: str
+    size: int | None  # None for a pipe
+    modified: int = 0
+    descriptor: int | None = None
+
+    def default_label(self) -> str:
+        if self.descriptor == 0:
+            return "stdin"
+        name = FORMAT_SUFFIX.sub("", COMPRESSION_SUFFIX.sub("", os.path.basename(os.path.abspath(self.name))))
+        return os.fsencode(name).decode(errors="replace")
+
+
+class Descriptors:
+    """The open descriptors that a reader stage takes along: a spawned worker inherits none."""
+
+    def __init__(self, files: Iterable[InputFile] = ()) -> None:
+        self._numbers = {file.descriptor: file.descriptor for file in files if file.descriptor is not None}
+
+    def __getitem__(self, number: int) -> int:
+        return self._numbers.get(number, number)
+
+    def __getstate__(self) -> tuple[dict[int, Any]]:
+        spawning = context.get_spawning_popen()
+        # Each worker's own standard input is /dev/null, so ours travels as a copy.
+        return ({key: reduction.DupFd(os.dup(fd)) for key, fd in self._numbers.items()} if spawning else {},)
+
+    def __setstate__(self, state: tuple[dict[int, Any]]) -> None:
+        self._numbers = {key: duplicate.detach() for key, duplicate in state[0].items()}
+
+
+def unreadable(name: PathLike, error: OSError) -> InputError:
+    return InputError(f"cannot read {os.fspath(name)}: {error.strerror or error}")
+
+
+def describe(path: PathLike) -> InputFile:
+    name = os.fspath(path)
+    own = OWN_DESCRIPTOR.fullmatch(name)
+    descriptor = 0 if name in ("-", "/dev/stdin") else int(own[1]) if own else None
+    if descriptor == 0:
+        if os.isatty(0):
+            raise UsageError("'-' reads standard input, but that is a terminal; pipe the sequences in")
+        return InputFile("standard input", name, None, descriptor=0)
+    try:
+        status = os.stat(name)
+    except OSError as error:
+        raise unreadable(name, error) from None
+    if descriptor is not None or not stat.S_ISREG(status.st_mode):
+        return InputFile(name, os.path.abspath(name), None, descriptor=descriptor)
+    return InputFile(name, os.path.abspath(name), status.st_size, status.st_mtime_ns)
+
+
+def files_under(folder: str, seen: set[tuple[int, int]] | None = None) -> Iterator[str]:
+    """Everything but folders below a folder, sorted, less hidden names. Links are followed, to each folder once."""
+    seen = set() if seen is None else seen
+    try:
+        status = os.stat(folder)
+        names = sorted(os.listdir(folder))
+    except OSError as error:
+        raise unreadable(folder, error) from None
+    if (status.st_dev, status.st_ino) in seen:
+        return
+    seen.add((status.st_dev, status.st_ino))
+    for path in (os.path.join(folder, name) for name in names if not name.startswith(".")):
+        if os.path.isdir(path):
+            yield from files_under(path, seen)
+        else:
+            yield path
+
+
+class RawStream:
+    """The bytes of one input, as they are on disk. `position` is how many have been read."""
+
+    def __init__(self, file: InputFile, descriptors: Descriptors | None = None) -> None:
+        self.file, self.position = file, 0
+        self._descriptors = descriptors or Descriptors()
+
+    def blocks(self, size: int) -> Blocks:
+        try:
+            with contextlib.ExitStack() as stack:
+                if self.file.descriptor is None:
+                    descriptor = os.open(self.file.path, os.O_RDONLY)
+                    stack.callback(os.close, descriptor)
+                else:
+                    descriptor = self._descriptors[self.file.descriptor]
+                blocks = _pipe_blocks(descriptor, size) if self.file.size is None else _file_blocks(descriptor, size)
+                for block in blocks:
+                    self.position += len(block)
+                    yield block
+        except OSError as error:
+            raise unreadable(self.file.name, error) from None
+
+
+def _file_blocks(descriptor: int, size: int) -> Blocks:
+    return iter(lambda: os.read(descriptor, size), b"")
+
+
+def _pipe_blocks(descriptor: int, size: int) -> Blocks:
+    """Full blocks while data flows; when it stalls, what there is and then an empty block."""
+    readable = select.poll()
+    readable.register(descriptor, select.POLLIN)
+    parts: list[bytes] = []
+    held = 0
+    while True:
+        stalled = not readable.poll(STALL_SECONDS * 1000)
+        if parts and (stalled or held >= size):
+            yield b"".join(parts)
+            parts, held = [], 0
+        if stalled:
+            yield b""
+            readable.poll()
+        if not (part := os.read(descriptor, size - held)):
+            break
+        parts.append(part)
+        held += len(part)
+    if parts:
+        yield b"".join(parts)

@@ -1,0 +1,1 @@
+"""Private. Pure functions, arrays in and arrays out: no files, no processes."""

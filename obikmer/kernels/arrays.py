@@ -1,0 +1,114 @@
+"""Array idioms shared by the kernels."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Concatenate, ParamSpec, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Bytes: TypeAlias = NDArray[np.uint8]
+Words: TypeAlias = NDArray[np.uint64]
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Floats: TypeAlias = NDArray[np.float64]
+
+ALL_BITS = 2**64 - 1
+CACHE_BLOCK = 1 << 15
+
+P = ParamSpec("P")
+
+
+def cache_blocks(size: int) -> Iterator[slice]:
+    return (slice(start, min(start + CACHE_BLOCK, size)) for start in range(0, size, CACHE_BLOCK))
+
+
+def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callable[Concatenate[Array, P], Array]:
+    """Run an element-wise function block by block: twice as fast, as its temporaries stay in the L2 cache."""
+
+    @functools.wraps(function)
+    def blocked(values: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
+        head = function(values[:CACHE_BLOCK], *args, **kwargs)
+        if len(values) <= CACHE_BLOCK:
+            return head
+        result = np.empty((len(values), *head.shape[1:]), head.dtype)
+        for block in cache_blocks(len(values)):
+            result[block] = function(values[block], *args, **kwargs) if block.start else head
+        return result
+
+    return blocked
+
+
+def offsets_of(lengths: Array) -> Ints:
+    """The n + 1 borders of n pieces laid end to end."""
+    borders = np.zeros(len(lengths) + 1, np.intp)
+    np.cumsum(lengths, out=borders[1:])
+    return borders
+
+
+def ragged_range(starts: Array, lengths: Array) -> Ints:
+    """`range(start, start + length)` for every pair, end to end."""
+    borders = offsets_of(lengths)
+    values = np.repeat(starts - borders[:-1], lengths)
+    values += np.arange(len(values))
+    return values
+
+
+def owners(lengths: Array) -> Ints:
+    """For pieces laid end to end, the piece that each element is in."""
+    return np.repeat(np.arange(len(lengths)), lengths)
+
+
+def run_borders(values: Array) -> Ints:
+    """Where each run of equal neighbours starts, then `len(values)`."""
+    border = np.ones(len(values) + 1, bool)
+    np.not_equal(values[1:], values[:-1], out=border[1:-1])
+    return np.flatnonzero(border)
+
+
+def split_runs(starts: Ints, lengths: Ints, longest: int) -> tuple[Ints, Ints, Ints]:
+    """Cut runs from their start into pieces of at most `longest`: (run, start, length) of each piece."""
+    pieces = (lengths + (longest - 1)) // longest
+    run = owners(pieces)
+    skipped = ragged_range(np.zeros_like(pieces), pieces) * longest
+    return run, starts[run] + skipped, np.minimum(lengths[run] - skipped, longest)
+
+
+def sum_runs(values: Array, borders: Ints) -> Array:
+    """The sum between each pair of borders, in 64 bits. Unlike `reduceat`, an empty run gives 0."""
+    running = np.zeros(len(values) + 1, np.uint64 if values.dtype == np.uint64 else np.int64)
+    np.cumsum(values, out=running[1:])
+    return np.diff(running.take(borders))
+
+
+def sum_by(groups: Array, values: Array, size: int) -> Words:
+    """Exact uint64 sums per group; `bincount` would round them to floats."""
+    sums = np.zeros(size, np.uint64)
+    np.add.at(sums, groups, values.astype(np.uint64, copy=False))
+    return sums
+
+
+def sliding(operation: Callable[[Any, Any], Any], values: Any, width: int) -> Any:
+    """An idempotent operation (min, or, and) over every window, by doubling: log2(width) passes."""
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        values = operation(values[:-step], values[step:])
+        covered += step
+    return values
+
+
+def bounded_slices(weights: Array, limit: int) -> Iterator[slice]:
+    """Consecutive slices that each weigh at most `limit`, or hold a single heavier element."""
+    borders = offsets_of(weights)
+    start = 0
+    while start < len(weights):
+        stop = max(start + 1, int(np.searchsorted(borders, borders[start] + limit, "right")) - 1)
+        yield slice(start, stop)
+        start = stop
+
+
+def join(arrays: Sequence[Array]) -> Array:
+    """`concatenate` that does not copy a lone array."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

@@ -1,0 +1,69 @@
+"""Arrays of unsigned fields of any width up to 32 bits.
+
+Field i takes bits i * width and up of the words, read as one little-endian integer.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import Array, Ints, Words, in_cache_blocks
+
+
+def _layout(width: int) -> tuple[int, int]:
+    """Fields and words in one period: the pattern of shifts repeats after that."""
+    common = math.gcd(width, 64)
+    return 64 // common, width // common
+
+
+@in_cache_blocks
+def _read_fields(positions: Ints, words: Words, width: int) -> Words:
+    """Two aligned gathers are faster in numpy than one unaligned."""
+    bit = positions * width
+    word = bit >> 6
+    bit &= 63
+    shift = bit.view(np.uint64)
+    fields = words.take(word, mode="clip")
+    fields >>= shift
+    if 64 % width:
+        word += 1
+        rest = words.take(word, mode="clip")
+        rest <<= np.subtract(np.uint64(64), shift, out=shift)
+        fields |= rest
+    fields &= np.uint64((1 << width) - 1)
+    return fields
+
+
+@dataclass(frozen=True)
+class PackedArray:
+    words: Words
+    width: int
+
+    @classmethod
+    def of(cls, values: Array, width: int | None = None) -> "PackedArray":
+        """Pack at `width`, or at the narrowest that fits. Fields with the same shift are placed together."""
+        if width is None:
+            width = int(values.max(initial=0)).bit_length()
+        if not width:
+            return cls(np.zeros(0, np.uint64), 0)
+        fields, span = _layout(width)
+        periods = -(-len(values) // fields)
+        padded = np.zeros(periods * fields, np.uint32)
+        padded[: len(values)] = values
+        words = np.zeros((span, periods), np.uint64)
+        for field, narrow in enumerate(padded.reshape(periods, fields).T[: len(values)]):
+            column = narrow.astype(np.uint64)
+            word, shift = divmod(field * width, 64)
+            words[word] |= column << shift
+            if shift + width > 64:
+                words[word + 1] = column >> 64 - shift
+        return cls(words.T.ravel()[: -(-len(values) * width // 64)], width)
+
+    def take(self, positions: Ints) -> Ints:
+        if not self.width:
+            return np.zeros(len(positions), np.intp)
+        return _read_fields(positions, self.words, self.width).view(np.intp)
+
+    def head(self, count: int) -> Ints:
+        return self.take(np.arange(count))

@@ -1,0 +1,112 @@
+"""Phase 3: exact k-mer counts from dereplicated super-kmers, and the filters on them."""
+
+from dataclasses import dataclass, fields
+from typing import cast
+
+import numpy as np
+
+from obikmer.kernels.arrays import Mask, Words, sum_by
+from obikmer.kernels.encoding import Strands
+from obikmer.kernels.entropy_filter import low_entropy
+from obikmer.kernels.grouping import find_repeats, sum_equal_keys
+from obikmer.kernels.hashing import digest_terms
+from obikmer.kernels.parameters import MAX_COUNT, Parameters
+from obikmer.kernels.rows import CountRows
+from obikmer.kernels.superkmers import SuperKmers, expand, row_lengths
+from obikmer.kernels.vectors import KmerTable, Vectors
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The least and greatest count that each genome keeps."""
+
+    low: Words
+    high: Words
+
+    @classmethod
+    def uniform(cls, genomes: int, low: int = 1, high: int | None = None) -> "Bounds":
+        return cls(np.full(genomes, low, np.uint64), np.full(genomes, high or MAX_COUNT, np.uint64))
+
+    def applied(self, table: KmerTable) -> KmerTable:
+        rows = cast(CountRows, table.vectors.rows)
+        kept = (rows.counts >= self.low.take(rows.columns)) & (rows.counts <= self.high.take(rows.columns))
+        return table if kept.all() else table.with_rows(rows.where(kept)).without_empty()
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Figures per genome that add up over disjoint sets of k-mers.
+
+    The spectrum is taken after the entropy filter and before the bounds; its cells are genome << 32 | count.
+    """
+
+    spectrum_cells: Words
+    spectrum_kmers: Words
+    low_entropy: Words
+    kept: Words
+    digest: Words
+
+    @classmethod
+    def zero(cls, genomes: int) -> "Tally":
+        none, zeros = np.zeros(0, np.uint64), np.zeros(genomes, np.uint64)
+        return cls(none, none, zeros, zeros, zeros)
+
+    @classmethod
+    def of_stored(cls, table: KmerTable) -> "Tally":
+        """The number and the digest of the k-mers that each genome has in a table."""
+        vectors, none = table.vectors, np.zeros(0, np.uint64)
+        terms = digest_terms(table.kmers.canonical())
+        by_row = terms.sum(keepdims=True) if len(vectors.rows) == 1 else sum_by(vectors.ids, terms, len(vectors.rows))
+        kept = vectors.rows.column_sums(vectors.weights(), counted=False)
+        return cls(none, none, np.zeros_like(kept), kept, vectors.rows.column_sums(by_row))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        spectrum = sum_equal_keys(
+            np.concatenate([self.spectrum_cells, other.spectrum_cells]),
+            np.concatenate([self.spectrum_kmers, other.spectrum_kmers]),
+        )
+        return Tally(*spectrum, *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)[2:]))
+
+    def spectrum(self, genome: int) -> dict[int, int]:
+        start, stop = np.searchsorted(self.spectrum_cells, np.array([genome, genome + 1], np.uint64) << 32)
+        counts = self.spectrum_cells[start:stop] & np.uint64(MAX_COUNT)
+        return dict(zip(counts.tolist(), self.spectrum_kmers[start:stop].tolist(), strict=True))
+
+
+def count_kmers(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
+    """The distinct k-mers, each where it first occurs, with their counts in each genome."""
+    if superkmers.of_one_genome():
+        return _count_one_genome(superkmers, size, genomes)
+    # Related genomes share most super-kmers, and a shared one is expanded once.
+    shared = find_repeats(superkmers.rows)
+    vectors = Vectors(np.arange(len(superkmers)), CountRows.single(superkmers.genomes, superkmers.counts, genomes))
+    first = np.flatnonzero(shared.is_first(len(superkmers)))
+    vectors = vectors.compacted().pooled(shared).take(first).compacted()
+    rows = superkmers.rows.take(first, axis=0)
+    ids = np.repeat(vectors.ids, row_lengths(rows))
+    return KmerTable(Strands.of(expand(rows, size), size), Vectors(ids, vectors.rows)).distinct()
+
+
+def _count_one_genome(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
+    kmers = Strands.of(expand(superkmers.rows, size), size)
+    repeats = find_repeats(kmers.canonical())
+    counts = np.repeat(superkmers.counts, row_lengths(superkmers.rows))
+    np.add.at(counts, repeats.originals(), counts.take(repeats.later))
+    first = np.flatnonzero(repeats.is_first(len(kmers)))
+    genome = int(superkmers.genomes[0]) if len(superkmers) else 0
+    return KmerTable(kmers.take(first), Vectors.of_counts(counts.take(first), genome, genomes))
+
+
+def filter_counted(table: KmerTable, parameters: Parameters, bounds: Bounds) -> tuple[KmerTable, Tally]:
+    """Apply the entropy filter and the abundance bounds, and drop the counts if the index keeps none."""
+    rows = cast(CountRows, table.vectors.rows)
+    dropped: Mask = low_entropy(table.kmers.forward, parameters)
+    dropped_weights = table.vectors.take(np.flatnonzero(dropped)).weights()
+    weights = np.repeat(table.vectors.weights() - dropped_weights, rows.members())
+    spectrum = sum_equal_keys(rows.cells()[weights > 0], weights[weights > 0])
+    table = bounds.applied(table.where(~dropped))
+    if not parameters.with_counts:
+        table = table.with_rows(table.vectors.rows.presence())
+    table = table.compacted()
+    stored = Tally.of_stored(table)
+    return table, Tally(*spectrum, rows.column_sums(dropped_weights, counted=False), stored.kept, stored.digest)

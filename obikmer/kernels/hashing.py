@@ -1,0 +1,88 @@
+"""The hash functions. All are part of the index format, except `scramble`."""
+
+import numpy as np
+
+from obikmer.kernels.arrays import ALL_BITS, Array, Words, in_cache_blocks
+from obikmer.kernels.parameters import ROUTE_BITS
+
+GOLDEN = 0x9E3779B97F4A7C15
+SPLITMIX_1, SPLITMIX_2 = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+MURMUR_1, MURMUR_2 = 0x87C37B91114253D5, 0x4CF5AD432745937F
+FINGERPRINT_SALT = 0xA0761D6478BD642F
+DIGEST_SALT = 0xE7037ED1A0B428DB
+
+
+def splitmix(values: Array) -> Words:
+    """Seeded splitmix64. It orders the right-aligned canonical m-mers."""
+    mixed = values ^ np.uint64(GOLDEN)
+    mixed ^= mixed >> 30
+    return _finish_splitmix(mixed)
+
+
+def splitmix_short(values: Array) -> Words:
+    """`splitmix` of values under 2**30, for which its first round is one constant."""
+    mixed = values.astype(np.uint64)
+    mixed ^= np.uint64(GOLDEN ^ GOLDEN >> 30)
+    return _finish_splitmix(mixed)
+
+
+def _finish_splitmix(mixed: Words) -> Words:
+    mixed *= np.uint64(SPLITMIX_1)
+    mixed ^= mixed >> 27
+    mixed *= np.uint64(SPLITMIX_2)
+    mixed ^= mixed >> 31
+    return mixed
+
+
+def unsplitmix(hashes: Words) -> Words:
+    """The inverse of `splitmix`."""
+    values = hashes
+    for shift, multiplier in ((31, SPLITMIX_2), (27, SPLITMIX_1), (30, 1)):
+        values = (values ^ values >> shift ^ values >> 2 * shift) * np.uint64(pow(multiplier, -1, ALL_BITS + 1))
+    return values ^ np.uint64(GOLDEN)
+
+
+def _murmur_finalise(mixed: Words) -> Words:
+    mixed ^= mixed >> 33
+    mixed *= np.uint64(0xFF51AFD7ED558CCD)
+    mixed ^= mixed >> 33
+    mixed *= np.uint64(0xC4CEB9FE1A85EC53)
+    mixed ^= mixed >> 33
+    return mixed
+
+
+def murmur3(values: Words, seed: int) -> Words:
+    """The first word of MurmurHash3 x64-128 over each value's 8 little-endian bytes."""
+    first = values * np.uint64(MURMUR_1)
+    first = first << 31 | first >> 33
+    first *= np.uint64(MURMUR_2)
+    state = np.uint64(seed ^ 8)
+    first ^= state
+    first += state
+    second = first + state
+    return _murmur_finalise(first) + _murmur_finalise(second)
+
+
+@in_cache_blocks
+def routes_of(minimizer_hashes: Words, seed: int) -> Words:
+    """The finest routing value; a partition is its top p bits, so partitions nest."""
+    return murmur3(minimizer_hashes, seed) >> 64 - ROUTE_BITS
+
+
+@in_cache_blocks
+def fingerprints(kmers: Words, bits: int) -> Words:
+    return _murmur_finalise(kmers ^ np.uint64(FINGERPRINT_SALT)) >> 64 - bits
+
+
+@in_cache_blocks
+def digest_terms(kmers: Words) -> Words:
+    """A genome's digest is the sum of these, each times its k-mer's count."""
+    return _murmur_finalise(kmers ^ np.uint64(DIGEST_SALT))
+
+
+def scramble(values: Words) -> Words:
+    """A cheap bijection whose high bits depend on all of the input."""
+    mixed = values >> 32
+    mixed ^= values
+    mixed *= np.uint64(GOLDEN)
+    return mixed

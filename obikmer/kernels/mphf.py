@@ -1,0 +1,131 @@
+"""BBHash, a minimal perfect hash function.
+
+Each level has two bits per key still unplaced; a key that is alone on its bit sets it, and the others go on.
+A key's slot is the number of set bits before its own. The last few keys are kept whole, in order.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, cache_blocks, in_cache_blocks, offsets_of
+from obikmer.kernels.hashing import GOLDEN
+
+BITS_PER_KEY = 2
+MAX_LEVELS = 24
+LEFTOVER_SHARE = 512  # whole keys then cost 1/8 bit a key, and spare the many small levels
+SALT = 0xD6E8FEB86659FD93
+
+
+@in_cache_blocks
+def _key_hashes(keys: Words) -> Words:
+    hashes = keys >> 32
+    hashes ^= keys
+    hashes *= np.uint64(SALT)
+    hashes ^= hashes >> 32
+    return hashes
+
+
+@in_cache_blocks
+def _level_bits(hashes: Words, level: int, words: int) -> Ints:
+    """Each hash's bit in a level: scaled by a multiplication, as a remainder would need a slow division."""
+    bits = hashes * np.uint64(pow(GOLDEN, level + 1, ALL_BITS + 1))
+    bits >>= 32
+    bits *= np.uint64(words)
+    bits >>= 26
+    return bits.view(np.intp)
+
+
+@dataclass(frozen=True)
+class BBHash:
+    level_words: Words
+    bits: Words
+    leftovers: Words
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """Set bits before each word. Rebuilt on first use, which takes less time than reading it would."""
+        return offsets_of(np.bitwise_count(self.bits))
+
+    @classmethod
+    def build(cls, keys: Words) -> tuple["BBHash", Ints]:
+        """The function of distinct keys, and the slot of each. Their order does not change the function."""
+        hashes = _key_hashes(keys)
+        levels: list[Words] = []
+        places = np.zeros(len(keys), np.intp)
+        waiting: Ints | None = None
+        while len(hashes) > len(keys) // LEFTOVER_SHARE and len(levels) < MAX_LEVELS:
+            words = -(-len(hashes) * BITS_PER_KEY // 64)
+            bits = _level_bits(hashes, len(levels), words)
+            alone = _occupancy(bits, words * 64) == 1
+            collided = np.flatnonzero(~alone.take(bits))
+            if waiting is None:
+                places, waiting = bits, collided
+            else:
+                bits += 64 * sum(map(len, levels))
+                places[waiting] = bits
+                waiting = waiting.take(collided)
+            hashes = hashes.take(collided)
+            levels.append(np.packbits(alone, bitorder="little").view("<u8"))
+        if waiting is None:
+            return cls(keys, keys, keys), places
+        waiting = waiting[np.argsort(keys[waiting])]
+        function = cls(np.array([len(level) for level in levels], np.uint64), np.concatenate(levels), keys[waiting])
+        slots = _rank(places, function.bits, function._ranks)
+        slots[waiting] = function._ranks[-1] + np.arange(len(waiting))
+        return function, slots
+
+    def slots(self, keys: Words) -> Ints:
+        """The slot of each key. A stranger gets some key's slot, or -1."""
+        hashes = _key_hashes(keys)
+        places = np.zeros(len(keys), np.intp)
+        waiting = np.arange(len(keys))
+        start = 0
+        for level, words in enumerate(self.level_words.tolist()):
+            bits = _level_bits(hashes, level, words)
+            if level:
+                bits += start * 64
+                places[waiting] = bits
+            else:
+                places = bits
+            missed = np.flatnonzero(_is_clear(bits, self.bits))
+            waiting, hashes = waiting.take(missed), hashes.take(missed)
+            start += words
+            if not len(waiting):
+                break
+        slots = _rank(places, self.bits, self._ranks) if start else places
+        slots[waiting] = self._leftover_slots(keys.take(waiting))
+        return slots
+
+    def _leftover_slots(self, keys: Words) -> Ints | int:
+        if not len(self.leftovers):
+            return -1
+        index = np.searchsorted(self.leftovers, keys)
+        return np.where(self.leftovers.take(index, mode="clip") == keys, index + self._ranks[-1], -1)
+
+
+def _occupancy(bits: Ints, size: int) -> Array:
+    """Keys per bit. Byte counters keep the table in cache; a total that comes out short means one wrapped."""
+    counts = np.zeros(size, np.uint8)
+    for block in cache_blocks(len(bits)):
+        np.add.at(counts, bits[block], np.uint8(1))
+    return counts if counts.sum(dtype=np.uint32) == len(bits) else np.bincount(bits, minlength=size)
+
+
+@in_cache_blocks
+def _is_clear(places: Ints, bits: Words) -> Array:
+    words = bits.take(places >> 6, mode="clip")
+    words >>= (places & 63).view(np.uint64)
+    words &= np.uint64(1)
+    return words == 0
+
+
+@in_cache_blocks
+def _rank(places: Ints, bits: Words, ranks: Ints) -> Ints:
+    word = places >> 6
+    below = bits.take(word, mode="clip")
+    below <<= np.uint64(64) - (places & 63).view(np.uint64)
+    slots = ranks.take(word, mode="clip")
+    slots += np.bitwise_count(below)
+    return slots

@@ -1,0 +1,90 @@
+"""The settings that belong to an index, validated once."""
+
+import math
+
+import msgspec
+
+from obikmer.errors import UsageError
+
+ROUTE_BITS = 14
+MAX_COUNT = 2**32 - 1
+MIN_WORD_SIZE = 4
+MAX_WORD_SIZE = 31
+MAX_Z = 30
+PARTITION_KMERS = 500_000
+
+
+def require_range(name: str, value: int, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
+        raise UsageError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+
+
+def require_kmer_size(size: int) -> None:
+    if not isinstance(size, int) or size % 2 == 0 or not 11 <= size <= MAX_WORD_SIZE:
+        raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_WORD_SIZE}, not {size!r}")
+
+
+class Parameters(msgspec.Struct, frozen=True, kw_only=True):
+    """Everything that decides what an index stores and where.
+
+    The index stores words of `stored_size` bases and answers for `kmer_size = stored_size + z - 1`.
+    `evidence_bits` is 0 for exact evidence, else the width of a fingerprint.
+    """
+
+    stored_size: int = 31
+    minimizer_size: int = 13
+    partition_bits: int = 0
+    hash_seed: int = 0
+    block_bits: int = 0
+    entropy_filter: bool = True
+    theta: float = 0.6
+    entropy_word_size: int = 6
+    with_counts: bool = False
+    evidence_bits: int = 0
+    z: int = 1
+
+    def __post_init__(self) -> None:
+        require_range("the stored word size (k - z + 1)", self.stored_size, MIN_WORD_SIZE, MAX_WORD_SIZE)
+        if self.minimizer_size % 2 == 0 or not 3 <= self.minimizer_size < self.stored_size:
+            raise UsageError(
+                f"the minimizer size (-m) must be odd, at least 3 and below {self.stored_size}, "
+                f"not {self.minimizer_size}"
+            )
+        require_range("the partition bits (-p)", self.partition_bits, 0, ROUTE_BITS)
+        require_range("--hash-seed", self.hash_seed, 0, 2**32 - 1)
+        require_range("--block-bits", self.block_bits, 0, 31)
+        require_range("--entropy-word-size", self.entropy_word_size, 1, 6)
+        require_range("--evidence-bits", self.evidence_bits, 0, 32)
+        require_range("-z", self.z, 1, MAX_Z)
+        if not 0 <= self.theta <= 1:
+            raise UsageError(f"--theta must be from 0 to 1, not {self.theta}")
+        if self.z > 1 and not self.evidence_bits:
+            raise UsageError("-z needs approximate evidence: add --approx")
+
+    @property
+    def kmer_size(self) -> int:
+        return self.stored_size + self.z - 1
+
+    @property
+    def partitions(self) -> int:
+        return 1 << self.partition_bits
+
+    @property
+    def evidence(self) -> str:
+        return "approx" if self.evidence_bits else "exact"
+
+
+def fitted_minimizer_size(stored_size: int, wanted: int = 13) -> int:
+    """`wanted`, lowered to the largest odd size below the stored one."""
+    return min(wanted, stored_size - 1 - stored_size % 2)
+
+
+def max_planned_bits(minimizer_size: int) -> int:
+    """Short minimizers are too few to fill many partitions evenly."""
+    return min(ROUTE_BITS, max(0, 2 * minimizer_size - 16))
+
+
+def planned_partition_bits(distinct: float, minimizer_size: int) -> int:
+    """The p that gives partitions of 250,000 to 500,000 k-mers, as far as m allows."""
+    wanted = math.ceil(math.log2(max(1.0, distinct / PARTITION_KMERS)))
+    return min(wanted, max_planned_bits(minimizer_size))

@@ -1,0 +1,164 @@
+"""One per-genome vector for each of many k-mers. Related k-mers share few vectors, so they point to rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obikmer.kernels.arrays import Array, Ints, Mask, Words, offsets_of, ragged_range
+from obikmer.kernels.encoding import Strands
+from obikmer.kernels.grouping import Repeats, find_repeats, repeated_lists
+from obikmer.kernels.rows import CountRows, PresenceRows, Rows
+
+SMALL_COUNTS = 256
+
+
+def blank_rows(rows: int, genomes: int, with_counts: bool) -> Rows:
+    return (CountRows if with_counts else PresenceRows).blank(rows, genomes)
+
+
+def join_rows(parts: Sequence[Any]) -> Rows:
+    return type(parts[0]).concatenate(parts)
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Element i has the vector `rows[ids[i]]`. Rows may repeat or be unused until `compacted`."""
+
+    ids: Ints
+    rows: Rows
+
+    @classmethod
+    def of_counts(cls, counts: Words, genome: int, genomes: int) -> "Vectors":
+        """One genome's counts, overwritten to become the ids: a small count is its own row number."""
+        large = np.flatnonzero(counts >= SMALL_COUNTS)
+        values = np.concatenate([np.arange(SMALL_COUNTS, dtype=np.uint64).clip(1), counts[large]])
+        ids = counts.view(np.intp)
+        ids[large] = SMALL_COUNTS + np.arange(len(large))
+        return cls(ids, CountRows.single(np.full(len(values), genome), values, genomes))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Vectors"]) -> "Vectors":
+        if len(parts) == 1:
+            return parts[0]
+        ids = np.empty(sum(map(len, parts)), np.intp)
+        start = rows = 0
+        for part in parts:
+            np.add(part.ids, rows, out=ids[start : start + len(part)])
+            start, rows = start + len(part), rows + len(part.rows)
+        return cls(ids, join_rows([part.rows for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, part: slice) -> "Vectors":
+        return Vectors(self.ids[part], self.rows)
+
+    def take(self, positions: Ints) -> "Vectors":
+        return Vectors(self.ids.take(positions), self.rows)
+
+    def with_rows(self, rows: Rows) -> "Vectors":
+        return Vectors(self.ids, rows)
+
+    def weights(self) -> Words:
+        """How many elements have each row."""
+        if len(self.rows) == 1:
+            return np.array([len(self)], np.uint64)
+        return np.bincount(self.ids, minlength=len(self.rows)).view(np.uint64)
+
+    def dense(self) -> Array:
+        return self.rows.dense(self.ids)
+
+    def nonzero(self) -> Mask:
+        return (self.rows.members() > 0).take(self.ids)
+
+    def compacted(self) -> "Vectors":
+        """The same vectors, with each used row once."""
+        if len(self.rows) == 1 and len(self):
+            return self
+        is_used = np.zeros(len(self.rows), bool)
+        is_used[self.ids] = True
+        used = np.flatnonzero(is_used)
+        rows = self.rows.take(used)
+        distinct, numbers = rows.repeats().renumber(len(used))
+        renumbered = np.empty(len(self.rows), np.intp)
+        renumbered[used] = numbers
+        return Vectors(renumbered.take(self.ids), rows.take(distinct))
+
+    def spread(self, positions: Ints, size: int) -> "Vectors":
+        """These vectors at some of `size` positions, and empty ones elsewhere."""
+        ids = np.full(size, len(self.rows), np.intp)
+        ids[positions] = self.ids
+        return Vectors(ids, join_rows([self.rows, self.rows.blank(1, self.rows.genomes)]))
+
+    def pooled(self, repeats: Repeats) -> "Vectors":
+        """Give each first occurrence the sum of its group's vectors. Equal groups are added up once."""
+        if not len(repeats.first):
+            return self
+        borders = offsets_of(repeats.sizes + 1)
+        members = np.empty(borders[-1], np.intp)
+        members[borders[:-1]] = self.ids.take(repeats.first)
+        members[ragged_range(borders[:-1] + 1, repeats.sizes)] = self.ids.take(repeats.later)
+        distinct, numbers = repeated_lists(borders, members.view(np.uint64)).renumber(len(repeats.first))
+        sizes = repeats.sizes.take(distinct) + 1
+        sums = self.rows.reduce(members.take(ragged_range(borders.take(distinct), sizes)), offsets_of(sizes), np.add)
+        ids = self.ids.copy()
+        ids[repeats.first] = numbers + len(self.rows)
+        return Vectors(ids, join_rows([self.rows, sums]))
+
+    def combined(self, other: "Vectors", operation: np.ufunc) -> "Vectors":
+        """The element-wise `np.minimum` or `np.maximum`, worked out once for each distinct pair of rows."""
+        if not len(self):
+            return self
+        changed = np.ones(len(self), bool)
+        changed[1:] = (self.ids[1:] != self.ids[:-1]) | (other.ids[1:] != other.ids[:-1])
+        starts = np.flatnonzero(changed)
+        ours, theirs = self.ids.take(starts), other.ids.take(starts) + len(self.rows)
+        distinct, numbers = find_repeats((ours << 32 | theirs).view(np.uint64)).renumber(len(starts))
+        pairs = np.column_stack([ours.take(distinct), theirs.take(distinct)]).ravel()
+        rows = join_rows([self.rows, other.rows]).reduce(pairs, np.arange(0, len(pairs) + 1, 2), operation)
+        runs = Vectors(numbers, rows).compacted()
+        return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows)
+
+
+@dataclass(frozen=True)
+class KmerTable:
+    """K-mers and their vectors. Where it can, the order keeps overlapping k-mers side by side."""
+
+    kmers: Strands
+    vectors: Vectors
+
+    @classmethod
+    def empty(cls, genomes: int, with_counts: bool) -> "KmerTable":
+        none = np.zeros(0, np.uint64)
+        return cls(Strands(none, none), Vectors(np.zeros(0, np.intp), blank_rows(0, genomes, with_counts)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["KmerTable"]) -> "KmerTable":
+        parts = [part for part in parts if len(part)] or parts[:1]
+        return cls(Strands.concatenate([p.kmers for p in parts]), Vectors.concatenate([p.vectors for p in parts]))
+
+    def __len__(self) -> int:
+        return len(self.kmers)
+
+    def take(self, positions: Ints) -> "KmerTable":
+        return KmerTable(self.kmers.take(positions), self.vectors.take(positions))
+
+    def where(self, kept: Mask) -> "KmerTable":
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def with_rows(self, rows: Rows) -> "KmerTable":
+        return KmerTable(self.kmers, self.vectors.with_rows(rows))
+
+    def compacted(self) -> "KmerTable":
+        return KmerTable(self.kmers, self.vectors.compacted())
+
+    def without_empty(self) -> "KmerTable":
+        """Only the k-mers that some genome has."""
+        return self if self.vectors.rows.members().all() else self.where(self.vectors.nonzero())
+
+    def distinct(self) -> "KmerTable":
+        """Each k-mer once, with the sum of its vectors."""
+        repeats = find_repeats(self.kmers.canonical())
+        return KmerTable(self.kmers, self.vectors.pooled(repeats)).where(repeats.is_first(len(self))).compacted()

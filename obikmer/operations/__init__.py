@@ -1,0 +1,1 @@
+"""Private. What the library offers; import it from `obikmer`."""

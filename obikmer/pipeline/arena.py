@@ -1,0 +1,146 @@
+"""The pool of shared pages through which items pass from one process to the next."""
+
+import contextlib
+import os
+import pickle
+import tempfile
+from dataclasses import dataclass
+from multiprocessing import reduction, shared_memory
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+
+PAGE_BYTES = 1 << 16
+MAX_PAGES = 512  # half of the 64 MB that Docker gives /dev/shm
+ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Neighbouring pages that belong to one producer."""
+
+    first_page: int
+    pages: int
+
+
+@dataclass
+class Parcel:
+    """Describes items written to a slot: the sizes of their pickle and of their arrays, which are not pickled.
+
+    Items too large for the slot are in an unnamed file instead, whose descriptor travels with the parcel.
+    """
+
+    slot: Slot
+    sizes: list[int]
+    file: int | None = None
+
+    def close(self) -> None:
+        if self.file is not None:
+            os.close(self.file)
+            self.file = None
+
+
+def send(connection: Connection, kind: object, body: Any, pid: int) -> None:
+    connection.send((kind, body))
+    if isinstance(body, Parcel) and body.file is not None:
+        reduction.send_handle(connection, body.file, pid)
+        body.close()
+
+
+def receive(connection: Connection) -> tuple[Any, Any]:
+    kind, body = connection.recv()
+    if isinstance(body, Parcel) and body.file is not None:
+        body.file = reduction.recv_handle(connection)
+    return kind, body
+
+
+def _reserve(pages: int) -> shared_memory.SharedMemory | None:
+    """A segment whose pages really exist: writing to one that a full /dev/shm cannot back would be a SIGBUS."""
+    try:
+        memory = shared_memory.SharedMemory(f"obikmer_{os.urandom(8).hex()}", create=True, size=pages * PAGE_BYTES)
+    except OSError:
+        return None
+    try:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(memory._fd, 0, memory.size)  # type: ignore[attr-defined]
+    except OSError:
+        memory.close()
+        memory.unlink()
+        return None
+    return memory
+
+
+def _aligned(size: int) -> int:
+    return -(-size // ALIGNMENT) * ALIGNMENT
+
+
+class Arena:
+    """One segment, cut into slots. Only its creator unlinks it, as soon as every worker has it mapped."""
+
+    def __init__(self, wishes: list[int], tmp_dir: str | None) -> None:
+        """A slot for each wish, in pages. The largest slots shrink until the segment can be had."""
+        self._tmp_dir = tmp_dir
+        self._memory = None
+        largest = max(wishes)
+        while largest:
+            pages = sum(min(wish, largest) for wish in wishes)
+            if pages <= MAX_PAGES and (memory := _reserve(pages)):
+                self._memory = memory
+                break
+            largest //= 2
+        self._linked = self._memory is not None
+        self.slots = []
+        first = 0
+        for wish in wishes:
+            self.slots.append(Slot(first, min(wish, largest)))
+            first += self.slots[-1].pages
+
+    def _view(self, slot: Slot) -> memoryview:
+        assert self._memory and self._memory.buf
+        return self._memory.buf[slot.first_page * PAGE_BYTES : (slot.first_page + slot.pages) * PAGE_BYTES]
+
+    def write(self, items: list[Any], slot: Slot) -> Parcel:
+        arrays: list[pickle.PickleBuffer] = []
+        parts = [memoryview(pickle.dumps(items, 5, buffer_callback=arrays.append)), *(a.raw() for a in arrays)]
+        sizes = [len(part) for part in parts]
+        if sum(map(_aligned, sizes)) > slot.pages * PAGE_BYTES:
+            with tempfile.TemporaryFile(dir=self._tmp_dir) as file:
+                for part in parts:
+                    file.write(part)
+                    file.write(bytes(-len(part) % ALIGNMENT))
+                return Parcel(slot, sizes, os.dup(file.fileno()))
+        with self._view(slot) as view:
+            start = 0
+            for part in parts:
+                view[start : start + len(part)] = part
+                start += _aligned(len(part))
+        return Parcel(slot, sizes)
+
+    def read(self, parcel: Parcel) -> list[Any]:
+        """The items, copied out: the slot can be reused at once, and they stay valid for as long as they are kept."""
+        data = np.empty(sum(map(_aligned, parcel.sizes)), np.uint8).data
+        if parcel.file is None:
+            with self._view(parcel.slot) as view:
+                data[:] = view[: len(data)]
+        else:
+            with open(parcel.file, "rb", closefd=False) as file:
+                file.seek(0)
+                file.readinto(data)
+            parcel.close()
+        parts, start = [], 0
+        for size in parcel.sizes:
+            parts.append(data[start : start + size])
+            start += _aligned(size)
+        return pickle.loads(parts[0], buffers=parts[1:])
+
+    def unlink(self) -> None:
+        if self._memory and self._linked:
+            self._linked = False
+            with contextlib.suppress(FileNotFoundError):
+                self._memory.unlink()
+
+    def close(self) -> None:
+        self.unlink()
+        if self._memory:
+            self._memory.close()

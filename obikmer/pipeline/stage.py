@@ -1,0 +1,86 @@
+"""What a stage is, the general-purpose ones, and how a chain of them runs in one process."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+
+class Notice:
+    """Base of side messages. One that a stage yields skips the later stages and goes to `on_notice`."""
+
+
+NoticeHandler = Callable[[Any], None]
+
+
+class Stage:
+    """One step of a pipeline. Each worker process has its own copy.
+
+    Attributes:
+        workers: processes that run this stage; None for one per thread. Idle ones cost no CPU.
+        parcel_items: outputs that may travel together. A parcel also leaves when the stage's input is used up.
+        parcel_pages: 64 KB pages of shared memory for one parcel. A larger one goes through a temporary file.
+    """
+
+    workers: int | None = None
+    parcel_items = 1
+    parcel_pages = 17
+
+    def process(self, item: Any) -> Iterable[Any]:
+        """Return or yield the outputs for one item: none, one or many. By default it is passed on."""
+        return (item,)
+
+    def finish(self) -> Iterable[Any]:
+        """Return or yield the last outputs. Each worker calls this once, after its last item."""
+        return ()
+
+
+class FlatMap(Stage):
+    """1→N: `function(item)` returns or yields any number of outputs."""
+
+    parcel_items = 16
+
+    def __init__(self, function: Callable[[Any], Any], workers: int | None = None) -> None:
+        self.function = function
+        self.workers = workers
+
+    def process(self, item: Any) -> Iterable[Any]:
+        return self.function(item)
+
+
+class Map(FlatMap):
+    """1→1: the output is `function(item)`."""
+
+    def process(self, item: Any) -> Iterable[Any]:
+        return (self.function(item),)
+
+
+class Batch(Stage):
+    """Gathers items into lists of `size`; the last list may be shorter."""
+
+    workers = 1
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._items: list[Any] = []
+
+    def process(self, item: Any) -> Iterable[Any]:
+        self._items.append(item)
+        return self.finish() if len(self._items) >= self.size else ()
+
+    def finish(self) -> Iterable[Any]:
+        items, self._items = self._items, []
+        return [items] if items else []
+
+
+def run_in_process(items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler) -> Iterator[Any]:
+    def push(outputs: Iterable[Any], position: int) -> Iterator[Any]:
+        for output in outputs:
+            if isinstance(output, Notice):
+                on_notice(output)
+            elif position == len(stages):
+                yield output
+            else:
+                yield from push(stages[position].process(output), position + 1)
+
+    yield from push(items, 0)
+    for position, stage in enumerate(stages):
+        yield from push(stage.finish(), position + 1)

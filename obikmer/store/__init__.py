@@ -1,0 +1,1 @@
+"""Private. The index on disk: metadata, partitions, layers, commit and lock."""
