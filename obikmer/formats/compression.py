@@ -54,7 +54,7 @@ CODECS: dict[str, tuple[re.Pattern[bytes], Callable[[], Any]]] = {
     "bzip2": (re.compile(rb"BZh[1-9]"), bz2.BZ2Decompressor),
     "xz": (re.compile(rb"\xfd7zXZ\x00"), lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)),
 }
-CODEC_ERRORS = (igzip_lib.IsalError, zstandard.ZstdError, lzma.LZMAError, OSError, EOFError)
+CODEC_ERRORS: Any = (igzip_lib.IsalError, zstandard.ZstdError, lzma.LZMAError, OSError, EOFError)
 
 
 def _topped_up(head: bytes, blocks: Blocks, size: int) -> bytes:

@@ -1,5 +1,6 @@
 """FASTA. Every `>` outside a title or a comment starts a record."""
 
+import itertools
 import re
 
 from obikmer.formats.parsing import WHITE_SPACE, Detail, Parser, count_lines
@@ -64,7 +65,7 @@ class FastaParser(Parser):
             self._chunk.titles += titles
         if self.detail is Detail.TEXT:
             starts = [title.start() for title in TITLE.finditer(block)]
-            self._chunk.texts += [text[start:stop] for start, stop in zip(starts, starts[1:], strict=False)]
+            self._chunk.texts += [text[start:stop] for start, stop in itertools.pairwise(starts)]
             self._keep_text(text[starts[-1] :])
         if block.count(b"\n>") + block.startswith(b">") < len(titles) and (found := TITLE_AFTER_LETTERS.search(block)):
             line = self.line + block.count(b"\n", 0, found.start())

@@ -14,6 +14,7 @@ NOT_LETTERS = WHITE_SPACE + b"0123456789"
 
 class GenBankParser(Parser):
     _in_record = _in_sequence = _in_line = _in_definition = False
+    _id = b""
 
     def parse(self, block: bytes) -> None:
         # With a line feed ahead of it, every line start is found by a fast search for a literal.

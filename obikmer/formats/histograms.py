@@ -8,6 +8,7 @@ from obikmer.formats.sources import PathLike
 from obikmer.formats.tables import read_text
 from obikmer.kernels.spectra import Spectrum
 
+MAX_ROWS = 10_000
 SEPARATOR = re.compile(r'[\s,;"]+')
 WHOLE_NUMBER = re.compile(r"(\d{1,19})(\.0*)?", re.ASCII)
 
@@ -45,7 +46,7 @@ def read_histogram(path: PathLike, size: int) -> Spectrum:
     return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"))
 
 
-def histogram_lines(spectrum: Spectrum, max_count: int) -> Iterator[bytes]:
+def histogram_lines(spectrum: Spectrum, max_count: int = MAX_ROWS) -> Iterator[bytes]:
     """Every row from 1 to the last that is not empty. Counts past `max_count` gather in its row."""
     gathered = sum(kmers for count, kmers in spectrum.kmers.items() if count >= max_count)
     for count in range(1, min(max_count, max(spectrum.kmers, default=0)) + 1):

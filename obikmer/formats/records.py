@@ -1,11 +1,13 @@
-"""Whole records in batches, for the commands that answer record by record."""
+"""Records in batches, for the commands that answer record by record."""
 
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from obikmer.errors import InputError
 from obikmer.formats.parsing import Chunk, shown
+from obikmer.formats.titles import record_ids
 
 MATE_SUFFIX = re.compile(rb"[/._][12]$")
 
@@ -26,41 +28,73 @@ class Records:
         return self.letters.split(b"\n")[:-1]
 
 
-def record_id(title: bytes) -> bytes:
-    return (title.split(None, 1) or [b""])[0]
+@dataclass(frozen=True)
+class Fragment:
+    """A part of one long record. Only the last part has the title."""
+
+    letters: bytes
+    text: bytes
+    title: bytes | None = None
 
 
-def whole_records(chunks: Iterable[Chunk]) -> Iterator[Records]:
-    """The records that end in each chunk. An empty batch means that the input has stalled."""
-    letters: list[bytes] = []
+def _sliced(chunk: Chunk, size: int) -> Iterator[Chunk]:
+    """A chunk as several of at most `size` letters. The titles all come with the first."""
+    if len(chunk.letters) <= size:
+        yield chunk
+        return
+    done = 0
+    for start in range(0, len(chunk.letters), size):
+        letters = chunk.letters[start : start + size]
+        records = letters.count(b"\n")
+        unfinished = chunk.texts[-1:] if start + size >= len(chunk.letters) else [b""] * bool(chunk.texts)
+        yield Chunk(letters, records, [] if start else chunk.titles, chunk.texts[done : done + records] + unfinished)
+        done += records
+
+
+def whole_records(chunks: Iterable[Chunk], longest: int = sys.maxsize) -> Iterator[Records | Fragment]:
+    """The records that end in each chunk; one much longer than `longest` comes in fragments.
+
+    An empty batch means that the input has stalled.
+    """
+    letters, text = bytearray(), bytearray()
     titles: list[bytes] = []
-    text: list[bytes] = []
-    for chunk in chunks:
+    fragmented = False
+    for chunk in (piece for whole in chunks for piece in _sliced(whole, longest)):
         titles += chunk.titles
+        texts, start, end = chunk.texts, 0, chunk.letters.rfind(b"\n") + 1
         if chunk.records:
-            end = chunk.letters.rfind(b"\n") + 1
-            texts = [b"".join([*text, chunk.texts[0]]), *chunk.texts[1:-1]] if chunk.texts else []
-            batch = Records(b"".join([*letters, chunk.letters[:end]]), titles[: chunk.records], texts)
-            letters, titles, text = [chunk.letters[end:]], titles[chunk.records :], chunk.texts[-1:]
-            yield batch
+            texts = [b"".join([text, texts[0]]), *texts[1:]] if texts else []
+            if fragmented:
+                start = chunk.letters.find(b"\n") + 1
+                yield Fragment(b"".join([letters, chunk.letters[: start - 1]]), b"".join(texts[:1]), titles[0])
+                letters.clear()
+            if start < end:
+                whole = b"".join([letters, chunk.letters[start:end]])
+                yield Records(whole, titles[fragmented : chunk.records], texts[fragmented:-1])
+            letters, text, titles, fragmented = bytearray(), bytearray(), titles[chunk.records :], False
         elif chunk == Chunk():
             yield Records()
-        else:
-            letters.append(chunk.letters)
-            text += chunk.texts
+        letters += chunk.letters[end:]
+        text += b"".join(texts[-1:])
+        if max(len(letters), len(text) // 4) >= longest:
+            yield Fragment(bytes(letters), bytes(text))
+            letters, text, fragmented = bytearray(), bytearray(), True
 
 
-def gathered(batches: Iterable[Records], size: int) -> Iterator[Records]:
+def gathered(batches: Iterable[Records | Fragment], size: int) -> Iterator[Records | Fragment]:
     """Join small batches up to about `size` bytes; a stall sends on what there is."""
     held: list[Records] = []
     weight = 0
     for batch in batches:
-        if batch:
+        joins = isinstance(batch, Records) and len(batch) > 0
+        if isinstance(batch, Records) and joins:
             held.append(batch)
-            weight += len(batch.letters) + sum(map(len, batch.titles)) // 2 + 16 * len(batch)
-        if held and (weight >= size or not batch):
+            weight += max(len(batch.letters), sum(map(len, batch.titles)) + 32 * len(batch))
+        if held and (weight >= size or not joins):
             yield _joined(held)
             held, weight = [], 0
+        if isinstance(batch, Fragment):
+            yield batch
     if held:
         yield _joined(held)
 
@@ -74,22 +108,26 @@ def _joined(batches: list[Records]) -> Records:
     return joined
 
 
-def _one_by_one(batches: Iterable[Records]) -> Iterator[tuple[bytes, bytes, bytes]]:
-    for batch in batches:
+def _unfragmented(chunks: Iterable[Chunk]) -> Iterator[Records]:
+    return (batch for batch in whole_records(chunks) if isinstance(batch, Records))
+
+
+def _one_by_one(chunks: Iterable[Chunk]) -> Iterator[tuple[bytes, bytes, bytes]]:
+    for batch in _unfragmented(chunks):
         yield from zip(batch.titles, batch.sequences(), batch.texts, strict=True)
 
 
-def paired(reads: Iterable[Records], mates: Iterable[Records], names: tuple[str, str]) -> Iterator[Records]:
+def paired(reads: Iterable[Chunk], mates: Iterable[Chunk], names: tuple[str, str]) -> Iterator[Records]:
     """Each pair as one record, with a break between its two sequences."""
     remaining, number = _one_by_one(mates), 0
     out_of_step = f"{names[0]} and {names[1]} are out of step"
-    for batch in reads:
+    for batch in _unfragmented(reads):
         letters = []
         for title, sequence in zip(batch.titles, batch.sequences(), strict=True):
             number += 1
             if not (mate := next(remaining, None)):
                 raise InputError(f"{out_of_step}: record {number} has no mate, as {names[1]} ends first")
-            ours, theirs = record_id(title), record_id(mate[0])
+            ours, theirs = record_ids([title, mate[0]])
             if ours != theirs and not _are_mates(ours, theirs):
                 raise InputError(f"{out_of_step} at record {number}: {shown(ours)} against {shown(theirs)}")
             letters.append(b"%bN%b\n" % (sequence, mate[1]))

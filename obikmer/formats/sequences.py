@@ -80,7 +80,7 @@ def _holds_sequence(path: str) -> bool:
 def find_inputs(paths: Iterable[PathLike], warn: Warn) -> list[InputFile]:
     """The files behind some paths. A directory gives its sequence files, and a warning names the others."""
     files = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(path) for path in paths):
         if path == "-" or not os.path.isdir(path):
             files.append(describe(path))
             continue

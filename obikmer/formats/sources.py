@@ -34,8 +34,14 @@ class InputFile:
     def default_label(self) -> str:
         if self.descriptor == 0:
             return "stdin"
-        name = FORMAT_SUFFIX.sub("", COMPRESSION_SUFFIX.sub("", os.path.basename(os.path.abspath(self.name))))
-        return os.fsencode(name).decode(errors="replace")
+        name = os.fsencode(os.path.basename(self.path)).decode(errors="replace")
+        return FORMAT_SUFFIX.sub("", COMPRESSION_SUFFIX.sub("", name))
+
+
+def total_size(files: Iterable[InputFile]) -> int | None:
+    """None if any is a pipe."""
+    sizes = [file.size for file in files]
+    return None if None in sizes else sum(filter(None, sizes))
 
 
 class Descriptors:
@@ -61,7 +67,8 @@ def unreadable(name: PathLike, error: OSError) -> InputError:
 
 
 def describe(path: PathLike) -> InputFile:
-    name = os.fspath(path)
+    path = os.fspath(path)
+    name = os.fsencode(path).decode(errors="replace")
     own = OWN_DESCRIPTOR.fullmatch(name)
     descriptor = 0 if name in ("-", "/dev/stdin") else int(own[1]) if own else None
     if descriptor == 0:
@@ -69,12 +76,12 @@ def describe(path: PathLike) -> InputFile:
             raise UsageError("'-' reads standard input, but that is a terminal; pipe the sequences in")
         return InputFile("standard input", name, None, descriptor=0)
     try:
-        status = os.stat(name)
+        status = os.stat(path)
     except OSError as error:
         raise unreadable(name, error) from None
     if descriptor is not None or not stat.S_ISREG(status.st_mode):
-        return InputFile(name, os.path.abspath(name), None, descriptor=descriptor)
-    return InputFile(name, os.path.abspath(name), status.st_size, status.st_mtime_ns)
+        return InputFile(name, os.path.abspath(path), None, descriptor=descriptor)
+    return InputFile(name, os.path.abspath(path), status.st_size, status.st_mtime_ns)
 
 
 def files_under(folder: str, seen: set[tuple[int, int]] | None = None) -> Iterator[str]:

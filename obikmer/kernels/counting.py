@@ -1,5 +1,7 @@
 """Phase 3: exact k-mer counts from dereplicated super-kmers, and the filters on them."""
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import cast
 
@@ -8,7 +10,7 @@ import numpy as np
 from obikmer.kernels.arrays import Mask, Words, sum_by
 from obikmer.kernels.encoding import Strands
 from obikmer.kernels.entropy_filter import low_entropy
-from obikmer.kernels.grouping import find_repeats, sum_equal_keys
+from obikmer.kernels.grouping import Repeats, find_repeats, sum_equal_keys
 from obikmer.kernels.hashing import digest_terms
 from obikmer.kernels.parameters import MAX_COUNT, Parameters
 from obikmer.kernels.rows import CountRows
@@ -52,20 +54,25 @@ class Tally:
         return cls(none, none, zeros, zeros, zeros)
 
     @classmethod
-    def of_stored(cls, table: KmerTable) -> "Tally":
-        """The number and the digest of the k-mers that each genome has in a table."""
-        vectors, none = table.vectors, np.zeros(0, np.uint64)
-        terms = digest_terms(table.kmers.canonical())
+    def of_stored(cls, kmers: Words, vectors: Vectors) -> "Tally":
+        """The number and the digest of the canonical k-mers that each genome has."""
+        terms, none = digest_terms(kmers), np.zeros(0, np.uint64)
         by_row = terms.sum(keepdims=True) if len(vectors.rows) == 1 else sum_by(vectors.ids, terms, len(vectors.rows))
         kept = vectors.rows.column_sums(vectors.weights(), counted=False)
         return cls(none, none, np.zeros_like(kept), kept, vectors.rows.column_sums(by_row))
 
+    @classmethod
+    def total(cls, tallies: Sequence["Tally"]) -> "Tally":
+        cells, kmers, *figures = ([getattr(tally, field.name) for tally in tallies] for field in fields(cls))
+        spectrum = sum_equal_keys(np.concatenate(cells), np.concatenate(kmers))
+        return cls(*spectrum, *(functools.reduce(np.add, terms) for terms in figures))
+
     def __add__(self, other: "Tally") -> "Tally":
-        spectrum = sum_equal_keys(
-            np.concatenate([self.spectrum_cells, other.spectrum_cells]),
-            np.concatenate([self.spectrum_kmers, other.spectrum_kmers]),
-        )
-        return Tally(*spectrum, *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)[2:]))
+        return self.total([self, other])
+
+    def identity(self, genome: int) -> tuple[int, str]:
+        """A genome's number of k-mers and its digest."""
+        return int(self.kept[genome]), f"{int(self.digest[genome]):016x}"
 
     def spectrum(self, genome: int) -> dict[int, int]:
         start, stop = np.searchsorted(self.spectrum_cells, np.array([genome, genome + 1], np.uint64) << 32)
@@ -87,14 +94,26 @@ def count_kmers(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
     return KmerTable(Strands.of(expand(rows, size), size), Vectors(ids, vectors.rows)).distinct()
 
 
-def _count_one_genome(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
+def _summed_at_first(superkmers: SuperKmers, size: int) -> tuple[Strands, Repeats, Words]:
+    """Every k-mer, its repeats, and counts that are right at each first occurrence."""
     kmers = Strands.of(expand(superkmers.rows, size), size)
     repeats = find_repeats(kmers.canonical())
     counts = np.repeat(superkmers.counts, row_lengths(superkmers.rows))
     np.add.at(counts, repeats.originals(), counts.take(repeats.later))
+    return kmers, repeats, counts
+
+
+def _count_one_genome(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
+    kmers, repeats, counts = _summed_at_first(superkmers, size)
     first = np.flatnonzero(repeats.is_first(len(kmers)))
-    genome = int(superkmers.genomes[0]) if len(superkmers) else 0
-    return KmerTable(kmers.take(first), Vectors.of_counts(counts.take(first), genome, genomes))
+    return KmerTable(kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genomes[0]), genomes))
+
+
+def kmer_totals(superkmers: SuperKmers, size: int) -> Words:
+    """For each k-mer of `expand`, its count over all of the super-kmers."""
+    _, repeats, counts = _summed_at_first(superkmers, size)
+    counts[repeats.later] = counts.take(repeats.originals())
+    return counts
 
 
 def filter_counted(table: KmerTable, parameters: Parameters, bounds: Bounds) -> tuple[KmerTable, Tally]:
@@ -108,5 +127,5 @@ def filter_counted(table: KmerTable, parameters: Parameters, bounds: Bounds) -> 
     if not parameters.with_counts:
         table = table.with_rows(table.vectors.rows.presence())
     table = table.compacted()
-    stored = Tally.of_stored(table)
+    stored = Tally.of_stored(table.kmers.canonical(), table.vectors)
     return table, Tally(*spectrum, rows.column_sums(dropped_weights, counted=False), stored.kept, stored.digest)

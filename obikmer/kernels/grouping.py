@@ -4,8 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Mask, Words, cache_blocks, owners, ragged_range, run_borders
-from obikmer.kernels.arrays import sum_runs
+from obikmer.kernels.arrays import (
+    ALL_BITS,
+    Array,
+    Ints,
+    Mask,
+    Words,
+    cache_blocks,
+    owners,
+    ragged_range,
+    run_borders,
+    sum_runs,
+)
 from obikmer.kernels.hashing import scramble, splitmix
 
 
@@ -116,9 +126,12 @@ def stable_order(keys: Array) -> Ints:
     return packed
 
 
-def sum_equal_keys(keys: Words, values: Words) -> tuple[Words, Words]:
-    """The distinct keys in ascending order, and the sum of the values of each."""
-    order = np.argsort(keys)
+def sum_equal_keys(keys: Words, values: Words, *, presorted: bool = False) -> tuple[Words, Words]:
+    """The distinct keys in ascending order, and the sum of the values of each.
+
+    Say `presorted` if the keys are a few sorted runs: the stable sort then only merges them.
+    """
+    order = np.argsort(keys, stable=presorted)
     keys = keys.take(order)
     borders = run_borders(keys)
     return keys.take(borders[:-1]), sum_runs(values.take(order), borders)

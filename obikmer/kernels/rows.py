@@ -6,8 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words, join, offsets_of, owners, ragged_range
-from obikmer.kernels.arrays import run_borders, sum_by, sum_runs
+from obikmer.kernels.arrays import (
+    Array,
+    Bytes,
+    Ints,
+    Mask,
+    Words,
+    join,
+    offsets_of,
+    owners,
+    ragged_range,
+    run_borders,
+    sum_by,
+    sum_runs,
+)
 from obikmer.kernels.grouping import Repeats, find_repeats, repeated_lists, stable_order
 from obikmer.kernels.parameters import MAX_COUNT
 
@@ -22,6 +34,13 @@ def dense_slices(rows: int, genomes: int) -> Iterator[slice]:
 
 def presence_words(genomes: int) -> int:
     return max(1, -(-genomes // 64))
+
+
+def pack_presence(cells: Array) -> Words:
+    """The bits of `PresenceRows` from a (rows, genomes) matrix."""
+    packed = np.zeros((len(cells), 8 * presence_words(cells.shape[1])), np.uint8)
+    packed[:, : -(-cells.shape[1] // 8)] = np.packbits(cells, axis=1, bitorder="little")
+    return packed.view(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -52,9 +71,12 @@ class PresenceRows:
     def dense(self, ids: Ints) -> Bytes:
         return np.unpackbits(self.bits.take(ids, axis=0).view(np.uint8), 1, self.genomes, "little")
 
+    def column(self, genome: int, ids: Ints) -> Array:
+        return self.bits[ids, genome >> 6] >> (genome & 63) & 1
+
     def members(self, group: Mask | None = None) -> Ints:
         """How many genomes, of a group or of all, each row has."""
-        bits = self.bits if group is None else self.bits & self._packed(group[None, :])
+        bits = self.bits if group is None else self.bits & pack_presence(group[None, :])
         return np.bitwise_count(bits).sum(axis=1, dtype=np.intp)
 
     def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
@@ -83,17 +105,11 @@ class PresenceRows:
         for part in dense_slices(len(self), max(genomes, self.genomes)):
             cells = np.zeros((part.stop - part.start, genomes), np.uint8)
             cells[:, numbers[kept]] = self.dense(np.arange(part.start, part.stop))[:, kept]
-            result.bits[part] = self._packed(cells)
+            result.bits[part] = pack_presence(cells)
         return result
 
     def presence(self) -> "PresenceRows":
         return self
-
-    @staticmethod
-    def _packed(cells: Array) -> Words:
-        packed = np.zeros((len(cells), 8 * presence_words(cells.shape[1])), np.uint8)
-        packed[:, : -(-cells.shape[1] // 8)] = np.packbits(cells, axis=1, bitorder="little")
-        return packed.view(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -113,13 +129,6 @@ class CountRows:
     def single(cls, columns: Array, counts: Array, genomes: int) -> Self:
         """Rows of one entry each. Counts saturate."""
         return cls(np.arange(len(counts) + 1), columns.astype(np.uint32), _saturated(counts), genomes)
-
-    @classmethod
-    def from_entries(cls, rows: Ints, columns: Array, counts: Array, shape: tuple[int, int]) -> Self:
-        """From distinct (row, genome) cells in any order."""
-        order = stable_order(rows * shape[1] + columns)
-        borders = offsets_of(np.bincount(rows, minlength=shape[0]))
-        return cls(borders, columns.take(order).astype(np.uint32), _saturated(counts.take(order)), shape[1])
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -144,6 +153,10 @@ class CountRows:
         cells = np.zeros(len(ids) * self.genomes, np.uint32)
         cells[owners(rows.members()) * self.genomes + rows.columns] = rows.counts
         return cells.reshape(len(ids), self.genomes)
+
+    def column(self, genome: int, ids: Ints) -> Array:
+        rows = self.take(ids)
+        return sum_runs(rows.counts * (rows.columns == genome), rows.borders)
 
     def members(self, group: Mask | None = None) -> Ints:
         return np.diff(self.borders) if group is None else sum_runs(group.take(self.columns), self.borders)

@@ -10,7 +10,7 @@ from typing import Any
 from obikmer.errors import UsageError
 from obikmer.pipeline.machine import usable_cpus
 from obikmer.pipeline.scheduler import Scheduler
-from obikmer.pipeline.stage import Stage, run_in_process
+from obikmer.pipeline.stage import Stage, ignore_notice, run_in_process
 
 
 def _merged(sources: Iterable[Iterable[Any]]) -> Iterator[Any]:
@@ -57,7 +57,7 @@ class Pipeline:
         self._stages, self._ordered, self._in_process = stages, ordered, in_process
         self._threads = threads or usable_cpus()
         self._start_method = start_method
-        self._tmp_dir = tmp_dir and os.fspath(tmp_dir)
+        self._tmp_dir = os.fspath(tmp_dir) if tmp_dir else None
 
     def run(
         self, *sources: Iterable[Any], on_notice: Callable[[Any], None] | None = None
@@ -67,7 +67,7 @@ class Pipeline:
         A stage's exception is raised here, with the worker's traceback as its cause.
         Closing the generator ends the workers.
         """
-        items, handler = _merged(sources), on_notice or (lambda notice: None)
+        items, handler = _merged(sources), on_notice or ignore_notice
         if self._in_process or multiprocessing.current_process().daemon:  # a daemon may not have children
             yield from run_in_process(items, self._stages, handler)
         else:

@@ -71,7 +71,13 @@ class Batch(Stage):
         return [items] if items else []
 
 
-def run_in_process(items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler) -> Iterator[Any]:
+def ignore_notice(notice: Notice) -> None:
+    pass
+
+
+def run_in_process(
+    items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler = ignore_notice
+) -> Iterator[Any]:
     def push(outputs: Iterable[Any], position: int) -> Iterator[Any]:
         for output in outputs:
             if isinstance(output, Notice):

@@ -1,0 +1,166 @@
+"""Parsing a command's arguments against its usage text. docopt would take a prefix for an option, so we check first."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import docopt
+
+from obikmer.errors import UsageError
+
+if TYPE_CHECKING:
+    from obikmer import Resources, SetOptions
+
+OPTION_LINE = re.compile(r"^  (?:(-\w)(?:, )?)?(--[\w-]+)?( [A-Z][\w=]*)?(?:  |$)", re.MULTILINE)
+REPEATABLE = re.compile(r"\[(--[\w-]+) \w+\]\.\.\.")
+
+MESSAGES = """\
+  -q, --quiet               Print only warnings and errors.
+  -v, --verbose             Also print the time of each phase.
+  -h, --help                Print this text."""
+OUTPUT = """\
+  -o, --output FILE         Write here, not to standard output; .gz and .zst compress."""
+RESOURCES = """\
+  -t, --threads N           Busy processes (default: the CPUs we may use).
+  --max-memory SIZE         For all processes together, as 2G or 500M (default: 80% of free).
+  --tmp-dir DIR             Where bulky temporary files go."""
+CLUSTER = """\
+  --scheduler ADDRESS       Run on this Dask cluster, which must share our file system."""
+SIZES = """\
+  -k, --kmer-size K         Odd, 11 to 31 (default: 31).
+  -m, --minimizer-size M    Odd, from 3 to below k (default: 13).
+  --hash-seed N             Seeds the routing to partitions (default: 0).
+  --theta T                 Drop k-mers of this entropy or less, 0 to 1 (default: 0.6).
+  --entropy-word-size N     The longest words of the entropy score, 1 to 6 (default: 6).
+  --no-entropy-filter       Keep low-complexity k-mers too."""
+APPROXIMATION = """\
+  -z Z                      Confirm a k-mer by Z overlapping stored words (default: 1).
+  --evidence-bits B         Bits of a fingerprint, 1 to 32 (default: 8).
+  --fp RATE                 False-positive rate, 2^-(B*Z); any two of these give the third."""
+SETS = """\
+  --ingroup SEL             Genomes that should have a k-mer (default: all but the outgroup).
+  --min-in N                How many of them must: a number, all, or as 80% (default: 1).
+  --outgroup SEL            Genomes that should lack it.
+  --max-out N               How many of those may have it (default: 0)."""
+SEL = "SEL is an exact label, else key=value on the metadata, else a glob. Repeat an option to add more."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    close = [name for name in known if name.startswith(word)] or difflib.get_close_matches(word, known, 1)
+    return f"; did you mean {' or '.join(close)}?" if close else ""
+
+
+class Arguments(dict[str, Any]):
+    """What docopt found, by long name."""
+
+    def integer(self, name: str, default: Any = None) -> Any:
+        text = self.get(name)
+        if text is not None and not re.fullmatch(r"[-+]?\d{1,30}", text, re.ASCII):
+            raise UsageError(f"{name} must be a whole number, not {text!r}")
+        return default if text is None else int(text)
+
+    def real(self, name: str, default: Any = None) -> Any:
+        if (text := self.get(name)) is None:
+            return default
+        try:
+            if math.isfinite(float(text)):
+                return float(text)
+        except ValueError:
+            pass
+        raise UsageError(f"{name} must be a number, not {text!r}")
+
+    def choice(self, name: str, *choices: str) -> str:
+        """The first choice is the default."""
+        if self[name] not in (None, *choices):
+            raise UsageError(f"{name} must be one of {', '.join(choices)}, not {self[name]!r}")
+        return self[name] or choices[0]
+
+    def resources(self) -> "Resources":
+        from obikmer import Resources
+
+        return Resources(
+            threads=self.integer("--threads"), max_memory=self.get("--max-memory"), tmp_dir=self.get("--tmp-dir")
+        )
+
+    def sets(self) -> "SetOptions":
+        from obikmer import SetOptions
+
+        min_in = 1 if self["--min-in"] is None else self["--min-in"]
+        return SetOptions(
+            ingroup=self["--ingroup"], outgroup=self["--outgroup"], min_in=min_in, max_out=self.integer("--max-out", 0)
+        )
+
+    def sizes(self) -> dict[str, Any]:
+        """The `Options` of SIZES, and p."""
+        names = ("kmer-size", "minimizer-size", "partition-bits", "hash-seed", "entropy-word-size")
+        options = {name.replace("-", "_"): self.integer(f"--{name}") for name in names}
+        return options | {
+            "theta": self.real("--theta"),
+            "entropy_filter": False if self["--no-entropy-filter"] else None,
+        }
+
+    def approximation(self) -> dict[str, Any]:
+        return {"z": self.integer("-z"), "evidence_bits": self.integer("--evidence-bits"), "fp": self.real("--fp")}
+
+
+def _split(command: str, usage: str, argv: Sequence[str]) -> tuple[list[tuple[str, str | None]], list[str]]:
+    """The options under their long names, each with its value, and the other arguments."""
+    known = {
+        spelling: (long or short, bool(value))
+        for short, long, value in OPTION_LINE.findall(usage)
+        for spelling in filter(None, (short, long))
+    }
+    options: list[tuple[str, str | None]] = []
+    words, positional = list(reversed(argv)), []
+    while words and (word := words.pop()) != "--":
+        if word == "-" or not word.startswith("-"):
+            positional.append(word)
+            continue
+        spelling, attached, value = word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
+        if spelling not in known:
+            raise UsageError(
+                f"{command} has no option {spelling}{suggestion(spelling, known)}; see `obikmer {command} --help`"
+            )
+        name, takes_value = known[spelling]
+        if takes_value and not attached:
+            value = words.pop() if words and words[-1] not in known else ""
+        if takes_value and not value:
+            raise UsageError(f"{spelling} needs a value")
+        if attached and not takes_value:
+            if word.startswith("--"):
+                raise UsageError(f"{spelling} takes no value")
+            words.append(f"-{value}")
+        options.append((name, value if takes_value else None))
+    return options, positional + words[::-1]
+
+
+def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
+    """None if help was asked for."""
+    options, positional = _split(command, usage, argv)
+    names = [name for name, _ in options]
+    if "--help" in names:
+        return None
+    for name in set(names) - set(REPEATABLE.findall(usage)):
+        if names.count(name) > 1:
+            raise UsageError(f"{name} is given twice")
+    if "--quiet" in names and "--verbose" in names:
+        raise UsageError("--quiet conflicts with --verbose")
+    # docopt matches the shape; the values are put back afterwards, so that one may start with a dash.
+    values = [value for _, value in options if value is not None] + positional
+    numbers = map(str, range(len(values)))
+    shape = [word for name, value in options for word in ([name] if value is None else [name, next(numbers)])]
+    try:
+        parsed = docopt.docopt(usage, [command, *shape, *numbers], default_help=False)
+    except docopt.DocoptExit:
+        forms = " or ".join(re.findall(rf"^  (obikmer {command} .*)", usage.partition("Options:")[0], re.MULTILINE))
+        raise UsageError(f"missing or unexpected arguments; expected {forms}") from None
+    arguments = Arguments()
+    for name, found in parsed.items():
+        if isinstance(found, list):
+            arguments[name] = [values[int(number)] for number in found]
+        else:
+            arguments[name] = values[int(found)] if isinstance(found, str) else found
+    return arguments

@@ -1,0 +1,42 @@
+import contextlib
+
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+
+USAGE = f"""
+Assign each read to the genome that has most of its k-mers, or to that genome's lineage.
+
+Usage:
+  obikmer classify [options] INDEX INPUT...
+
+Prints id, assignment, kmer_total and kmer_best as TSV. A tie is ambiguous, unless the lineages share an ancestor.
+
+Options:
+  --by KEY                  Assign to this metadata value, read as a lineage with ; between ranks.
+  --min-fraction F          Under this share of its k-mers, a read is unclassified (default: 0.2).
+  --report FILE             Also write the number of reads of each assignment.
+{OUTPUT}
+{RESOURCES}
+{MESSAGES}
+
+Examples:
+  obikmer classify genomes.idx reads.fq.gz
+  obikmer classify --by lineage --report report.tsv -o reads.tsv genomes.idx reads.fq.gz
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer.cli.console import plural, reading
+    from obikmer.formats.output import open_output
+    from obikmer.formats.tables import table_line
+    from obikmer.operations.query import answer_files, classifier
+    from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED
+
+    with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
+        answerer = classifier(job, snapshot, arguments["--by"], arguments.real("--min-fraction", 0.2))
+        report = stack.enter_context(open_output(arguments["--report"])) if arguments["--report"] else None
+        outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
+        if report:
+            rows = [("assignment", "reads"), *sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))]
+            report.write(b"".join(table_line([name, str(reads)], "\t") for name, reads in rows))
+    unassigned = f"{outcomes[AMBIGUOUS]:,} ambiguous, {outcomes[UNCLASSIFIED]:,} unclassified"
+    job.reporter.info(f"{plural(outcomes.total(), 'record')}: {unassigned}")

@@ -1,0 +1,106 @@
+"""Messages and progress bars on standard error, and what else the commands have in common."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+from obikmer import Index, Reporter
+from obikmer.cli.arguments import Arguments
+from obikmer.errors import UsageError
+from obikmer.formats.output import open_output
+from obikmer.operations.job import Job
+from obikmer.pipeline.cluster import connected
+from obikmer.store.snapshot import Snapshot
+
+BAR_DELAY_SECONDS = 0.3
+INPUT_ARGUMENTS = ("INPUT", "--mate")
+OUTPUT_OPTIONS = ("--output", "--mate-output", "--report", "--tree-output", "--histogram-output", "--plot")
+
+
+class Console(Reporter):
+    def __init__(self, arguments: Arguments) -> None:
+        self.quiet, self.verbose = arguments["--quiet"], arguments["--verbose"]
+        self._bar: Any = None
+
+    def _print(self, message: str) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        print(message, file=sys.stderr, flush=True)
+
+    def info(self, message: str) -> None:
+        if not self.quiet:
+            self._print(message)
+
+    def warning(self, message: str) -> None:
+        self._print(f"obikmer: warning: {message}")
+
+    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
+        if self.quiet or not sys.stderr.isatty():
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # no thread, as workers are forked
+            tqdm.set_lock(contextlib.nullcontext())
+            in_bytes = unit == "B"
+            self._bar = tqdm(
+                desc=phase,
+                total=total,
+                unit=unit if in_bytes else f" {unit}",
+                unit_scale=in_bytes,
+                leave=False,
+                delay=BAR_DELAY_SECONDS,
+            )
+        self._bar.update(done - self._bar.n)
+
+    def phase_finished(self, phase: str, seconds: float) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+        if self.verbose:
+            self._print(f"{phase}: {seconds:.2f} s")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_index(path: str) -> str:
+    facts = Index(path).info()
+    content = f"{plural(facts['kmers'], 'k-mer')} of {plural(len(facts['genomes']), 'genome')}"
+    return f"{path}: {content}, {plural(1 << facts['partition_bits'], 'partition')}, {facts['bytes'] / 1e6:,.1f} MB"
+
+
+def cluster(arguments: Arguments) -> contextlib.AbstractContextManager[Any]:
+    return connected(arguments["--scheduler"]) if arguments.get("--scheduler") else contextlib.nullcontext()
+
+
+def refuse_overwriting(arguments: Arguments) -> None:
+    """No output file may be an input, another output, or inside the index."""
+    taken: dict[str, str] = {}
+    for name in INPUT_ARGUMENTS:
+        paths = arguments.get(name) or []
+        taken |= {os.path.realpath(path): "an input" for path in ([paths] if isinstance(paths, str) else paths)}
+    index = os.path.realpath(arguments["INDEX"]) if arguments.get("INDEX") else None
+    for name in OUTPUT_OPTIONS:
+        if (path := arguments.get(name)) in (None, "-") or (os.path.exists(path) and not os.path.isfile(path)):
+            continue
+        real = os.path.realpath(path)
+        if real in taken or (index and real.startswith(index + os.sep)):
+            raise UsageError(f"{name} {path} is {taken.get(real, 'inside the index')}; choose another file")
+        taken[real] = f"also {name}"
+
+
+@contextlib.contextmanager
+def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, IO[bytes]]]:
+    """The frame of a command that reads an index and writes one output."""
+    refuse_overwriting(arguments)
+    snapshot = Snapshot.open(arguments["INDEX"])
+    with (
+        cluster(arguments) as client,
+        open_output(arguments["--output"]) as output,
+        Job(arguments.resources(), Console(arguments), client) as job,
+    ):
+        yield job, snapshot, output

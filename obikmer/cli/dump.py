@@ -1,0 +1,29 @@
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
+
+USAGE = f"""
+Print an index's canonical k-mers as CSV, with a count (or 1 or 0) for each genome. They are not sorted.
+
+Usage:
+  obikmer dump [options] [--ingroup SEL]... [--outgroup SEL]... INDEX
+
+{SEL}
+
+Options:
+{SETS}
+{OUTPUT}
+{RESOURCES}
+{MESSAGES}
+
+Examples:
+  obikmer dump reads.idx -o counts.csv.gz
+  obikmer dump --ingroup resistant=yes --min-in 90% --outgroup resistant=no genomes.idx
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer.cli.console import plural, reading
+    from obikmer.operations.export import dump
+
+    with reading(arguments) as (job, snapshot, output):
+        count = dump(job, snapshot, arguments.sets(), output)
+    job.reporter.info(plural(count, "k-mer"))

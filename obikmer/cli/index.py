@@ -1,0 +1,92 @@
+from obikmer.cli.arguments import APPROXIMATION, CLUSTER, MESSAGES, RESOURCES, SIZES, Arguments
+from obikmer.errors import UsageError
+
+USAGE = f"""
+Create an index from sequence files, or add genomes to the index that is there.
+
+Usage:
+  obikmer index [options] -o INDEX [INPUT...]
+
+An INPUT is a FASTA, FASTQ or GenBank file (plain, gzip, zstd, bzip2 or xz), a directory, a pipe,
+or - for standard input. If a build is interrupted, run the same command again to resume it.
+
+Options:
+  -o, --output INDEX        The index directory.
+  --label NAME              All inputs are one genome (default: named after the first input).
+  --per-file                Each file is a genome, named after the file.
+  --samples FILE            A table with label and path columns, in place of INPUT.
+  --keep-intermediate       Keep the super-kmer files.
+{RESOURCES}
+{CLUSTER}
+{MESSAGES}
+
+Options of the new genomes:
+  --min-count N             Drop rarer k-mers; auto takes the spectrum's valley (default: 1).
+  --max-count N             Drop commoner k-mers.
+  --count-bits N            Bits of a stored count, 2 to 32; larger counts stay exact.
+  --histogram FILE          An ntCard, KMC or Jellyfish histogram: gives p, count bits and auto.
+
+Options of the index, which later genomes inherit:
+  --with-counts             Keep counts, not only presence.
+{SIZES}
+  -p, --partition-bits P    2^P partitions, P from 0 to 14 (default: to suit the k-mers).
+  --block-bits N            Sample one chunk offset in 2^N: smaller but slower (default: 0).
+  --approx                  Keep fingerprints: half the size, with false positives.
+{APPROXIMATION}
+
+Examples:
+  obikmer index -o ecoli.idx ecoli.fa.gz
+  obikmer index --per-file -o genomes.idx genomes/
+  obikmer index --with-counts --min-count auto --label s1 -o reads.idx s1_R1.fq.gz s1_R2.fq.gz
+  zcat reads.fq.gz | obikmer index --with-counts --min-count 2 -o reads.idx -
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer import Options, build, read_samples
+    from obikmer.cli.console import Console, cluster, describe_index, plural
+
+    if bool(arguments["--samples"]) == bool(arguments["INPUT"]):
+        raise UsageError("give either INPUT files or --samples; see `obikmer index --help`")
+    options = Options(
+        **arguments.sizes(),
+        **arguments.approximation(),
+        block_bits=arguments.integer("--block-bits"),
+        with_counts=arguments["--with-counts"] or None,
+        approx=arguments["--approx"] or None,
+        min_count="auto" if arguments["--min-count"] == "auto" else arguments.integer("--min-count", 1),
+        max_count=arguments.integer("--max-count"),
+        count_bits=arguments.integer("--count-bits"),
+        histogram=arguments["--histogram"],
+    )
+    console = Console(arguments)
+    with cluster(arguments) as client:
+        summary = build(
+            arguments["--output"],
+            arguments["INPUT"] or read_samples(arguments["--samples"]),
+            options,
+            label=arguments["--label"],
+            per_file=arguments["--per-file"],
+            keep_intermediate=arguments["--keep-intermediate"],
+            resources=arguments.resources(),
+            reporter=console,
+            client=client,
+        )
+    genomes = summary.genomes
+    records, bases, kept, low_entropy, out_of_bounds = (
+        sum(getattr(genome, name) for genome in genomes)
+        for name in ("records", "bases", "kmers_kept", "dropped_by_entropy", "dropped_by_bounds")
+    )
+    seen = max(1, kept + low_entropy + out_of_bounds)
+    name = genomes[0].label if len(genomes) == 1 else f"{len(genomes):,} genomes, summed"
+    console.info(f"{name}: {plural(records, 'record')}, {plural(bases, 'base')}, {plural(kept, 'distinct k-mer')} kept")
+    console.info(
+        f"dropped: {low_entropy:,} by the entropy filter ({100 * low_entropy / seen:.3g}%), "
+        f"{out_of_bounds:,} by the abundance bounds ({100 * out_of_bounds / seen:.3g}%)"
+    )
+    if present := sum(not genome.added for genome in genomes):
+        console.info(f"already in the index with the same k-mers, so not added again: {plural(present, 'genome')}")
+    if summary.intermediate:
+        console.info(f"the super-kmer files are in {summary.intermediate}, until the index is next written")
+    if not console.quiet:
+        console.info(describe_index(arguments["--output"]))

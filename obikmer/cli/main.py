@@ -1,0 +1,129 @@
+"""obikmer: count, index, query and compare DNA as sets of k-mers.
+
+Usage:
+  obikmer COMMAND [ARGUMENT...]
+  obikmer COMMAND --help
+  obikmer --version
+
+Building:
+  index      Create an index from sequence files, or add genomes to one
+  merge      Join several indexes into a new one
+  rebuild    Rewrite an index as one layer, filtering k-mers or genomes
+  reindex    Convert between exact and approximate evidence
+  annotate   Add metadata to genomes from a table, or print it
+  utils      Rename a genome
+
+Asking:
+  query      Count each sequence's k-mers in each genome
+  classify   Assign each read to a genome or a lineage
+  extract    Keep, or remove, the reads that match
+  distance   Distances between genomes, with trees and heat maps
+  dump       Print the k-mers and their counts as CSV
+  unitig     Print the unitigs as FASTA
+  superkmer  Cut sequences into canonical super-kmers
+  spectrum   Print a genome's k-mer histogram
+  estimate   Size up reads before indexing, or work out approximate parameters
+  info       Describe an index
+  check      Verify an index
+
+Examples:
+  obikmer index --per-file -o genomes.idx genomes/
+  obikmer query genomes.idx reads.fq.gz > matches.fa
+  obikmer distance --tree nj genomes.idx
+"""
+
+import contextlib
+import errno
+import importlib
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+
+from obikmer import __version__
+from obikmer.cli.arguments import parse, suggestion
+from obikmer.errors import ObikmerError, UsageError
+
+COMMANDS = re.findall(r"^  (\w+)  +[A-Z]", __doc__, re.MULTILINE)
+SINGLE_THREADED_LIBRARIES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+FAILURE, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+
+
+class Terminated(BaseException):
+    """SIGTERM or SIGHUP, raised so that workers and temporary files are cleared up as after Ctrl-C."""
+
+
+def _terminate(*_: object) -> None:
+    raise Terminated
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    if not argv:
+        print(__doc__, end="", file=sys.stderr)
+        return WRONG_USAGE
+    name, rest = argv[0], list(argv[1:])
+    if name == "help" and rest:
+        name, rest = rest[0], ["--help"]
+    if name in ("-h", "--help", "help", "--version"):
+        print(f"obikmer {__version__}" if name == "--version" else __doc__.rstrip())
+        return 0
+    if name not in COMMANDS:
+        raise UsageError(f"there is no command {name!r}{suggestion(name, COMMANDS)}; see `obikmer --help`")
+    command = importlib.import_module(f"obikmer.cli.{name}")
+    arguments = parse(name, command.USAGE, rest)
+    if arguments is None:
+        print(command.USAGE.strip())
+        return 0
+    from obikmer.pipeline.machine import keep_freed_memory
+
+    keep_freed_memory()
+    command.run(arguments)
+    return 0
+
+
+def _explained(error: OSError) -> str:
+    advice = "; free some space, or point --tmp-dir elsewhere" if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+    return f"{error.filename}: {error.strerror}{advice}" if error.filename else f"{error.strerror or error}{advice}"
+
+
+def _failed(message: object, status: int) -> int:
+    with contextlib.suppress(OSError):
+        print(f"obikmer: error: {message}", file=sys.stderr)
+    return status
+
+
+def run(argv: Sequence[str]) -> int:
+    """Run one command, and turn whatever ends it into a line and an exit status."""
+    try:
+        status = _dispatch(argv)
+        sys.stdout.flush()
+        return status
+    except UsageError as error:
+        return _failed(error, WRONG_USAGE)
+    except ObikmerError as error:
+        return _failed(error, FAILURE)
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        return _failed(_explained(error), FAILURE)
+    except MemoryError:
+        return _failed("out of memory; set --max-memory to what this machine really gives, or lower --threads", FAILURE)
+    except KeyboardInterrupt:
+        return _failed("interrupted", INTERRUPTED)
+    except Terminated:
+        return _failed("terminated", TERMINATED)
+
+
+def main() -> int:
+    for name in SINGLE_THREADED_LIBRARIES:  # --threads counts processes, and each should be one busy thread
+        os.environ.setdefault(name, "1")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_DFL:  # nohup must keep its effect
+            signal.signal(number, _terminate)
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:  # else Python would try again on its way out, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status

@@ -1,0 +1,30 @@
+from obikmer.cli.arguments import MESSAGES, Arguments
+from obikmer.errors import UsageError
+
+USAGE = f"""
+Rename a genome.
+
+Usage:
+  obikmer utils [options] --new-label NEW=OLD INDEX
+
+Options:
+  --new-label NEW=OLD       Give the genome OLD the label NEW.
+{MESSAGES}
+
+Examples:
+  obikmer utils --new-label 'E. coli K-12=MG1655' genomes.idx
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer import Index, rename
+    from obikmer.cli.console import Console
+
+    text, labels = arguments["--new-label"], Index(arguments["INDEX"]).labels
+    # A label may hold "=" itself, so the split is where a known label follows.
+    splits = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
+    if not splits:
+        raise UsageError(f"--new-label takes NEW=OLD, not {text!r}")
+    new, old = next((split for split in splits if split[1] in labels), splits[0])
+    rename(arguments["INDEX"], old, new)
+    Console(arguments).info(f"renamed {old!r} to {new!r}")

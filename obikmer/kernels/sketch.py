@@ -1,0 +1,60 @@
+"""A k-mer spectrum in fixed memory: exact counts of the k-mers whose hash starts with enough zero bits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import ALL_BITS, Bytes, Words, run_borders
+from obikmer.kernels.encoding import base_codes, canonical_windows
+from obikmer.kernels.grouping import sum_equal_keys
+from obikmer.kernels.hashing import SPLITMIX_1
+from obikmer.kernels.minimizers import unbroken_windows
+from obikmer.kernels.spectra import Spectrum
+
+CAPACITY = 1 << 19  # at least half of this is held, so the distinct count has a standard error under 0.2%
+
+
+def sample_page(letters: Bytes, size: int, level: int) -> tuple[Words, int]:
+    """The hashes that start with `level` zeros, and the number of all k-mers. The hash is a bijection."""
+    kept = unbroken_windows(letters, size)
+    total = int(np.count_nonzero(kept))
+    hashes = canonical_windows(base_codes(letters), size, len(kept)).astype(np.uint64, copy=False)
+    hashes ^= np.uint64(SPLITMIX_1)  # else poly-A, the commonest k-mer of all, would always be sampled
+    hashes *= np.uint64(SPLITMIX_1)
+    kept &= hashes <= ALL_BITS >> level
+    return hashes.take(np.flatnonzero(kept)), total
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """`hashes` are distinct and ascending. A sum does not depend on the order of its terms."""
+
+    hashes: Words
+    counts: Words
+    level: int = 0
+    total: int = 0
+
+    @classmethod
+    def empty(cls) -> "Sketch":
+        return cls(np.zeros(0, np.uint64), np.zeros(0, np.uint64))
+
+    @classmethod
+    def of(cls, sampled: Words, level: int, total: int) -> "Sketch":
+        sampled = np.sort(sampled)
+        borders = run_borders(sampled)
+        return cls(sampled.take(borders[:-1]), np.diff(borders).view(np.uint64), level, total)
+
+    def __add__(self, other: "Sketch") -> "Sketch":
+        hashes, counts = sum_equal_keys(
+            np.concatenate([self.hashes, other.hashes]), np.concatenate([self.counts, other.counts]), presorted=True
+        )
+        level = max(self.level, other.level)
+        while (held := int(np.searchsorted(hashes, np.uint64(ALL_BITS >> level), "right"))) > CAPACITY:
+            level += 1
+        return Sketch(hashes[:held], counts[:held], level, self.total + other.total)
+
+    def spectrum(self) -> Spectrum:
+        counts = np.sort(self.counts)
+        borders = run_borders(counts)
+        kmers = zip(counts.take(borders[:-1]).tolist(), (np.diff(borders) << self.level).tolist(), strict=True)
+        return Spectrum.of(dict(kmers), total=self.total)

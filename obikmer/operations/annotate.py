@@ -1,0 +1,100 @@
+"""Genomes' labels and metadata."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+
+import msgspec
+
+from obikmer.errors import InputError, UsageError
+from obikmer.formats.sources import PathLike
+from obikmer.formats.tables import column_key, read_table, table_line
+from obikmer.operations.samples import metadata_by_label, nearest
+from obikmer.store.snapshot import Genome, require_label
+from obikmer.store.transaction import Transaction
+
+KEY_COLUMNS = ("label", "id")
+
+
+def _keys(genomes: Sequence[Genome]) -> dict[str, str]:
+    """The first spelling of each metadata key."""
+    keys: dict[str, str] = {}
+    for genome in genomes:
+        for key in genome.meta:
+            keys.setdefault(column_key(key), key)
+    return keys
+
+
+def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, str]]) -> list[Genome]:
+    """Set values by genome number; an empty one removes its key. A key keeps the spelling it first had."""
+    keys, result = _keys(genomes), list(genomes)
+    for number, values in updates.items():
+        meta = dict(result[number].meta)
+        for key, value in values.items():
+            if column_key(key) in ("", "label"):
+                raise UsageError(f"{key!r} cannot be a metadata key")
+            meta[keys.setdefault(column_key(key), " ".join(key.split()))] = str(value).strip()
+        result[number] = msgspec.structs.replace(result[number], meta={k: v for k, v in meta.items() if v})
+    return result
+
+
+def _table_updates(path: PathLike, labels: list[str]) -> dict[int, dict[str, str]]:
+    table = read_table(path, KEY_COLUMNS)
+    column = table.find(*KEY_COLUMNS) or 0
+    # Cells lose the spaces around them, which a label may have.
+    numbers = {label.strip(): number for number, label in enumerate(labels)} | {
+        label: n for n, label in enumerate(labels)
+    }
+    values = metadata_by_label(table, column)
+    if unknown := [(line, cells[column]) for line, cells in table.rows if cells[column] not in numbers]:
+        line, label = unknown[0]
+        others = f" ({len(unknown) - 1} more rows have unknown labels)" if len(unknown) > 1 else ""
+        columns = "" if table.find(*KEY_COLUMNS) is not None else f"; no 'label' column among {table.columns}"
+        raise table.error(line, f"the index has no genome {label!r}{nearest(label, labels)}{others}{columns}")
+    if not values:
+        raise InputError(f"{table.name}: the table has no rows below its header {table.columns}")
+    return {numbers[label]: meta for label, meta in values.items()}
+
+
+def _number_of(label: str, labels: list[str]) -> int:
+    if label not in labels:
+        raise UsageError(f"the index has no genome {label!r}{nearest(label, labels)}")
+    return labels.index(label)
+
+
+def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str]]) -> int:
+    """Add or update metadata, from a table or from {label: {key: value}}. Returns how many genomes changed.
+
+    A table's empty cell changes nothing; an empty value in a mapping removes its key.
+    """
+    with Transaction(path) as transaction:
+        base = transaction.existing
+        if isinstance(metadata, str | os.PathLike):
+            genomes = updated_meta(base.genomes, _table_updates(metadata, base.labels))
+        else:
+            genomes = updated_meta(base.genomes, {_number_of(k, base.labels): v for k, v in metadata.items()})
+        if genomes != base.genomes:
+            transaction.commit(base.parameters, genomes, msgspec.structs.replace(base.manifest, recipe=""))
+        return sum(new != old for new, old in zip(genomes, base.genomes, strict=True))
+
+
+def rename(path: PathLike, old: str, new: str) -> None:
+    """Give a genome a new label."""
+    require_label(new)
+    with Transaction(path) as transaction:
+        base = transaction.existing
+        number, genomes = _number_of(old, base.labels), list(base.genomes)
+        if new == old:
+            return
+        if new in base.labels:
+            raise UsageError(f"the index already has a genome {new!r}")
+        genomes[number] = msgspec.structs.replace(genomes[number], label=new)
+        transaction.commit(base.parameters, genomes, msgspec.structs.replace(base.manifest, recipe=""))
+
+
+def metadata_lines(genomes: Sequence[Genome]) -> Iterator[bytes]:
+    """CSV that `annotate` reads back without a change."""
+    keys = _keys(genomes)
+    yield table_line(["label", *keys.values()], ",")
+    for genome in genomes:
+        values = {column_key(key): value for key, value in genome.meta.items()}
+        yield table_line([genome.label, *(values.get(key, "") for key in keys)], ",")

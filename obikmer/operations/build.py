@@ -1,0 +1,178 @@
+"""`index`: scatter the inputs, plan, build the partitions, commit."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from obikmer.errors import UsageError
+from obikmer.formats.sources import PathLike, total_size
+from obikmer.kernels.counting import Tally
+from obikmer.kernels.parameters import planned_partition_bits
+from obikmer.kernels.spectra import Spectrum
+from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.options import Options
+from obikmer.operations.resume import BuildState, Plan
+from obikmer.operations.samples import Inputs, NewGenome, Sample, new_genomes
+from obikmer.operations.summary import BuildSummary, GenomeSummary, crowding_warnings, genome_warnings
+from obikmer.operations.writer import Addition, sample_range
+from obikmer.stages.count import Survey
+from obikmer.stages.dereplicate import BinRange, Dereplicate, bin_ranges
+from obikmer.stages.memory import partition_bytes
+from obikmer.stages.reader import InputRead, NucPage, Reader, paged, record_texts
+from obikmer.stages.scatter import BUFFER_BYTES, Scatter
+from obikmer.store.runs import BIN_BITS, BINS
+from obikmer.store.transaction import Transaction
+
+UNEVENNESS = 1.3  # the largest partition over the mean
+DEREPLICATE_SHARE = 0.25
+
+
+def build(
+    path: PathLike,
+    inputs: Inputs | Sample | Iterable[Sample],
+    options: Options | None = None,
+    *,
+    label: str | None = None,
+    per_file: bool = False,
+    keep_intermediate: bool = False,
+    resources: Resources | None = None,
+    reporter: Reporter | None = None,
+    client: Any = None,
+) -> BuildSummary:
+    """Create the index at `path`, or add genomes to it. An interrupted build resumes when it is run again.
+
+    Args:
+        inputs: files and directories, which make one genome unless `per_file`; or `Sample` objects.
+        label: the genome's name; by default, that of the first input without its extensions.
+        keep_intermediate: leave the super-kmer files until the next write to the index.
+        client: a `distributed.Client` whose workers share this file system.
+    """
+    with Job(resources, reporter, client) as job:
+        genomes = new_genomes(inputs, label, per_file, job.warn)
+        if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
+            raise UsageError("a cluster reads files on a shared file system; it cannot read a pipe or an iterator")
+        transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
+        addition = Addition(transaction, [genome.label for genome in genomes], options or Options())
+        steps = _Build(job, addition, genomes)
+        steps.scatter()
+        plan = steps.plan()
+        steps.index(plan)
+        with job.phase("commit", None):
+            metas = [genome.meta for genome in genomes]
+            snapshot, tally = addition.commit(steps.state.built.values(), plan.partition_bits, metas)
+        steps.state.close()
+        transaction.keep_build = keep_intermediate
+        summaries = steps.summarise(tally)
+        for warning in crowding_warnings(snapshot) if addition.base else ():
+            job.warn(warning)
+        return BuildSummary(summaries, job.warnings, str(transaction.scratch()) if keep_intermediate else None)
+
+
+class _Build:
+    def __init__(self, job: Job, addition: Addition, genomes: list[NewGenome]) -> None:
+        self.job, self.addition, self.genomes = job, addition, genomes
+        self.state = BuildState(addition, genomes, job)
+        self.folder = addition.transaction.scratch()
+
+    def scatter(self) -> None:
+        job, parameters, sources = self.job, self.addition.parameters, self.state.unread_sources()
+        for warning in (warning for read in self.state.inputs.values() for warning in read.warnings):
+            job.warn(warning)
+        workers, files = job.workers(), [source.file for source in sources]
+        stages = [
+            Reader(parameters)._expecting(files, workers),
+            Scatter(parameters, self.folder, min(BUFFER_BYTES, job.share(workers) // 5)),
+        ]
+        with job.phase("read and scatter", total_size(files), "B") as phase:
+
+            def on_notice(notice: Any) -> None:
+                phase.notice(notice)
+                if isinstance(notice, InputRead):
+                    self.state.record(notice)
+
+            for run in job.run(itertools.chain(sources, self._iterated_pages()), stages, workers, on_notice):
+                self.state.record(run)
+
+    def _iterated_pages(self) -> Iterator[NucPage]:
+        for number, genome in enumerate(self.genomes):
+            if genome.sequences is not None:
+                read = InputRead(genome.label, number, self.state.iterator_source(number))
+                for letters in paged(record_texts(genome.sequences, read), self.addition.parameters.stored_size - 1):
+                    yield NucPage(letters, number, read.source)
+                self.state.record(read)
+
+    def _survey(self, name: str, ranges: list[BinRange]) -> tuple[int, Tally]:
+        workers = self.job.workers(tasks=len(ranges))
+        memory = self.job.share(workers) // 2
+        stages = [Dereplicate(memory), Survey(self.addition.counting(memory))]
+        kmers, total = 0, Tally.zero(len(self.genomes))
+        with self.job.phase(name, len(ranges)) as phase:
+            for kept, tally in self.job.run(ranges, stages, workers, phase.notice):
+                kmers, total = kmers + kept, total + tally
+                phase.advance()
+        return kmers, total
+
+    def plan(self) -> Plan:
+        addition, runs = self.addition, self.state.usable_runs()
+        automatic = addition.options.min_count == "auto"
+        if not (plan := self.state.plan):
+            if automatic and not addition.histogram:
+                tally = self._survey("count for the spectrum", bin_ranges(runs, BIN_BITS))[1]
+                addition.min_counts = [Spectrum.of(tally.spectrum(g)).valley or 1 for g in range(len(self.genomes))]
+            kmers = BINS * self._survey("sample", sample_range(runs))[0] if runs else 0
+            bits = addition.fixed_partition_bits
+            bits = planned_partition_bits(kmers, addition.parameters.minimizer_size) if bits is None else bits
+            self.state.record(plan := Plan(bits, addition.min_counts, kmers))
+        addition.min_counts = plan.min_counts
+        for label, least in zip(addition.labels, plan.min_counts, strict=True) if automatic else ():
+            if least > 1:
+                self.job.reporter.info(f"{label}: --min-count auto is {least}, the valley of its spectrum")
+            else:
+                self.job.warn(
+                    f"{label}: its spectrum has no valley (an assembly, or low coverage), so --min-count auto keeps everything"
+                )
+        return plan
+
+    def index(self, plan: Plan) -> None:
+        job, state, transaction = self.job, self.state, self.addition.transaction
+        runs, partitions = state.usable_runs(), 1 << plan.partition_bits
+        stored = max(transaction.base.partition_sizes()) if transaction.base else 0
+        needed = partition_bytes(UNEVENNESS * plan.kmers / partitions + stored) / (1 - DEREPLICATE_SHARE)
+        with job.phase("dereplicate and index", partitions) as phase:
+            phase.advance(len(state.built))
+
+            def attempt(workers: int) -> None:
+                share = job.share(workers)
+                for_dereplicate = int(share * DEREPLICATE_SHARE)
+                # In one process the stages take turns, so the index stage can have it all.
+                stages = [Dereplicate(for_dereplicate), self.addition.indexer(share - for_dereplicate * (workers > 1))]
+                for built in job.run(
+                    bin_ranges(runs, plan.partition_bits, set(state.built)), stages, workers, phase.notice
+                ):
+                    state.record(built)
+                    transaction.prepare(built.number, built.layers)
+                    phase.advance()
+
+            job.with_fewer_workers_if_need_be(job.workers(int(needed), partitions), attempt)
+
+    def summarise(self, tally: Tally) -> list[GenomeSummary]:
+        addition = self.addition
+        records, bases = [0] * len(self.genomes), [0] * len(self.genomes)
+        for read in self.state.inputs.values():
+            records[read.genome] += read.records
+            bases[read.genome] += read.bases
+        summaries = []
+        for number, label in enumerate(addition.labels):
+            spectrum, kept = tally.spectrum(number), int(tally.kept[number])
+            dropped = int(tally.low_entropy[number]), sum(spectrum.values()) - kept
+            read_in = records[number], bases[number]
+            summaries.append(
+                GenomeSummary(label, label not in addition.known, *read_in, kept, *dropped, max(spectrum, default=0))
+            )
+            bounds = {"--min-count": addition.min_counts[number], "--max-count": addition.options.max_count}
+            named = " and ".join(
+                f"{name} {value}" for name, value in bounds.items() if value and (name, value) != ("--min-count", 1)
+            )
+            for warning in genome_warnings(summaries[-1], addition.parameters.stored_size, named):
+                self.job.warn(warning)
+        return summaries

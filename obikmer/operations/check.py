@@ -1,0 +1,35 @@
+"""`check`: every checksum, and every stored k-mer."""
+
+from obikmer.errors import StoreError
+from obikmer.formats.sources import PathLike
+from obikmer.kernels.counting import Tally
+from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.stages.memory import reading_bytes
+from obikmer.stages.verify import Verify
+from obikmer.store.files import file_problem
+from obikmer.store.snapshot import SPECTRA, Snapshot
+
+
+def check(path: PathLike, *, resources: Resources | None = None, reporter: Reporter | None = None) -> list[str]:
+    """Verify an index, and return one message for each damaged file: an empty list means that it is sound.
+
+    If the metadata or the manifest cannot be read, nothing else can be checked, and StoreError is raised.
+    """
+    with Job(resources, reporter) as job:
+        snapshot = Snapshot.open(path, check_sizes=False)
+        spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
+        problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]
+        partitions, total = snapshot.filled_partitions(), Tally.zero(len(snapshot.genomes))
+        workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions) or 1)
+        with job.phase("check", len(partitions)) as phase:
+            for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, True):
+                problems += found
+                total += tally
+                phase.advance()
+        if problems and Snapshot.open(path, check_sizes=False).identity != snapshot.identity:
+            raise StoreError(f"{snapshot.root} was changed by another command while it was being checked; try again")
+        return problems or [
+            f"{snapshot.root}: the stored k-mers of {genome.label!r} do not match its digest"
+            for number, genome in enumerate(snapshot.genomes)
+            if (genome.kmers, genome.digest) != total.identity(number)
+        ]

@@ -1,0 +1,89 @@
+"""`dump`, `unitig` and `superkmer`: text, in an order that no number of workers changes."""
+
+import tempfile
+from collections.abc import Iterable
+from typing import IO
+
+import msgspec
+
+from obikmer.formats.sequences import find_inputs
+from obikmer.formats.sources import total_size
+from obikmer.formats.superkmer_file import SuperKmerWriter
+from obikmer.formats.tables import table_line
+from obikmer.kernels.parameters import max_planned_bits
+from obikmer.operations.job import Job
+from obikmer.operations.options import Options, parameters_for
+from obikmer.operations.samples import Inputs, as_paths
+from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.dereplicate import Dereplicate, bin_ranges
+from obikmer.stages.export import Dump, SpellUnitigs, Text
+from obikmer.stages.memory import partition_bytes, reading_bytes
+from obikmer.stages.reader import Source
+from obikmer.stages.scatter import BUFFER_BYTES
+from obikmer.stages.superkmers import WholeReader, WholeScatter, WriteSuperKmers
+from obikmer.store.runs import BIN_BITS, Run
+from obikmer.store.snapshot import Snapshot
+
+
+def _written(texts: Iterable[Text], output: IO[bytes]) -> int:
+    count = 0
+    for text in texts:
+        output.write(text.data.data)
+        count += text.count
+    return count
+
+
+def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int, output: IO[bytes]) -> int:
+    partitions = snapshot.filled_partitions()
+    workers = job.workers(job.require(needed), len(partitions) or 1)
+    with job.phase("write", len(partitions)) as phase:
+        return _written(job.run(partitions, [stage], workers, phase.notice, True), output)
+
+
+def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
+    """Returns the number of k-mers."""
+    stage = Dump(snapshot, quorum_for(snapshot.genomes, sets))
+    output.write(table_line(["kmer", *snapshot.labels], ","))
+    return _export(job, snapshot, stage, reading_bytes(snapshot), output)
+
+
+def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
+    """Returns the number of unitigs."""
+    quorum = quorum_for(snapshot.genomes, sets)
+    needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if quorum else 0
+    return _export(job, snapshot, SpellUnitigs(snapshot, quorum), needed, output)
+
+
+def write_superkmers(
+    job: Job, inputs: Inputs, options: Options, dereplicated: bool, binary: bool, output: IO[bytes]
+) -> int:
+    """Returns the number of records."""
+    parameters = parameters_for(options, None)
+    if options.partition_bits is None:  # the output starts before the k-mers could be counted
+        bits = min(BIN_BITS, max_planned_bits(parameters.minimizer_size))
+        parameters = msgspec.structs.replace(parameters, partition_bits=bits)
+    files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
+    sources = [Source(file, 0, number) for number, file in enumerate(files)]
+    write = WriteSuperKmers(parameters, binary, int(options.min_count))
+    if not dereplicated:
+        phase = job.enter_context(job.phase("cut", total_size(files), "B"))
+        texts = job.run(sources, [WholeReader(parameters)._expecting(files, 1), write], workers, phase.notice, True)
+    else:
+        folder = job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))
+        scatter = WholeScatter(parameters, folder, min(BUFFER_BYTES, job.share(workers) // 5))
+        with job.phase("read and scatter", total_size(files), "B") as phase:
+            stages = [WholeReader(parameters)._expecting(files, workers), scatter]
+            runs = [Run(run.path) for run in job.run(sources, stages, workers, phase.notice)]
+        phase = job.enter_context(job.phase("dereplicate", 1 << BIN_BITS))
+        # These rows are four times as wide as those that Dereplicate plans for.
+        stages = [Dereplicate(job.share(workers) // 8), write]
+        texts = job.run(bin_ranges(runs, BIN_BITS), stages, workers, phase.notice, True)
+    if not binary:
+        return _written(texts, output)
+    file, count = SuperKmerWriter(output, parameters), 0
+    for text in texts:
+        file.write_block(text.data.data, text.count)
+        count += text.count
+    file.finish()
+    return count

@@ -1,0 +1,165 @@
+"""What every operation is given: its resources, where its messages go, and where its stages run."""
+
+import contextlib
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from obikmer.errors import ResourceError, UsageError
+from obikmer.formats.sources import PathLike
+from obikmer.kernels.parameters import require_range
+from obikmer.pipeline.cluster import run_on_cluster
+from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
+from obikmer.pipeline.pipeline import Pipeline
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.memory import PartitionTooLarge
+from obikmer.stages.reader import InputRead, Progress
+
+MB = 1 << 20
+PARENT_BYTES = 90 * MB  # the interpreter, numpy and the shared pages
+WORKER_BYTES = 130 * MB
+DEFAULT_SHARE = 0.8
+DESCRIPTORS_PER_WORKER = 12  # two processes, each with a connection, sentinels and parcel files
+SIZE = re.compile(r"(\d+\.?\d*|\.\d+) ?([KMGT]?)(?:i?B)?", re.IGNORECASE)
+
+
+def parse_size(size: int | str) -> int:
+    if isinstance(size, int):
+        return size
+    if not (found := SIZE.fullmatch(size.strip())):
+        raise UsageError(f"--max-memory must be a size such as 2G or 500M, not {size!r}")
+    return int(float(found[1]) * 1024 ** " KMGT".index(found[2].upper() or " "))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resources:
+    """What an operation may use. No result depends on it.
+
+    Attributes:
+        threads: busy processes; by default the CPUs that this process may use. With 1, no process is started.
+        max_memory: bytes, or a size such as "2G", for all processes together; by default 80% of what is free.
+        tmp_dir: for bulky temporary files; by default inside the index that is being written.
+        start_method: "fork", "forkserver" or "spawn".
+    """
+
+    threads: int | None = None
+    max_memory: int | str | None = None
+    tmp_dir: PathLike | None = None
+    start_method: str | None = None
+
+
+class Reporter:
+    """Receives an operation's messages. This one ignores them all; subclass it to show or log some."""
+
+    def info(self, message: str) -> None:
+        """Something worth knowing, such as that a build resumes."""
+
+    def warning(self, message: str) -> None:
+        """The work goes on, but its result may not be what was meant."""
+
+    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
+        """`done` of `total` units ("B" for bytes) of a phase are finished."""
+
+    def phase_finished(self, phase: str, seconds: float) -> None:
+        """A phase has ended, or failed."""
+
+
+class Phase:
+    """Counts the progress of one phase, and passes on the readers' warnings."""
+
+    def __init__(self, job: "Job", name: str, total: int | None, unit: str) -> None:
+        self._job, self._name, self._total, self._unit, self._done = job, name, total, unit, 0
+        self.advance(0)
+
+    def advance(self, amount: int = 1) -> None:
+        self._done += amount
+        self._job.reporter.progress(self._name, self._done, self._total, self._unit)
+
+    def notice(self, notice: Any) -> None:
+        if isinstance(notice, Progress):
+            self.advance(notice.amount)
+        elif isinstance(notice, InputRead):
+            for warning in notice.warnings:
+                self._job.warn(warning)
+
+
+class Job(contextlib.ExitStack):
+    """A context for one operation. Leaving it ends any workers that are still running."""
+
+    def __init__(self, resources: Resources | None = None, reporter: Reporter | None = None, client: Any = None):
+        super().__init__()
+        resources = resources or Resources()
+        self.reporter, self.client, self.start_method = reporter or Reporter(), client, resources.start_method
+        self.warnings: list[str] = []
+        if resources.threads is not None:
+            require_range("--threads", resources.threads, 1, 4096)
+        self.threads = resources.threads or usable_cpus()
+        self.tmp_dir = os.path.abspath(resources.tmp_dir) if resources.tmp_dir else None
+        if self.tmp_dir:
+            os.makedirs(self.tmp_dir, exist_ok=True)
+        least = PARENT_BYTES + WORKER_BYTES
+        if resources.max_memory is None:
+            self.memory = max(least, int(DEFAULT_SHARE * usable_memory()))
+        elif (memory := parse_size(resources.max_memory)) >= least:
+            self.memory = memory
+        else:
+            raise ResourceError(f"--max-memory {resources.max_memory} is too little to start; 400M is always enough")
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self.reporter.warning(message)
+
+    def workers(self, each_needs: int = 0, tasks: int | None = None) -> int:
+        """As many as the threads, the memory and the limit on open files allow, and at least one."""
+        by_memory = (self.memory - PARENT_BYTES) // max(WORKER_BYTES, each_needs)
+        by_files = (open_file_limit() - 32) // DESCRIPTORS_PER_WORKER
+        return 1 if self.client else max(1, min(self.threads, by_memory, by_files, tasks or self.threads))
+
+    def share(self, workers: int) -> int:
+        """The memory of each worker."""
+        return (self.memory - PARENT_BYTES) // workers
+
+    def require(self, needed: int, advice: str = "run `obikmer rebuild -p N` with a larger N") -> int:
+        """`needed`, if one worker can have that much."""
+        if needed > self.share(1):
+            least = -(-(needed + PARENT_BYTES) // MB)
+            raise ResourceError(f"this needs about {least}M of memory; raise --max-memory, or {advice}")
+        return needed
+
+    @contextlib.contextmanager
+    def phase(self, name: str, total: int | None, unit: str = "partitions") -> Iterator[Phase]:
+        start = time.perf_counter()
+        try:
+            yield Phase(self, name, total, unit)
+        finally:
+            self.reporter.phase_finished(name, time.perf_counter() - start)
+
+    def run(
+        self, items: Any, stages: Sequence[Stage], workers: int, on_notice: Callable[[Any], None], ordered: bool = False
+    ) -> Iterator[Any]:
+        if self.client:
+            return self.enter_context(contextlib.closing(run_on_cluster(self.client, items, stages, on_notice)))
+        release_freed_memory()  # forked workers would each end up with a copy
+        pipeline = Pipeline(
+            *stages,
+            threads=workers,
+            ordered=ordered,
+            in_process=workers == 1,
+            start_method=self.start_method,
+            tmp_dir=self.tmp_dir,
+        )
+        return self.enter_context(contextlib.closing(pipeline.run(items, on_notice=on_notice)))
+
+    def with_fewer_workers_if_need_be(self, workers: int, attempt: Callable[[int], None]) -> None:
+        """One partition can be far larger than the plan. `attempt` must skip the work that is done."""
+        while True:
+            try:
+                return attempt(workers)
+            except PartitionTooLarge:
+                if workers == 1:
+                    raise
+            workers //= 2
+            self.reporter.info(f"a partition is too large for its share of memory; going on with {workers} worker(s)")

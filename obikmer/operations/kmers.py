@@ -1,0 +1,53 @@
+"""K-mers between strings and uint64."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obikmer.errors import UsageError
+from obikmer.kernels.arrays import Array, Bytes, Mask, Words
+from obikmer.kernels.encoding import WORD_BASES, decode, encode, normalise, top_bits
+from obikmer.kernels.parameters import require_range
+
+
+def letter_matrix(kmers: Iterable[str | bytes], size: int | None) -> Bytes:
+    """Normalised letters, one row per k-mer. With no `size`, the first k-mer gives it."""
+    items: list = [kmers] if isinstance(kmers, str | bytes) else list(kmers)
+    try:
+        text = "".join(items).encode("ascii", "replace") if items and isinstance(items[0], str) else b"".join(items)
+    except TypeError:
+        raise UsageError("k-mers must be all str, all bytes, or a numpy array of uint64") from None
+    size = size or (len(items[0]) if items else 1)
+    if set(map(len, items)) - {size}:
+        odd = next(item for item in items if len(item) != size)
+        raise UsageError(
+            f"expected k-mers of {size} letters, found {odd[:40]!r} with {len(odd)}; for sequences, use query"
+        )
+    return normalise(text).reshape(len(items), size)
+
+
+def words_of(kmers: Array, size: int, word_size: int) -> tuple[list[Words], Mask]:
+    """The words at each offset in uint64 k-mers or in a letter matrix, and which k-mers have no break."""
+    offsets = range(size - word_size + 1)
+    if kmers.ndim == 1:
+        return [kmers << 2 * offset & top_bits(word_size) for offset in offsets], np.ones(len(kmers), bool)
+    unbroken = np.ones(len(kmers), bool)
+    unbroken[np.flatnonzero(kmers == 0) // size] = False
+    return [encode(kmers[:, offset : offset + word_size]) for offset in offsets], unbroken
+
+
+def encode_kmers(kmers: Iterable[str | bytes]) -> NDArray[np.uint64]:
+    """Strings of one length, up to 32, as left-aligned uint64: A=0 C=1 G=2 T=3, the first base in the top bits."""
+    letters = letter_matrix(kmers, None)
+    require_range("the length of a k-mer", letters.shape[1], 1, WORD_BASES)
+    if not letters.all():
+        raise UsageError(f"k-mer number {int(letters.all(axis=1).argmin())} has a letter other than ACGTU")
+    return encode(letters)
+
+
+def decode_kmers(kmers: NDArray[np.uint64], size: int) -> list[str]:
+    """The inverse of `encode_kmers`."""
+    require_range("size", size, 1, WORD_BASES)
+    letters = np.ascontiguousarray(decode(np.asarray(kmers, np.uint64))[:, :size])
+    return letters.view(f"S{size}").ravel().astype(str).tolist()

@@ -1,0 +1,151 @@
+"""What a user asks of `index`, and how that becomes the parameters of a new or an existing index."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import msgspec
+
+from obikmer.errors import UsageError
+from obikmer.formats.sources import PathLike
+from obikmer.kernels.parameters import (
+    MAX_COUNT,
+    MAX_Z,
+    Parameters,
+    fitted_minimizer_size,
+    require_kmer_size,
+    require_range,
+)
+
+DEFAULT_EVIDENCE_BITS = 8
+SAME_NAMES = (
+    "partition_bits",
+    "hash_seed",
+    "block_bits",
+    "entropy_filter",
+    "theta",
+    "entropy_word_size",
+    "with_counts",
+)
+
+
+def resolve_approximation(
+    bits: int | None, z: int | None, rate: float | None, default: tuple[int, int] = (DEFAULT_EVIDENCE_BITS, 1)
+) -> tuple[int, int]:
+    """(b, z) from any of b, z and the false-positive rate 2**-(b z). A missing one is the least that will do."""
+    for name, value, high in (("--evidence-bits", bits, 32), ("-z", z, MAX_Z)):
+        if value is not None:
+            require_range(name, value, 1, high)
+    if rate is None:
+        return bits or default[0], z or default[1]
+    if not 0 < rate < 1:
+        raise UsageError(f"--fp must be a rate between 0 and 1, not {rate}")
+    needed = max(1, math.ceil(-math.log2(rate) - 1e-9))
+
+    def least(other: int) -> int:
+        return -(-needed // other)
+
+    if bits and z:
+        if bits * z < needed or (bits != least(z) and z != least(bits)):
+            gives = f"-z {z} and --evidence-bits {bits} give a rate of {2.0 ** -(bits * z):.3g}"
+            raise UsageError(f"{gives}, which disagrees with --fp {rate:g}; give only two of the three")
+        return bits, z
+    z = z or (least(bits) if bits else max(default[1], least(32)))
+    bits = bits or least(z)
+    if bits > 32 or z > MAX_Z:
+        raise UsageError(f"--fp {rate:g} would need {bits} bits and z = {z}; the limits are 32 and {MAX_Z}")
+    return bits, z
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `obikmer index`, under their long names. None means: the index's own, else the default.
+
+    All belong to the index, and must agree with it when genomes are added, except the last four:
+    `min_count` (a number or "auto"), `max_count`, `count_bits` and `histogram` belong to the new genomes.
+    """
+
+    kmer_size: int | None = None
+    minimizer_size: int | None = None
+    partition_bits: int | None = None
+    hash_seed: int | None = None
+    block_bits: int | None = None
+    entropy_filter: bool | None = None
+    theta: float | None = None
+    entropy_word_size: int | None = None
+    with_counts: bool | None = None
+    approx: bool | None = None
+    z: int | None = None
+    evidence_bits: int | None = None
+    fp: float | None = None
+    min_count: int | Literal["auto"] = 1
+    max_count: int | None = None
+    count_bits: int | None = None
+    histogram: PathLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.min_count != "auto":
+            require_range("--min-count", self.min_count, 0, MAX_COUNT)
+        if self.max_count is not None:
+            require_range(
+                "--max-count", self.max_count, 1 if self.min_count == "auto" else max(1, self.min_count), MAX_COUNT
+            )
+        if self.count_bits is not None:
+            require_range("--count-bits", self.count_bits, 2, 32)
+        if self.entropy_filter is False and (self.theta, self.entropy_word_size) != (None, None):
+            raise UsageError("--no-entropy-filter conflicts with --theta and --entropy-word-size")
+        if self.approx is False and _tunes_approximation(self):
+            raise UsageError("exact evidence conflicts with -z, --evidence-bits and --fp")
+
+
+def _tunes_approximation(options: Options) -> bool:
+    return (options.z, options.evidence_bits, options.fp) != (None, None, None)
+
+
+def _given(options: Options) -> dict[str, Any]:
+    given = {name: value for name in SAME_NAMES if (value := getattr(options, name)) is not None}
+    return given | {"theta": float(given["theta"])} if "theta" in given else given
+
+
+def _new_parameters(options: Options) -> Parameters:
+    size = 31 if options.kmer_size is None else options.kmer_size
+    require_kmer_size(size)
+    approximate = options.approx or _tunes_approximation(options)
+    bits, z = resolve_approximation(options.evidence_bits, options.z, options.fp) if approximate else (0, 1)
+    stored = size - z + 1
+    if stored < 4:
+        raise UsageError(f"k = {size} and z = {z} would store words of {stored} bases, and 4 is the least; lower -z")
+    minimizer = fitted_minimizer_size(stored) if options.minimizer_size is None else options.minimizer_size
+    if z > 1 and minimizer % 2 and minimizer < size:
+        minimizer = fitted_minimizer_size(stored, minimizer)
+    return Parameters(stored_size=stored, minimizer_size=minimizer, evidence_bits=bits, z=z, **_given(options))
+
+
+def _require_agreement(options: Options, index: Parameters) -> None:
+    asked = _given(options)
+    if options.kmer_size not in (None, index.stored_size):
+        asked["kmer_size"] = options.kmer_size
+    if options.minimizer_size is not None:
+        lowered = fitted_minimizer_size(index.stored_size, options.minimizer_size)
+        asked["minimizer_size"] = lowered if index.z > 1 else options.minimizer_size
+    if options.approx is not None or _tunes_approximation(options):
+        asked["evidence"] = "exact" if options.approx is False else "approx"
+    if index.evidence_bits:
+        own = (index.evidence_bits, index.z)
+        asked["evidence_bits"], asked["z"] = resolve_approximation(options.evidence_bits, options.z, options.fp, own)
+    if "theta" in asked or "entropy_word_size" in asked:
+        asked = {"entropy_filter": True} | asked
+    for name, value in asked.items():
+        if value != getattr(index, name):
+            ours, theirs = (msgspec.json.encode(v).decode() for v in (value, getattr(index, name)))
+            problem = f"{name.replace('_', '-')} = {ours} conflicts with the index, which has {theirs}"
+            raise UsageError(f"{problem}; leave the option out to inherit it, or build another index")
+
+
+def parameters_for(options: Options, existing: Parameters | None) -> Parameters:
+    if existing:
+        _require_agreement(options, existing)
+    parameters = existing or _new_parameters(options)
+    if options.count_bits and not parameters.with_counts:
+        raise UsageError("--count-bits needs an index with counts (--with-counts)")
+    return parameters

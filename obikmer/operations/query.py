@@ -1,0 +1,101 @@
+"""`query`, `classify` and `extract` on files."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import IO
+
+from obikmer.errors import UsageError
+from obikmer.formats.sequences import find_inputs
+from obikmer.formats.sources import InputFile, PathLike, describe, total_size
+from obikmer.operations.job import Job
+from obikmer.operations.samples import Inputs, as_paths, nearest
+from obikmer.operations.selection import Selectors, meta_value, select
+from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, FastaAnswerer, TsvAnswerer
+from obikmer.stages.classify import Classifier
+from obikmer.stages.query import Query, RecordReader, answers_in_order
+from obikmer.store.lookup import Lookup
+from obikmer.store.snapshot import Snapshot
+
+FORMATS = ("fasta", "tsv", "bed")
+MIN_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 20, 1 << 24
+LETTERS_PER_LAYER = 1 << 14  # each layer probed costs about a hundred calls into numpy
+BYTES_PER_LETTER = 100
+
+
+def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
+    wanted = min(max(MIN_BATCH_LETTERS, LETTERS_PER_LAYER * sum(map(len, snapshot.partitions))), MAX_BATCH_LETTERS)
+    return min(wanted, memory_bytes // BYTES_PER_LETTER)
+
+
+def query_answerer(snapshot: Snapshot, output_format: str, detail: bool) -> Answerer:
+    if output_format not in FORMATS:
+        raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {output_format!r}")
+    if output_format == "fasta":
+        return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, detail)
+    if detail:
+        raise UsageError("--detail adds to the FASTA header, so it needs --format fasta")
+    return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
+
+
+def _require_fraction(fraction: float) -> None:
+    if not 0 <= fraction <= 1:
+        raise UsageError(f"--min-fraction must be from 0 to 1, not {fraction}")
+
+
+def classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: float) -> Answerer:
+    _require_fraction(min_fraction)
+    lineages = None
+    if key is not None:
+        values = [meta_value(genome, key) for genome in snapshot.genomes]
+        if not any(values):
+            keys = [name for genome in snapshot.genomes for name in genome.meta]
+            raise UsageError(f"no genome has the metadata {key!r}{nearest(key, keys)}; add it with `obikmer annotate`")
+        if lacking := [label for label, value in zip(snapshot.labels, values, strict=True) if not value]:
+            job.warn(f"{len(lacking)} genome(s) have no {key!r}, such as {lacking[0]}; their labels stand in for it")
+        lineages = [value or label for label, value in zip(snapshot.labels, values, strict=True)]
+    return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
+
+
+def extractor(snapshot: Snapshot, ingroup: Selectors, min_fraction: float, invert: bool) -> Answerer:
+    _require_fraction(min_fraction)
+    return Extractor(select(snapshot.genomes, ingroup or "*"), min_fraction, invert)
+
+
+def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputFile, ...]]:
+    files = find_inputs(as_paths(inputs), job.warn)
+    if mate is None:
+        return [(file,) for file in files]
+    mates = describe(mate)
+    if len(files) > 1 or (mates.descriptor is not None and mates.descriptor == files[0].descriptor):
+        raise UsageError("--mate pairs one file with another one")
+    return [(files[0], mates)]
+
+
+def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]]) -> Iterator[Answer]:
+    files, workers = [file for item in items for file in item], job.workers()
+    share = job.share(workers)
+    reader = RecordReader(files, answerer.detail, batch_letters(snapshot, share // 2), snapshot.parameters.kmer_size)
+    with job.phase("query", total_size(files), "B") as phase:
+        results = job.run(items, [reader, Query(Lookup(snapshot, share // 3), answerer)], workers, phase.notice, True)
+        yield from answers_in_order(results, answerer, job.tmp_dir)
+
+
+def answer_files(
+    job: Job,
+    snapshot: Snapshot,
+    answerer: Answerer,
+    inputs: Inputs,
+    output: IO[bytes],
+    mate: tuple[PathLike, IO[bytes]] | None = None,
+) -> Counter[str]:
+    """Write the answers in the order of the input, as they come. Returns the number of records by outcome."""
+    items = _items(job, inputs, mate[0] if mate else None)
+    outcomes: Counter[str] = Counter()
+    output.write(answerer.header())
+    for answer in _answers(job, snapshot, answerer, items):
+        output.write(answer.data)
+        output.flush()
+        if mate:
+            mate[1].write(answer.mate_data)
+        outcomes.update(answer.outcomes)
+    return outcomes

@@ -1,0 +1,89 @@
+"""Choosing genomes by label, metadata or glob, and k-mers by the genomes that have them."""
+
+import fnmatch
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from obikmer.errors import UsageError
+from obikmer.formats.tables import column_key
+from obikmer.kernels.arrays import Mask
+from obikmer.kernels.selection import Quorum
+from obikmer.operations.samples import nearest
+from obikmer.store.snapshot import Genome
+
+Selectors = str | Sequence[str]
+PERCENTAGE = re.compile(r"(\d+\.?\d*|\.\d+)%", re.ASCII)
+
+
+def meta_value(genome: Genome, key: str) -> str | None:
+    return next((value for name, value in genome.meta.items() if column_key(name) == column_key(key)), None)
+
+
+def _matching(genomes: Sequence[Genome], selector: str) -> list[bool]:
+    key, is_pair, value = selector.partition("=")
+    for rule in (
+        lambda genome: genome.label == selector,
+        lambda genome: bool(is_pair) and meta_value(genome, key) == value,
+        lambda genome: fnmatch.fnmatchcase(genome.label, selector),
+    ):
+        if any(matches := list(map(rule, genomes))):
+            return matches
+    known = [genome.label for genome in genomes] + [f"{k}={v}" for genome in genomes for k, v in genome.meta.items()]
+    raise UsageError(f"{selector!r} matches no genome, as a label, key=value or glob{nearest(selector, known)}")
+
+
+def select(genomes: Sequence[Genome], selectors: Selectors) -> Mask:
+    chosen = np.zeros(len(genomes), bool)
+    for selector in [selectors] if isinstance(selectors, str) else selectors:
+        chosen |= _matching(genomes, selector)
+    return chosen
+
+
+@dataclass(frozen=True, kw_only=True)
+class SetOptions:
+    """Picks the k-mers in at least `min_in` genomes of the ingroup and at most `max_out` of the outgroup.
+
+    A selector is an exact label, else `key=value` on the metadata, else a glob on the labels.
+
+    Attributes:
+        ingroup: by default, every genome outside the outgroup.
+        min_in: a number, "all", or a percentage such as "80%", which is rounded up.
+    """
+
+    ingroup: Selectors = ()
+    outgroup: Selectors = ()
+    min_in: int | str = 1
+    max_out: int = 0
+
+
+def _least_members(min_in: int | str, members: int) -> int:
+    text = str(min_in).strip()
+    if text == "all":
+        return members
+    if (share := PERCENTAGE.fullmatch(text)) and Fraction(share[1]) <= 100:
+        return math.ceil(Fraction(share[1]) * members / 100)
+    if not (text.isascii() and text.isdigit()):
+        raise UsageError(f"--min-in must be a whole number, 'all' or a percentage up to 100%, not {min_in!r}")
+    if int(text) > members:
+        raise UsageError(f"--min-in {text} is more than the {members} genome(s) of the ingroup")
+    return int(text)
+
+
+def quorum_for(genomes: Sequence[Genome], options: SetOptions | None) -> Quorum | None:
+    """None if the options are the defaults, which keep every k-mer."""
+    if not options or not (options.ingroup or options.outgroup or str(options.min_in) != "1" or options.max_out):
+        return None
+    outgroup = select(genomes, options.outgroup)
+    ingroup = select(genomes, options.ingroup) if options.ingroup else ~outgroup
+    if (both := np.flatnonzero(ingroup & outgroup)).size:
+        raise UsageError(f"{genomes[both[0]].label!r} is in both the ingroup and the outgroup")
+    if not ingroup.any():
+        raise UsageError("the outgroup holds every genome, which leaves none for the ingroup")
+    if options.max_out < 0 or (options.max_out and not outgroup.any()):
+        raise UsageError("--max-out must be 0 or more, and needs an --outgroup")
+    return Quorum(ingroup, _least_members(options.min_in, int(ingroup.sum())), outgroup, options.max_out)

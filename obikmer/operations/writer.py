@@ -1,0 +1,186 @@
+"""Adding genomes to an index: the stages that do it, and the commit that ends it."""
+
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from obikmer.errors import InputError, UsageError
+from obikmer.formats.histograms import read_histogram
+from obikmer.formats.sources import PathLike
+from obikmer.kernels.counting import Bounds, Tally
+from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits
+from obikmer.kernels.spectra import Spectrum
+from obikmer.operations.annotate import updated_meta
+from obikmer.operations.options import Options, parameters_for
+from obikmer.pipeline.stage import Stage, run_in_process
+from obikmer.stages.count import Counting, Survey
+from obikmer.stages.dereplicate import MEMORY_BYTES, BinRange, Dereplicate, Gather
+from obikmer.stages.index import Indexer, PartitionBuilt
+from obikmer.stages.scatter import Scatter
+from obikmer.store.runs import BIN_BITS, BINS, Run
+from obikmer.store.snapshot import Genome, Manifest, Snapshot, encode_spectrum, require_label
+from obikmer.store.transaction import Transaction
+
+EMBEDDED_WORKER_BYTES = 8 * MEMORY_BYTES
+
+
+def sample_range(runs: Sequence[Run]) -> list[BinRange]:
+    """The fixed slice of the routes, one bin, whose k-mers stand for all of them."""
+    return [BinRange(runs, range(1), BIN_BITS)] if runs else []
+
+
+@dataclass(frozen=True)
+class SampledBits:
+    """Chooses p for `Gather`."""
+
+    counting: Counting
+
+    def __call__(self, runs: list[Run]) -> int:
+        results = run_in_process(sample_range(runs), [Dereplicate(), Survey(self.counting)])
+        return planned_partition_bits(
+            BINS * sum(kmers for kmers, _ in results), self.counting.parameters.minimizer_size
+        )
+
+
+class Addition:
+    """Genomes on their way into an index, within an open transaction.
+
+    A label that the index has already is counted but not stored: its k-mers must turn out to be the same.
+    """
+
+    def __init__(self, transaction: Transaction, labels: Sequence[str], options: Options) -> None:
+        self.transaction, self.labels, self.options = transaction, list(labels), options
+        self.base = transaction.base
+        self.parameters = parameters_for(options, self.base.parameters if self.base else None)
+        self.old = self.base.genomes if self.base else []
+        self.known = {genome.label: number for number, genome in enumerate(self.old)}
+        is_new = np.array([label not in self.known for label in self.labels])
+        self.numbers = np.where(is_new, len(self.old) + np.cumsum(is_new) - 1, -1)
+        self.histogram: Spectrum | None = None
+        if options.histogram is not None:
+            if len(labels) > 1:
+                raise UsageError("--histogram describes one genome, so it conflicts with --per-file and --samples")
+            self.histogram = read_histogram(options.histogram, self.parameters.stored_size)
+        self.min_counts = [1 if options.min_count == "auto" else max(1, options.min_count)] * len(labels)
+        if options.min_count == "auto" and self.histogram:
+            self.min_counts = [self.histogram.valley or 1]
+
+    @property
+    def fixed_partition_bits(self) -> int | None:
+        """p, unless the k-mers have to decide it."""
+        if self.base or self.options.partition_bits is not None:
+            return self.parameters.partition_bits
+        if not self.histogram:
+            return None
+        kept = self.histogram.distinct_within(self.min_counts[0], self.options.max_count)
+        return planned_partition_bits(kept, self.parameters.minimizer_size)
+
+    @property
+    def count_bits(self) -> int:
+        derived = self.histogram.count_bits(self.min_counts[0]) if self.histogram else 0
+        return self.options.count_bits or derived * self.parameters.with_counts
+
+    def counting(self, memory_bytes: int) -> Counting:
+        high = Bounds.uniform(len(self.labels), high=self.options.max_count).high
+        return Counting(self.parameters, Bounds(np.array(self.min_counts, np.uint64), high), memory_bytes)
+
+    def indexer(self, memory_bytes: int) -> Indexer:
+        widths = [genome.count_bits for genome in self.old] + [self.count_bits] * int((self.numbers >= 0).sum())
+        writer = self.transaction.layer_writer(self.parameters, widths)
+        return Indexer(self.counting(memory_bytes), writer, self.base, self.numbers)
+
+    def commit(
+        self, built: Iterable[PartitionBuilt], partition_bits: int, metas: Sequence[Mapping[str, str]]
+    ) -> tuple[Snapshot, Tally]:
+        partitions = list(self.base.partitions) if self.base else [[] for _ in range(1 << partition_bits)]
+        tallies = [Tally.zero(len(self.labels))]
+        for partition in built:
+            partitions[partition.number] = partition.layers
+            tallies.append(partition.tally)
+        tally = Tally.total(tallies)
+        genomes, spectra = list(self.old), list(self.base.manifest.spectra) if self.base else []
+        for position, label in enumerate(self.labels):
+            if label not in self.known:
+                content = encode_spectrum(tally.spectrum(position))
+                spectra.append(self.transaction.write_spectrum(len(genomes), content))
+                genomes.append(self._genome(position, tally))
+            elif (self.old[self.known[label]].kmers, self.old[self.known[label]].digest) != tally.identity(position):
+                advice = "choose another label, or remove the old genome with `obikmer rebuild --drop`"
+                raise InputError(f"{self.transaction.root} already has {label!r}, with other k-mers; {advice}")
+        numbers = {genome.label: number for number, genome in enumerate(genomes)}
+        genomes = updated_meta(genomes, {numbers[label]: meta for label, meta in zip(self.labels, metas, strict=True)})
+        if self.base and genomes == self.old:
+            return self.base, tally
+        parameters = msgspec.structs.replace(self.parameters, partition_bits=partition_bits)
+        return self.transaction.commit(parameters, genomes, Manifest(partitions, spectra)), tally
+
+    def _genome(self, position: int, tally: Tally) -> Genome:
+        kmers, digest = tally.identity(position)
+        return Genome(
+            label=self.labels[position],
+            kmers=kmers,
+            digest=digest,
+            min_count=self.min_counts[position],
+            max_count=self.options.max_count or MAX_COUNT,
+            count_bits=self.count_bits,
+        )
+
+
+class IndexWriter:
+    """A context for building, or adding to, an index with a pipeline of your own.
+
+    Pages of genome g belong to `labels[g]`. Nothing changes unless `commit` is called.
+
+    Attributes:
+        parameters: give these to `Reader` or `pages`.
+        folder: a temporary folder, for `Scatter`.
+    """
+
+    parameters: Parameters
+    folder: Path
+
+    def __init__(
+        self, path: PathLike, labels: Sequence[str], options: Options | None = None, tmp_dir: PathLike | None = None
+    ) -> None:
+        self._labels = [labels] if isinstance(labels, str) else list(labels)
+        for label in self._labels:
+            require_label(label)
+        if not self._labels or len(set(self._labels)) < len(self._labels):
+            raise UsageError("an IndexWriter needs at least one label, and no label twice")
+        self._options = options or Options()
+        if self._options.min_count == "auto" and self._options.histogram is None:
+            raise UsageError('a pipeline counts only once, so min_count="auto" needs a histogram here')
+        self._transaction = Transaction(path, create=True, tmp_dir=tmp_dir)
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            self._addition = Addition(stack.enter_context(self._transaction), self._labels, self._options)
+            self.parameters, self.folder = self._addition.parameters, self._transaction.scratch()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._stack.__exit__(*exception)
+
+    def stages(self, memory_bytes: int = EMBEDDED_WORKER_BYTES) -> list[Stage]:
+        """Scatter, Gather, Dereplicate and the index stage. `memory_bytes` is for each index worker."""
+        bits = self._addition.fixed_partition_bits
+        gather = Gather(SampledBits(self._addition.counting(memory_bytes)) if bits is None else bits)
+        return [Scatter(self.parameters, self.folder), gather, Dereplicate(), self._addition.indexer(memory_bytes)]
+
+    def commit(self, outputs: Iterable[Any]) -> list[Genome]:
+        """Take every output of the index stage, publish the result, and return the index's genomes."""
+        built = list(outputs)
+        if not all(isinstance(output, PartitionBuilt) for output in built):
+            raise UsageError("commit takes the outputs of the index stage, the last of `stages()`")
+        bits = self._addition.fixed_partition_bits
+        if bits is None:
+            bits = built[0].partition_bits if built else 0
+        if any(output.partition_bits != bits for output in built):
+            raise UsageError(f"this index has partition_bits = {bits}, and Gather must use the same")
+        return self._addition.commit(built, bits, [{}] * len(self._labels))[0].genomes

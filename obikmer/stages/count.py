@@ -1,0 +1,80 @@
+"""Counting a partition's k-mers, a slice at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import bounded_slices, run_borders, sum_runs
+from obikmer.kernels.counting import Bounds, Tally, count_kmers, filter_counted
+from obikmer.kernels.hashing import scramble
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.superkmers import SuperKmers, row_lengths, row_routes
+from obikmer.kernels.vectors import KmerTable
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.dereplicate import Partition
+
+SLICE_KMERS = 1 << 18
+BYTES_PER_KMER = 200  # at the peak of counting several genomes, with room for the results
+
+
+def route_slices(superkmers: SuperKmers, kmers: int) -> Iterator[SuperKmers]:
+    """Slices of about `kmers` k-mers. They end where the route changes, so no k-mer is in two."""
+    borders = run_borders(row_routes(superkmers.rows))
+    sizes = sum_runs(row_lengths(superkmers.rows), borders)
+    even = -(-int(sizes.sum()) // max(1, -(-int(sizes.sum()) // kmers)))
+    for part in bounded_slices(sizes, min(kmers, even + even // 8)):
+        yield superkmers[borders[part.start] : borders[part.stop]]
+
+
+@dataclass(frozen=True)
+class Counting:
+    """How to count and filter. `bounds` has an entry for every genome."""
+
+    parameters: Parameters
+    bounds: Bounds
+    memory_bytes: int
+
+    @property
+    def genomes(self) -> int:
+        return len(self.bounds.low)
+
+    def tables(self, batches: Iterable[SuperKmers]) -> Iterator[tuple[KmerTable, Tally]]:
+        """The filtered k-mers of batches that share none, in tables that share none."""
+        limit = max(1, self.memory_bytes // BYTES_PER_KMER)
+        for batch in batches:
+            for superkmers in route_slices(batch, min(SLICE_KMERS, limit)):
+                for table in self._counted(superkmers, limit):
+                    yield filter_counted(table, self.parameters, self.bounds)
+
+    def _counted(self, superkmers: SuperKmers, limit: int) -> Iterator[KmerTable]:
+        size, lengths = self.parameters.stored_size, row_lengths(superkmers.rows)
+        passes = -(-int(lengths.sum()) // limit)
+        if passes == 1:
+            yield count_kmers(superkmers, size, self.genomes)
+            return
+        # One route with too many k-mers: each pass keeps those of one range of a hash.
+        for turn in range(passes):
+            kept = []
+            for part in bounded_slices(lengths, limit):
+                table = count_kmers(superkmers[part], size, self.genomes)
+                kept.append(
+                    table.where((scramble(table.kmers.canonical()) >> 32) % np.uint64(passes) == turn).compacted()
+                )
+            yield KmerTable.concatenate(kept).distinct()
+
+
+class Survey(Stage):
+    """Counts a partition and keeps only the figures."""
+
+    parcel_pages = 2
+
+    def __init__(self, counting: Counting) -> None:
+        self.counting = counting
+
+    def process(self, item: Partition) -> Iterable[tuple[int, Tally]]:
+        """The number of k-mers kept in any genome, and the figures of each."""
+        kmers, total = 0, Tally.zero(self.counting.genomes)
+        for table, tally in self.counting.tables(item._drained()):
+            kmers, total = kmers + len(table), total + tally
+        return ((kmers, total),)

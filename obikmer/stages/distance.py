@@ -1,0 +1,35 @@
+"""The stage of `distance`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from obikmer.kernels.arrays import Floats
+from obikmer.kernels.distances import add_overlaps
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.reader import Progress
+from obikmer.store.layer import layers_of
+from obikmer.store.snapshot import Snapshot
+
+SLICE_SLOTS = 1 << 20
+
+
+class Overlaps(Stage):
+    """An item is a list of partitions. Each worker sums into one matrix, and reads only the vector files."""
+
+    def __init__(self, snapshot: Snapshot, counted: bool) -> None:
+        self.snapshot, self.counted = snapshot, counted
+        self.overlaps: Floats | None = None
+
+    def process(self, item: list[int]) -> Iterator[Progress]:
+        if self.overlaps is None:
+            self.overlaps = np.zeros((len(self.snapshot.genomes),) * 2)
+        for partition in item:
+            for layer in layers_of(self.snapshot, partition):
+                for start in range(0, len(layer), SLICE_SLOTS):
+                    slots = np.arange(start, min(len(layer), start + SLICE_SLOTS))
+                    add_overlaps(self.overlaps, layer.stored_vectors.take(slots), self.counted)
+            yield Progress(1)
+
+    def finish(self) -> list[Floats]:
+        return [] if self.overlaps is None else [self.overlaps]

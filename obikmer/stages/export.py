@@ -1,0 +1,94 @@
+"""A partition's content as text: the stages of `dump` and `unitig`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import bounded_slices, cache_blocks
+from obikmer.kernels.chunks import Unitigs
+from obikmer.kernels.encoding import WORD_BASES, decode
+from obikmer.kernels.rows import dense_slices
+from obikmer.kernels.selection import Quorum
+from obikmer.kernels.text import digits, interleaved, separated, side_by_side, squeezed
+from obikmer.kernels.unitigs import order_unitigs
+from obikmer.kernels.vectors import KmerTable
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.reader import Progress
+from obikmer.store.layer import layers_of
+from obikmer.store.snapshot import Snapshot
+
+TEXT_BASES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Text:
+    """Output, and how many lines or records it has. As an array it travels in shared memory without a pickle."""
+
+    data: np.ndarray
+    count: int
+
+    @classmethod
+    def of(cls, data: bytes, count: int) -> "Text":
+        return cls(np.frombuffer(data, np.uint8), count)
+
+
+def selected_tables(snapshot: Snapshot, partition: int, quorum: Quorum | None) -> Iterator[KmerTable]:
+    tables = (layer.table() for layer in layers_of(snapshot, partition))
+    return filter(len, map(quorum.applied, tables)) if quorum else tables
+
+
+class _Export(Stage):
+    """An item is a partition. Ordered output waits for the slowest one, so the others need room to run ahead."""
+
+    parcel_pages = 64
+
+    def __init__(self, snapshot: Snapshot, quorum: Quorum | None) -> None:
+        self.snapshot, self.quorum, self.size = snapshot, quorum, snapshot.parameters.stored_size
+
+
+class Dump(_Export):
+    def process(self, item: int) -> Iterator[Text | Progress]:
+        for table in selected_tables(self.snapshot, item, self.quorum):
+            kmers, genomes = table.kmers.canonical(), len(self.snapshot.genomes)
+            for part in dense_slices(len(table), genomes + 4):
+                vectors = table.vectors[part].compacted()
+                tails = side_by_side(separated(vectors.rows.dense(np.arange(len(vectors.rows))), b","), b"\n")
+                lines = np.empty((len(vectors), self.size + tails.shape[1]), np.uint8)
+                for block in cache_blocks(len(lines)):
+                    lines[block, : self.size] = decode(kmers[part][block])[:, : self.size]
+                    lines[block, self.size :] = tails.take(vectors.ids[block], axis=0)
+                yield Text(lines.ravel(), len(lines)) if tails.all() else Text.of(squeezed(lines), len(lines))
+        yield Progress(1)
+
+
+class SpellUnitigs(_Export):
+    """The stored unitigs of each layer; with set options, the unitigs of the k-mers chosen."""
+
+    def _unitigs(self, partition: int) -> list[Unitigs]:
+        if not self.quorum:
+            return [layer.unitigs for layer in layers_of(self.snapshot, partition)]
+        if not (tables := list(selected_tables(self.snapshot, partition, self.quorum))):
+            return []
+        kmers = KmerTable.concatenate(tables).kmers
+        return [Unitigs.of(kmers, order_unitigs(kmers, self.size), self.size)]
+
+    def process(self, item: int) -> Iterator[Text | Progress]:
+        first = 0
+        for unitigs in self._unitigs(item):
+            borders = unitigs.borders()
+            lengths = np.diff(borders)
+            for part in bounded_slices(lengths, TEXT_BASES):
+                start, stop = int(borders[part.start]), int(borders[part.stop])
+                letters = decode(unitigs.stream[start // WORD_BASES : -(-stop // WORD_BASES)]).ravel()
+                heads = side_by_side(
+                    b"\n>unitig_%d_" % item,
+                    digits(first + np.arange(part.start, part.stop)),
+                    b' {"length":',
+                    digits(lengths[part]),
+                    b',"partition":%d}\n' % item,
+                )
+                text = interleaved(heads, letters[start % WORD_BASES :][: stop - start], lengths[part])
+                yield Text.of(text[1:] + b"\n", len(heads))
+            first += len(lengths)
+        yield Progress(1)

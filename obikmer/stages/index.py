@@ -1,0 +1,104 @@
+"""The index stage: a partition's super-kmers in, its layers on disk out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import Ints
+from obikmer.kernels.counting import Tally
+from obikmer.kernels.vectors import KmerTable, Vectors
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.count import Counting
+from obikmer.stages.dereplicate import Partition
+from obikmer.stages.memory import Holding
+from obikmer.store.layer import Layer, layers_of
+from obikmer.store.layer_writer import Arranged, LayerWriter
+from obikmer.store.snapshot import LayerRecord, Snapshot
+
+FOLD_RATIO = 3
+
+
+@dataclass(frozen=True)
+class PartitionBuilt:
+    """A partition's whole stack of layers, written but not committed."""
+
+    number: int
+    partition_bits: int
+    layers: list[LayerRecord]
+    tally: Tally
+
+
+def layers_kept(sizes: list[int], added: int) -> int:
+    """How many layers stay when one of `added` k-mers goes on top; the others are folded into it.
+
+    Above the first, each layer is at least FOLD_RATIO times the next, so the depth is logarithmic.
+    """
+    kept = len(sizes)
+    while added and kept > 1 and sizes[kept - 1] < FOLD_RATIO * added:
+        kept -= 1
+        added += sizes[kept]
+    return kept
+
+
+class Indexer(Stage):
+    """Counts, filters and indexes partitions. `IndexWriter.stages` makes one; its outputs go to `commit`."""
+
+    parcel_pages = 2
+
+    def __init__(self, counting: Counting, writer: LayerWriter, base: Snapshot | None, numbers: Ints) -> None:
+        """Genome g of the input becomes genome `numbers[g]` of the index, or is only tallied if that is -1."""
+        self._counting, self._writer, self._base, self._numbers = counting, writer, base, numbers
+        self._genomes = len(writer.count_bits)
+
+    def process(self, item: Partition) -> Iterable[PartitionBuilt]:
+        advice = "run `obikmer rebuild -p N` with a larger N first" if self._base else "raise -p"
+        holding = Holding(item.number, self._counting.memory_bytes, advice)
+        total = Tally.zero(self._counting.genomes)
+        for table, tally in self._counting.tables(item._drained()):
+            total += tally
+            if self._base:
+                table = table.with_rows(table.vectors.rows.renumbered(self._numbers, self._genomes)).without_empty()
+            holding.add(table)
+            del table
+        layers = self._base.partitions[item.number] if self._base else []
+        if holding.kmers and layers:
+            layers = self._fill_old_layers(item.number, holding)
+        if holding.kmers:
+            arranged = Arranged.of(holding.take(), self._writer.parameters.stored_size)
+            layers = [*layers, self._writer.write(item.number, arranged)]
+        return (PartitionBuilt(item.number, item.partition_bits, layers, total),)
+
+    def _fill_old_layers(self, partition: int, holding: Holding) -> list[LayerRecord]:
+        """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
+        assert self._base
+        layers = layers_of(self._base, partition)
+        holding.require(max(map(len, layers)))
+        table = holding.take()
+        shares: list[tuple[Ints, Vectors]] = []
+        for layer in layers:
+            found, slots = layer.find_exactly(table.kmers.canonical())
+            shares.append((slots, table.vectors.take(found)))
+            table = _without(table, found)
+        holding.add(table.compacted())
+        kept = layers_kept(list(map(len, layers)), len(table))
+        records = []
+        for depth, (layer, share) in enumerate(zip(layers, shares, strict=True)):
+            if depth >= kept:
+                holding.add(layer.table(self._joined(layer, *share)))
+            elif len(share[0]):
+                records.append(self._writer.with_vectors(layer, self._joined(layer, *share)))
+            else:
+                records.append(layer.record)
+        return records
+
+    def _joined(self, layer: Layer, slots: Ints, added: Vectors) -> Vectors:
+        old = layer.vectors()
+        old = old.with_rows(old.rows.renumbered(np.arange(old.rows.genomes), self._genomes))
+        return old.combined(added.spread(slots, len(layer)), np.maximum)
+
+
+def _without(table: KmerTable, positions: Ints) -> KmerTable:
+    kept = np.ones(len(table), bool)
+    kept[positions] = False
+    return table.where(kept)

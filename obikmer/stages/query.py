@@ -1,0 +1,127 @@
+"""The query stages: one reads batches of records, the next finds their k-mers and writes the answers.
+
+A long record travels as overlapping fragments, which any worker may search; `answers_in_order` joins their hits.
+"""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
+from obikmer.formats.sequences import SequenceFile
+from obikmer.formats.sources import Descriptors, InputFile
+from obikmer.kernels.hits import Hits
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.answers import Answer, Answerer
+from obikmer.stages.reader import InputRead, Progress
+from obikmer.stages.search import search
+from obikmer.store.lookup import Lookup
+
+STAND_IN = b"\0"  # for a long record's letters or text, which wait in a file
+COPY_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Overlapping:
+    """A fragment, with the bases before it that its first windows need."""
+
+    before: bytes
+    offset: int  # of `before` in the record
+    fragment: Fragment
+
+
+@dataclass(frozen=True)
+class FragmentHits:
+    hits: Hits
+    offset: int
+    echo: bytes
+    title: bytes | None
+
+
+def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) -> Iterator[Records | Overlapping]:
+    before, position = b"", 0
+    for batch in gathered(records, size):
+        if isinstance(batch, Records):
+            yield batch
+            continue
+        yield Overlapping(before, position - len(before), batch)
+        before, position = (before + batch.letters)[1 - kmer_size :], position + len(batch.letters)
+        if batch.title is not None:
+            before, position = b"", 0
+
+
+class RecordReader(Stage):
+    """An item is a tuple of one input, or of two that hold mates."""
+
+    workers = 1
+    parcel_pages = 64
+
+    def __init__(self, files: list[InputFile], detail: Detail, batch_letters: int, kmer_size: int) -> None:
+        self.descriptors = Descriptors(files)
+        self.detail, self.batch_letters, self.kmer_size = detail, batch_letters, kmer_size
+
+    def _records(self, files: list[SequenceFile]) -> Iterable[Records | Fragment]:
+        if len(files) == 1:
+            return whole_records(files[0], self.batch_letters)
+        return paired(files[0], files[1], (files[0].name, files[1].name))
+
+    def process(self, item: tuple[InputFile, ...]) -> Iterator[Any]:
+        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters))
+        files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in item]
+        reported = 0
+        for batch in batches(self._records(files), self.batch_letters, self.kmer_size):
+            yield batch
+            position = sum(file.stream.position for file in files)
+            yield Progress(position - reported)
+            reported = position
+        yield from (InputRead(file.name, 0, 0, warnings=file.warnings) for file in files)
+
+
+class Query(Stage):
+    parcel_pages = 64
+
+    def __init__(self, lookup: Lookup, answerer: Answerer) -> None:
+        self.lookup, self.answerer = lookup, answerer
+
+    def process(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
+        if isinstance(item, Records):
+            return self.answerer.answers(item, search(self.lookup, item.letters))
+        fragment = item.fragment
+        hits = search(self.lookup, item.before + fragment.letters + b"\n")
+        echo = fragment.text if self.answerer.detail is Detail.TEXT else fragment.letters
+        hits = hits if self.answerer.needs_positions else hits.without_positions()
+        return (FragmentHits(hits, item.offset, echo if self.answerer.echoes else b"", fragment.title),)
+
+
+def answers_in_order(results: Iterable[Any], answerer: Answerer, tmp_dir: str | None = None) -> Iterator[Answer]:
+    """Pass answers on, and answer for each long record once its last fragment is in."""
+    fragments: list[FragmentHits] = []
+    with tempfile.SpooledTemporaryFile(16 * COPY_BYTES, dir=tmp_dir) as echoes:
+        for result in results:
+            if not isinstance(result, FragmentHits):
+                yield result
+                continue
+            echoes.write(result.echo)
+            fragments.append(replace(result, echo=b""))
+            if result.title is not None:
+                hits = Hits.of_fragments([part.hits for part in fragments], [part.offset for part in fragments])
+                for answer in answerer.answers(Records(STAND_IN + b"\n", [result.title], [STAND_IN]), hits):
+                    yield from _with_echo(answer, echoes) if answerer.echoes and answer.data else [answer]
+                fragments.clear()
+                echoes.seek(0)
+                echoes.truncate()
+
+
+def _with_echo(answer: Answer, echoes: IO[bytes]) -> Iterator[Answer]:
+    head, _, tail = answer.data.rpartition(STAND_IN)
+    yield replace(answer, data=head)
+    echoes.seek(0)
+    yield from map(Answer, iter(lambda: echoes.read(COPY_BYTES), b""))
+    yield Answer(tail)
+
+
+def chunks_of(sequences: Iterable[bytes]) -> Iterator[Chunk]:
+    """Sequences as a parser would give them."""
+    return (Chunk(letters + b"\n", 1, [b""]) for letters in sequences)

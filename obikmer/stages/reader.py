@@ -1,0 +1,146 @@
+"""The reader stage: sequence files in, NucPages out."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from obikmer.errors import UsageError
+from obikmer.formats.parsing import WHITE_SPACE, ReadLimits
+from obikmer.formats.sequences import SequenceFile
+from obikmer.formats.sources import Descriptors, InputFile, describe
+from obikmer.kernels.arrays import Bytes
+from obikmer.kernels.encoding import normalise
+from obikmer.kernels.parameters import Parameters
+from obikmer.pipeline.stage import Notice, Stage
+
+PAGE_LETTERS = 1 << 16
+PROGRESS_BYTES = 1 << 21
+
+
+@dataclass(frozen=True)
+class NucPage:
+    """Up to 64 KB of sequence: ASCII `ACGT`, with a zero byte between records and for any other letter.
+
+    A page repeats the last k - 1 letters of the one before it, so every k-mer is whole in exactly one page.
+    `letters` is yours to change; whatever is not upper-case ACGT is a break.
+    """
+
+    letters: Bytes
+    genome: int = 0
+    source: int = 0
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input of one genome. `number` tells its pages from those of every other input."""
+
+    file: InputFile
+    genome: int = 0
+    number: int = 0
+
+
+@dataclass(frozen=True)
+class Progress(Notice):
+    amount: int
+
+
+@dataclass
+class InputRead(Notice):
+    """An input has been read to its end."""
+
+    name: str
+    genome: int
+    source: int
+    pages: int = 0
+    records: int = 0
+    bases: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def paged(texts: Iterable[bytes], overlap: int, size: int = PAGE_LETTERS) -> Iterator[Bytes]:
+    """Cut a stream of raw letters into normalised pages, each with at least one whole window."""
+    held = np.zeros(0, np.uint8)
+    for text in texts:
+        letters = normalise(text)
+        while len(held) + len(letters) >= size:
+            page, letters = np.concatenate([held, letters[: size - len(held)]]), letters[size - len(held) :]
+            held = page[size - overlap :].copy()
+            yield page
+        held = np.concatenate([held, letters])
+    if len(held) > overlap:
+        yield held
+
+
+def sequence_letters(sequence: str | bytes) -> bytes:
+    if isinstance(sequence, str):
+        sequence = sequence.encode("ascii", "replace")
+    elif not isinstance(sequence, bytes | bytearray):
+        raise UsageError(f"a sequence must be str or bytes, not {type(sequence).__name__}")
+    return bytes(sequence).translate(None, WHITE_SPACE)
+
+
+def record_texts(sequences: Iterable[str | bytes], summary: InputRead) -> Iterator[bytes]:
+    """Python strings as blocks of letters, with a line feed after each."""
+    if isinstance(sequences, str | bytes):
+        sequences = [sequences]
+    held, size = [], 0
+    for letters in map(sequence_letters, sequences):
+        held += [letters, b"\n"]
+        size += len(letters) + 1
+        summary.records += 1
+        summary.bases += len(letters)
+        if size >= PAGE_LETTERS:
+            yield b"".join(held)
+            held, size = [], 0
+    yield b"".join(held)
+
+
+def pages(sequences: Iterable[str | bytes], parameters: Parameters, genome: int = 0) -> Iterator[NucPage]:
+    """NucPages from sequences held in Python, for a pipeline that starts after the reader."""
+    texts = record_texts(sequences, InputRead("", genome, 0))
+    return (NucPage(letters, genome) for letters in paged(texts, parameters.stored_size - 1))
+
+
+class Reader(Stage):
+    """Reads sequence files. An item is a path, or (path, genome number); a NucPage is passed on as it is."""
+
+    parcel_items = 16
+
+    def __init__(self, parameters: Parameters, workers: int | None = 1) -> None:
+        self.workers = workers
+        self._overlap = parameters.stored_size - 1
+        self._page_letters = PAGE_LETTERS
+        self._limits = ReadLimits()
+        self._descriptors = Descriptors()
+
+    def _expecting(self, files: list[InputFile], workers: int) -> "Reader":
+        """Prepare for known inputs: no more workers than files, and pipes handed over."""
+        self.workers = max(1, min(workers, len(files)))
+        self._descriptors = Descriptors(files)
+        return self
+
+    def process(self, item: Any) -> Iterator[Any]:
+        if isinstance(item, NucPage):
+            yield item
+            return
+        if not isinstance(item, Source):
+            path, genome = (item, 0) if isinstance(item, str | os.PathLike) else item
+            item = Source(describe(path), genome)
+        file = SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors)
+        summary = InputRead(file.name, item.genome, item.number)
+        reported = 0
+        for letters in self._pages(chunk.letters for chunk in file):
+            summary.pages += 1
+            yield NucPage(letters, item.genome, item.number)
+            if file.stream.position - reported >= PROGRESS_BYTES:
+                yield Progress(file.stream.position - reported)
+                reported = file.stream.position
+        summary.records, summary.bases, summary.warnings = file.records, file.bases, file.warnings
+        yield Progress(file.stream.position - reported)
+        yield summary
+
+    def _pages(self, texts: Iterable[bytes]) -> Iterator[Bytes]:
+        return paged(texts, self._overlap, self._page_letters)

@@ -1,0 +1,161 @@
+"""Rewriting indexes as one layer a partition: the stages of `merge` and `rebuild`."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from obikmer.kernels.arrays import Ints, offsets_of
+from obikmer.kernels.counting import Bounds, Tally
+from obikmer.kernels.encoding import canonical
+from obikmer.kernels.hashing import scramble
+from obikmer.kernels.minimizers import partitions_of_kmers
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.selection import Quorum
+from obikmer.kernels.sketch import Sketch
+from obikmer.kernels.vectors import KmerTable
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.index import PartitionBuilt
+from obikmer.stages.memory import Holding
+from obikmer.store.layer import layers_of
+from obikmer.store.layer_writer import Arranged, LayerWriter
+from obikmer.store.shards import read_shard, write_shard
+from obikmer.store.snapshot import Snapshot
+
+POOL_FROM_KMERS = 1 << 19
+UNION_SAMPLE_BITS = 6
+
+
+def _routing(parameters: Parameters) -> tuple[int, int]:
+    return parameters.minimizer_size, parameters.hash_seed
+
+
+def estimate_union(sources: Sequence[Snapshot]) -> int:
+    """About how many distinct k-mers some indexes hold, from the overlap of their first partitions.
+
+    Indexes that route differently from the first are taken to share nothing with it.
+    """
+    alike = [source for source in sources if _routing(source.parameters) == _routing(sources[0].parameters)]
+    apart = sum(sum(source.partition_sizes()) for source in sources) - sum(sum(s.partition_sizes()) for s in alike)
+    finest = max((source.parameters for source in alike), key=lambda parameters: parameters.partition_bits)
+    sketch = Sketch.empty()
+    for layer in (layer for source in alike for layer in layers_of(source, 0)):
+        hashes = scramble(kmers := canonical(layer.unitigs.forward_kmers(), finest.stored_size))
+        sampled = np.flatnonzero(hashes >> 64 - UNION_SAMPLE_BITS == 0)
+        sampled = sampled[partitions_of_kmers(kmers[sampled], finest) == 0]
+        sketch += Sketch.of(hashes[sampled], UNION_SAMPLE_BITS, 0)
+    return apart + sketch.spectrum().distinct * finest.partitions
+
+
+@dataclass(frozen=True)
+class Origin:
+    """An index to copy from. Its genome g becomes `numbers[g]` of `genomes`, or is dropped if that is -1."""
+
+    snapshot: Snapshot
+    numbers: Ints
+    genomes: int
+    bounds: Bounds | None = None
+    quorum: Quorum | None = None
+
+    def tables(self, partition: int, with_counts: bool) -> Iterator[KmerTable]:
+        """What each layer of a partition passes on."""
+        for layer in layers_of(self.snapshot, partition):
+            table = layer.table()
+            for rule in (self.bounds, self.quorum):
+                table = rule.applied(table) if rule else table
+            rows = table.vectors.rows if with_counts else table.vectors.rows.presence()
+            yield table.with_rows(rows.renumbered(self.numbers, self.genomes)).without_empty()
+
+    def recipe(self) -> list[object]:
+        """Everything that decides what it passes on."""
+        rules = [
+            np.asarray(value).tolist() for rule in (self.bounds, self.quorum) if rule for value in vars(rule).values()
+        ]
+        return [self.snapshot.identity, self.numbers.tolist(), rules]
+
+    def nests_in(self, parameters: Parameters) -> bool:
+        """Whether each of its partitions lies within one of the new index."""
+        finer = self.snapshot.parameters.partition_bits >= parameters.partition_bits
+        return not parameters.partition_bits or (finer and _routing(self.snapshot.parameters) == _routing(parameters))
+
+    def partitions_within(self, partition: int, partition_bits: int) -> range:
+        shift = self.snapshot.parameters.partition_bits - partition_bits
+        return range(partition << shift, (partition + 1) << shift)
+
+
+@dataclass(frozen=True)
+class Shard:
+    path: Path
+    partitions: list[int]
+
+
+class Reroute(Stage):
+    """An item is (origin, partition) of an origin that does not nest; each layer becomes a shard file."""
+
+    parcel_pages = 2
+
+    def __init__(self, origins: Sequence[Origin], parameters: Parameters, folder: Path) -> None:
+        self.origins, self.parameters, self.folder = origins, parameters, folder
+
+    def process(self, item: tuple[int, int]) -> Iterable[list[Shard]]:
+        shards = []
+        for table in filter(len, self.origins[item[0]].tables(item[1], self.parameters.with_counts)):
+            partitions = partitions_of_kmers(table.kmers.forward, self.parameters)
+            sizes = np.bincount(partitions, minlength=self.parameters.partitions)
+            table = table.take(np.argsort(partitions, kind="stable")).compacted()
+            shards.append(Shard(write_shard(self.folder, table, offsets_of(sizes)), np.flatnonzero(sizes).tolist()))
+        return (shards,)
+
+
+def pool(tables: Iterable[KmerTable], holding: Holding, overlapping: bool) -> None:
+    """Fill `holding`. Tables that may share k-mers are merged each time they double, so the work stays linear."""
+    distinct = 0
+    for table in filter(len, tables):
+        holding.add(table)
+        del table
+        if overlapping and holding.kmers >= max(2 * distinct, POOL_FROM_KMERS):
+            holding.add(holding.take().distinct())
+            distinct = holding.kmers
+    if overlapping and holding.kmers > distinct:
+        holding.add(holding.take().distinct())
+
+
+class Assemble(Stage):
+    """An item is (partition, its shard files); it is written as one layer."""
+
+    parcel_pages = 2
+
+    def __init__(self, origins: Sequence[Origin], writer: LayerWriter, memory_bytes: int) -> None:
+        self.origins, self.writer, self.memory_bytes = origins, writer, memory_bytes
+
+    def _tables(self, partition: int, shards: list[Path]) -> Iterator[KmerTable]:
+        parameters = self.writer.parameters
+        for origin in self.origins:
+            if origin.nests_in(parameters):
+                for theirs in origin.partitions_within(partition, parameters.partition_bits):
+                    yield from origin.tables(theirs, parameters.with_counts)
+        yield from (read_shard(path, partition, parameters.stored_size) for path in shards)
+
+    def process(self, item: tuple[int, list[Path]]) -> Iterable[PartitionBuilt]:
+        partition, parameters = item[0], self.writer.parameters
+        holding = Holding(partition, self.memory_bytes, "raise -p")
+        pool(self._tables(*item), holding, len(self.origins) > 1)
+        layers, tally = [], Tally.zero(len(self.writer.count_bits))
+        if holding.kmers:
+            arranged = Arranged.of(holding.take(), parameters.stored_size)
+            layers, tally = [self.writer.write(partition, arranged)], Tally.of_stored(arranged.kmers, arranged.vectors)
+        return (PartitionBuilt(partition, parameters.partition_bits, layers, tally),)
+
+
+class Reindex(Stage):
+    """An item is a partition; its layers get the writer's kind of evidence."""
+
+    parcel_pages = 1
+
+    def __init__(self, snapshot: Snapshot, writer: LayerWriter) -> None:
+        self.snapshot, self.writer = snapshot, writer
+
+    def process(self, item: int) -> Iterable[PartitionBuilt]:
+        layers = [self.writer.with_evidence(layer) for layer in layers_of(self.snapshot, item)]
+        return (PartitionBuilt(item, self.writer.parameters.partition_bits, layers, Tally.zero(0)),)

@@ -1,0 +1,55 @@
+"""The frame of every binary file. All numbers are little-endian.
+
+magic       8 bytes    b"OBIK" and four letters for the kind
+version     uint32
+fields      uint16     how many follow
+sections    uint16
+each field  uint64
+each section's size in bytes, uint64
+each section, padded with zeros to a multiple of 8 bytes
+"""
+
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from obikmer.kernels.arrays import Bytes
+from obikmer.store.files import damaged
+
+VERSION = 1
+HEADER = struct.Struct("<8sIHH")
+
+
+def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[Any]:
+    """The buffers of a file. A section is an array, bytes, or a list of bytes."""
+    body: list[Any] = []
+    sizes = []
+    for section in sections:
+        if isinstance(section, np.ndarray):
+            section = np.ascontiguousarray(section).reshape(-1).view(np.uint8).data
+        parts = section if isinstance(section, list) else [section]
+        sizes.append(sum(map(len, parts)))
+        body += [*parts, bytes(-sizes[-1] % 8)]
+    header = HEADER.pack(b"OBIK" + kind, VERSION, len(fields), len(sections))
+    return [header, np.array([*fields, *sizes], "<u8").tobytes(), *body]
+
+
+def unframed(data: Bytes, kind: bytes, path: Path) -> tuple[list[int], list[Bytes]]:
+    """The fields and sections of a file, as views of it."""
+    if len(data) < HEADER.size:
+        raise damaged(path, "it is cut short")
+    magic, version, field_count, section_count = HEADER.unpack_from(data.data)
+    start = HEADER.size + 8 * (field_count + section_count)
+    if magic != b"OBIK" + kind or version != VERSION or start > len(data):
+        raise damaged(path, f"expected a header of kind {kind.decode()}, version {VERSION}")
+    numbers = data[HEADER.size : start].view("<u8").tolist()
+    sections = []
+    for size in numbers[field_count:]:
+        sections.append(data[start : start + size])
+        start += size + -size % 8
+    if start != len(data):
+        raise damaged(path, f"it has {len(data)} bytes, but its header describes {start}")
+    return numbers[:field_count], sections

@@ -1,0 +1,94 @@
+"""The MPHF gives any k-mer a slot; evidence says whether the k-mer is the one that lives there."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from obikmer.kernels.arrays import Bytes, Ints, Mask, Words, ragged_range
+from obikmer.kernels.bitpack import PackedArray
+from obikmer.kernels.chunks import Unitigs, chunk_spans
+from obikmer.kernels.encoding import canonical, read_kmers
+from obikmer.kernels.hashing import fingerprints
+from obikmer.kernels.parameters import Parameters
+from obikmer.store.container import framed
+
+Opener = Callable[[str, bytes], tuple[list[int], list[Bytes]]]
+Contents = dict[str, tuple[str, list[Any]]]  # role: (file name, buffers)
+
+MAX_CHUNKS = 1 << 25
+MAX_WALKED_BLOCK_BITS = 4
+
+
+class Evidence(Protocol):
+    def confirms(self, kmers: Words, slots: Ints) -> Mask: ...
+
+
+class ExactEvidence:
+    """A slot holds chunk << rank bits | rank: the place of its k-mer in the unitigs."""
+
+    def __init__(self, unitigs: Unitigs, opened: Opener) -> None:
+        self.unitigs = unitigs
+        (_, width, self.rank_bits), (places,) = opened("evidence", b"EVID")
+        (_, offset_width, self.block_bits), (offsets,) = opened("offsets", b"UIDX")
+        self.places = PackedArray(places.view("<u8"), width)
+        self.offsets = PackedArray(offsets.view("<u8"), offset_width)
+        if self.block_bits > MAX_WALKED_BLOCK_BITS:  # walking such long blocks would cost more than decoding them
+            self.offsets, self.block_bits = PackedArray.of(unitigs.chunk_layout()[0]), 0
+
+    @staticmethod
+    def encode(unitigs: Unitigs, slots: Ints, block_bits: int) -> Contents:
+        offsets, lengths = unitigs.chunk_layout()
+        rank_bits = int(lengths.max() - 1).bit_length()
+        by_slot = np.empty(len(slots), np.uint32)
+        by_slot[slots] = ragged_range(np.arange(len(lengths)) << rank_bits, lengths)
+        places = PackedArray.of(by_slot, (len(lengths) - 1).bit_length() + rank_bits)
+        samples = offsets[:: 1 << block_bits]
+        sampled = PackedArray.of(samples)
+        return {
+            "offsets": ("unitigs.bin.idx", framed(b"UIDX", [len(samples), sampled.width, block_bits], [sampled.words])),
+            "evidence": ("evidence.bin", framed(b"EVID", [len(slots), places.width, rank_bits], [places.words])),
+        }
+
+    def _chunk_offsets(self, chunks: Ints) -> Ints:
+        if not self.block_bits:
+            return self.offsets.take(chunks)
+        offsets = self.offsets.take(chunks >> self.block_bits)
+        within = chunks & (1 << self.block_bits) - 1
+        for back in range(1, 1 << self.block_bits):
+            further = np.flatnonzero(within >= back)
+            offsets[further] += chunk_spans(self.unitigs.descriptors.take(chunks[further] - back), self.unitigs.size)
+        return offsets
+
+    def confirms(self, kmers: Words, slots: Ints) -> Mask:
+        places = self.places.take(slots)
+        positions = self._chunk_offsets(places >> self.rank_bits)
+        places &= (1 << self.rank_bits) - 1
+        positions += places
+        stored = read_kmers(positions, self.unitigs.stream, self.unitigs.size)
+        return canonical(stored, self.unitigs.size) == kmers
+
+
+class FingerprintEvidence:
+    """A slot holds b bits of a hash of its k-mer, so a stranger passes once in 2**b times at most."""
+
+    def __init__(self, opened: Opener) -> None:
+        (_, width), (words,) = opened("evidence", b"FING")
+        self.fingerprints = PackedArray(words.view("<u8"), width)
+
+    @staticmethod
+    def encode(kmers: Words, slots: Ints, bits: int) -> Contents:
+        by_slot = np.empty(len(slots), np.uint32)
+        by_slot[slots] = fingerprints(kmers, bits)
+        words = PackedArray.of(by_slot, bits).words
+        return {"evidence": ("fingerprint.bin", framed(b"FING", [len(slots), bits], [words]))}
+
+    def confirms(self, kmers: Words, slots: Ints) -> Mask:
+        return self.fingerprints.take(slots).view(np.uint64) == fingerprints(kmers, self.fingerprints.width)
+
+
+def encode_evidence(unitigs: Unitigs, kmers: Words, slots: Ints, parameters: Parameters) -> Contents:
+    """From the canonical k-mers in unitig order, and the slot of each."""
+    if parameters.evidence_bits:
+        return FingerprintEvidence.encode(kmers, slots, parameters.evidence_bits)
+    return ExactEvidence.encode(unitigs, slots, parameters.block_bits)

@@ -1,0 +1,117 @@
+"""Writing files whole, with a checksum, and mapping them back."""
+
+import contextlib
+import ctypes
+import functools
+import mmap
+import os
+import weakref
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import mmh3
+import msgspec
+import numpy as np
+
+from obikmer.errors import StoreError
+from obikmer.formats.output import naming
+from obikmer.kernels.arrays import Bytes
+
+MAP_FROM_BYTES = 1 << 16
+READ_BYTES = 1 << 20
+TEMPORARY = ".tmp"
+
+
+class FileRecord(msgspec.Struct, frozen=True):
+    name: str
+    size: int
+    checksum: str
+
+
+def checksum(parts: Iterable[Any]) -> str:
+    hasher = mmh3.mmh3_x64_128()
+    for part in parts:
+        hasher.update(part)
+    return hasher.digest().hex()
+
+
+def write_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
+    """Write buffers under a temporary name, then rename: two runs of one task cannot mix their bytes."""
+    temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}{TEMPORARY}")
+    with naming(path), open(temporary, "wb") as file:
+        file.writelines(parts)
+        size = file.tell()
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+    os.replace(temporary, path)
+    return FileRecord(path.name, size, checksum(parts))
+
+
+def sync(path: Path) -> None:
+    """Make a file's content, or a directory's entries, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        with naming(path):
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def damaged(path: Path, problem: str) -> StoreError:
+    return StoreError(f"{path} is damaged: {problem}; restore it from a copy, or build the index again")
+
+
+def size_problem(path: Path, record: FileRecord) -> str | None:
+    try:
+        size = os.stat(path).st_size
+    except (FileNotFoundError, NotADirectoryError):
+        return "the file is missing"
+    return None if size == record.size else f"it has {size} bytes, expected {record.size}"
+
+
+def file_problem(path: Path, record: FileRecord) -> str | None:
+    """What is wrong with a file's size or content, if anything."""
+    if problem := size_problem(path, record):
+        return problem
+    with open(path, "rb") as file:
+        found = checksum(iter(lambda: file.read(READ_BYTES), b""))
+    return None if found == record.checksum else "its checksum is wrong"
+
+
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    libc = ctypes.CDLL(None, use_errno=True)
+    libc.mmap.restype = ctypes.c_void_p
+    libc.mmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_long]
+    libc.munmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
+    return libc
+
+
+def map_file(path: Path) -> Bytes:
+    """A file's bytes, read-only, for as long as any view of them lives.
+
+    Before Python 3.13 the mmap module holds a descriptor per map, and an index has more files than `ulimit -n`.
+    """
+    with open(path, "rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        if size < MAP_FROM_BYTES:
+            return np.frombuffer(file.read(), np.uint8)
+        address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
+    if address == ctypes.c_void_p(-1).value:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(path))
+    memory = ctypes.cast(address, ctypes.POINTER(_Mapping)).contents
+    weakref.finalize(memory, _libc().munmap, address, size).atexit = False
+    data = np.frombuffer(memoryview(memory), np.uint8, size)
+    data.flags.writeable = False
+    return data
+
+
+# One type for every size: ctypes would keep a new array type for each.
+_Mapping = ctypes.c_uint8 * (1 << 46)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,76 @@
+"""Which directories and files are ours, and removing those that no committed state names."""
+
+import contextlib
+import os
+import re
+import shutil
+from pathlib import Path
+
+from obikmer.errors import StoreError
+from obikmer.store.files import TEMPORARY, remove_if_empty
+from obikmer.store.lock import LOCK
+from obikmer.store.snapshot import BUILD, METADATA, SPECTRA, Snapshot
+
+MARKER = "obikmer-build"  # in BUILD; holds the path of the scratch folder when that is elsewhere
+SCRATCH_NAME = re.compile(r"obikmer-[0-9a-f]{16}")
+_PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"
+OUR_FOLDERS = re.compile(rf"{SPECTRA}|part_\d{{5}}(/layer_\d+)?")
+OUR_FILES = re.compile(
+    rf"{re.escape(METADATA)}{_PARTIAL}|(manifest\.\d+|{SPECTRA}/\d+-\d+\.json"
+    rf"|part_\d+/layer_\d+/(unitigs|mphf|evidence|fingerprint|presence|counts)(\.\d+)?\.bin(\.idx)?)({_PARTIAL})?"
+)
+
+
+def require_ours(root: Path) -> None:
+    """Refuse a path that has no index unless it is absent, empty, or one of our unfinished builds."""
+    if not os.path.lexists(root) or (root / BUILD / MARKER).exists():
+        return
+    if root.is_dir():
+        names = set(os.listdir(root)) - {LOCK}
+        if not names or (names == {BUILD} and (root / BUILD).is_dir() and not os.listdir(root / BUILD)):
+            return
+    raise StoreError(f"{root} exists and is not an obikmer index; choose a new or empty directory")
+
+
+def outside_scratch(root: Path) -> Path | None:
+    with contextlib.suppress(OSError):
+        path = Path(os.fsdecode((root / BUILD / MARKER).read_bytes()))
+        if SCRATCH_NAME.fullmatch(path.name):
+            return path
+    return None
+
+
+def remove_unreferenced(root: Path, snapshot: Snapshot | None) -> None:
+    kept = {str(path) for path, _ in snapshot.files()} if snapshot else set()
+
+    def sweep(folder: str, prefix: str) -> None:
+        for entry in list(os.scandir(folder)):
+            if entry.is_dir(follow_symlinks=False):
+                if OUR_FOLDERS.fullmatch(prefix + entry.name):
+                    sweep(entry.path, f"{prefix}{entry.name}/")
+                    if entry.path not in in_use:
+                        remove_if_empty(Path(entry.path))
+            elif entry.path not in kept and OUR_FILES.fullmatch(prefix + entry.name):
+                os.unlink(entry.path)
+
+    in_use = {os.path.dirname(path) for path in kept}
+    in_use |= {os.path.dirname(folder) for folder in in_use}
+    sweep(str(root), "")
+
+
+def empty_build_folder(root: Path) -> None:
+    """Remove all but the marker, which must be the last to go: it is what shows an unfinished build to be ours."""
+    if scratch := outside_scratch(root):
+        shutil.rmtree(scratch, ignore_errors=True)
+    if (root / BUILD / MARKER).exists():
+        for entry in sorted((root / BUILD).iterdir(), key=Path.is_dir):  # the journal before what it names
+            if entry.is_dir():
+                shutil.rmtree(entry, ignore_errors=True)
+            elif entry.name != MARKER:
+                entry.unlink()
+
+
+def remove_build_folder(root: Path) -> None:
+    empty_build_folder(root)
+    (root / BUILD / MARKER).unlink(missing_ok=True)
+    remove_if_empty(root / BUILD)

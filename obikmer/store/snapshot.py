@@ -1,0 +1,220 @@
+"""One committed state of an index: `metadata.toml` and the manifest that it names."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from obikmer.errors import StoreError, UsageError
+from obikmer.formats.sources import PathLike
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.spectra import Spectrum
+from obikmer.store.files import FileRecord, checksum, damaged, size_problem
+
+FORMAT_VERSION = 1
+METADATA = "metadata.toml"
+SPECTRA = "spectrums"
+BUILD = ".build"
+SIGNATURE = b'format = "obikmer"\n'
+VERSION_LINE = re.compile(rb"^format_version *= *(\d{1,9})$", re.MULTILINE)
+CHECKSUM_LINE = re.compile(rb'^checksum = "([0-9a-f]{32})"\n', re.MULTILINE)
+PLAIN_NAME = re.compile(r"\w[\w.-]*")
+OPEN_ATTEMPTS = 5
+
+EvidenceKind = Literal["exact", "fingerprint"]
+
+
+class Genome(msgspec.Struct, frozen=True, kw_only=True):
+    """One genome or sample of an index.
+
+    Attributes:
+        kmers: its distinct stored k-mers.
+        digest: identifies those k-mers and their counts, whatever their order.
+        min_count, max_count: the abundance bounds that it went through.
+        count_bits: the width of its stored counts, or 0 to choose for each layer.
+    """
+
+    label: str
+    kmers: int
+    digest: str
+    min_count: int
+    max_count: int
+    count_bits: Annotated[int, msgspec.Meta(ge=0, le=32)] = 0
+    meta: dict[str, str] = {}
+
+
+class LayerRecord(msgspec.Struct, frozen=True):
+    """`files` maps each role (unitigs, mphf, offsets, evidence, vectors) to a file of the layer's folder."""
+
+    number: int
+    kmers: int
+    evidence: EvidenceKind
+    files: dict[str, FileRecord]
+
+
+class Manifest(msgspec.Struct, frozen=True):
+    """`recipe` identifies the merge or rebuild that made this state, so that running it again is no error."""
+
+    partitions: list[list[LayerRecord]]
+    spectra: list[FileRecord]
+    recipe: str = ""
+
+
+class Metadata(msgspec.Struct, frozen=True):
+    generation: int
+    parameters: Parameters
+    manifest: FileRecord
+    genomes: list[Genome]
+
+    def encoded(self) -> bytes:
+        body = msgspec.toml.encode(self)
+        head = SIGNATURE + b"format_version = %d\n" % FORMAT_VERSION
+        return b'%bchecksum = "%b"\n%b' % (head, checksum([head, body]).encode(), body)
+
+
+class _SpectrumFile(msgspec.Struct):
+    counts: list[int]
+    kmers: list[int]
+
+
+def encode_spectrum(kmers: dict[int, int]) -> bytes:
+    return msgspec.json.encode(_SpectrumFile(list(kmers), list(kmers.values()))) + b"\n"
+
+
+def require_label(label: str) -> None:
+    if not isinstance(label, str) or not label.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in label):
+        raise UsageError(f"a label must be text without control characters, and not blank: {label!r}")
+
+
+def layer_folder(root: Path, partition: int, layer: int) -> Path:
+    return root / f"part_{partition:05d}/layer_{layer}"
+
+
+def layer_files(root: Path, partition: int, layers: list[LayerRecord]) -> Iterator[tuple[Path, FileRecord]]:
+    for layer in layers:
+        folder = layer_folder(root, partition, layer.number)
+        yield from ((folder / record.name, record) for record in layer.files.values())
+
+
+def _read_metadata(root: Path) -> bytes:
+    try:
+        return (root / METADATA).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        if (root / BUILD).is_dir():
+            raise StoreError(f"{root} is not built yet; if its build was interrupted, run that again") from None
+        problem = f"it has no {METADATA}" if root.exists() else "there is no such directory"
+        raise StoreError(f"{root} is not an obikmer index: {problem}") from None
+
+
+def _decode_metadata(text: bytes, path: Path) -> Metadata:
+    version, stated = VERSION_LINE.search(text), CHECKSUM_LINE.search(text)
+    if not text.startswith(SIGNATURE) or not version:
+        raise StoreError(f"{path} is damaged, or is not the metadata of an obikmer index")
+    if int(version[1]) > FORMAT_VERSION:
+        newest = f"this obikmer reads up to {FORMAT_VERSION}"
+        raise StoreError(f"{path} has the newer format version {int(version[1])}, and {newest}: upgrade obikmer")
+    if not stated or checksum([text[: stated.start()], text[stated.end() :]]) != stated[1].decode():
+        raise damaged(path, "its checksum is wrong (change it only through `annotate` and `utils`)")
+    try:
+        return msgspec.toml.decode(text, type=Metadata)
+    except (msgspec.DecodeError, ValueError) as error:
+        raise damaged(path, str(error)) from None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Published files never change, so a snapshot is right for as long as its files exist."""
+
+    root: Path
+    metadata: Metadata
+    manifest: Manifest
+    identity: str
+
+    @classmethod
+    def open(cls, path: PathLike, *, check_sizes: bool = True) -> "Snapshot":
+        root = Path(os.path.abspath(path))
+        for _ in range(OPEN_ATTEMPTS):
+            text = _read_metadata(root)
+            try:
+                return cls._load(root, text, check_sizes)
+            except StoreError:
+                if _read_metadata(root) == text:  # else a writer has just replaced this state
+                    raise
+        raise StoreError(f"{root} keeps changing while it is opened; try again")
+
+    @classmethod
+    def _load(cls, root: Path, text: bytes, check_sizes: bool) -> "Snapshot":
+        metadata = _decode_metadata(text, root / METADATA)
+        unloaded = cls(root, metadata, Manifest([], []), checksum([text]))
+        path = root / metadata.manifest.name
+        try:
+            manifest = msgspec.json.decode(unloaded.read_small(path, metadata.manifest), type=Manifest)
+        except msgspec.DecodeError as error:
+            raise damaged(path, str(error)) from None
+        if (len(manifest.partitions), len(manifest.spectra)) != (metadata.parameters.partitions, len(metadata.genomes)):
+            raise damaged(path, f"it does not match {METADATA}")
+        snapshot = cls(root, metadata, manifest, unloaded.identity)
+        for file, record in snapshot.files():
+            if not PLAIN_NAME.fullmatch(record.name):
+                raise damaged(path, f"it names the file {record.name!r}")
+            if check_sizes and (problem := size_problem(file, record)):
+                raise damaged(file, problem)
+        return snapshot
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.metadata.parameters
+
+    @property
+    def genomes(self) -> list[Genome]:
+        return self.metadata.genomes
+
+    @property
+    def labels(self) -> list[str]:
+        return [genome.label for genome in self.genomes]
+
+    @property
+    def partitions(self) -> list[list[LayerRecord]]:
+        return self.manifest.partitions
+
+    def partition_sizes(self) -> list[int]:
+        return [sum(layer.kmers for layer in layers) for layers in self.partitions]
+
+    def filled_partitions(self) -> list[int]:
+        return [partition for partition, layers in enumerate(self.partitions) if layers]
+
+    def files(self) -> Iterator[tuple[Path, FileRecord]]:
+        """Every file but `metadata.toml`."""
+        yield self.root / self.metadata.manifest.name, self.metadata.manifest
+        yield from ((self.root / SPECTRA / record.name, record) for record in self.manifest.spectra)
+        for partition, layers in enumerate(self.partitions):
+            yield from layer_files(self.root, partition, layers)
+
+    def missing(self, path: Path) -> StoreError:
+        """The error for a file that is gone."""
+        if checksum([_read_metadata(self.root)]) != self.identity:
+            return StoreError(f"{self.root} was changed by another command while it was being read; try again")
+        return damaged(path, "the file is missing")
+
+    def read_small(self, path: Path, record: FileRecord) -> bytes:
+        try:
+            with open(path, "rb") as file:
+                data = file.read(min(record.size, os.fstat(file.fileno()).st_size) + 1)
+        except FileNotFoundError:
+            raise self.missing(path) from None
+        if checksum([data]) != record.checksum:
+            raise damaged(path, size_problem(path, record) or "its checksum is wrong")
+        return data
+
+    def spectrum_file(self, genome: int) -> bytes:
+        record = self.manifest.spectra[genome]
+        return self.read_small(self.root / SPECTRA / record.name, record)
+
+    def spectrum(self, genome: int) -> Spectrum:
+        file = msgspec.json.decode(self.spectrum_file(genome), type=_SpectrumFile)
+        return Spectrum.of(dict(zip(file.counts, file.kmers, strict=True)))
