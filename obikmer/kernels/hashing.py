@@ -53,7 +53,7 @@ def _murmur_finalise(mixed: Words) -> Words:
 
 def murmur3(values: Words, seed: int) -> Words:
     """The first word of MurmurHash3 x64-128 over each value's 8 little-endian bytes."""
-    first = values * np.uint64(MURMUR_1)
+    first: Words = values * np.uint64(MURMUR_1)
     first = first << 31 | first >> 33
     first *= np.uint64(MURMUR_2)
     state = np.uint64(seed ^ 8)

@@ -128,9 +128,8 @@ class _Build:
             if least > 1:
                 self.job.reporter.info(f"{label}: --min-count auto is {least}, the valley of its spectrum")
             else:
-                self.job.warn(
-                    f"{label}: its spectrum has no valley (an assembly, or low coverage), so --min-count auto keeps everything"
-                )
+                cause = "its spectrum has no valley (an assembly, or low coverage)"
+                self.job.warn(f"{label}: {cause}, so --min-count auto keeps everything")
         return plan
 
     def index(self, plan: Plan) -> None:

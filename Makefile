@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(abspath $(VENV))/bin
+
+.PHONY: install demo test lint package doc benchmark clean
+
+install: $(VENV)/.installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+demo: install
+	rm -rf build/demo
+	PATH="$(BIN):$$PATH" examples/demo.sh build/demo
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/.with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+package: $(VENV)/.with-test
+	.ci/check-package $(BIN)/python
+
+doc: $(VENV)/.with-doc
+	$(BIN)/mkdocs build --strict
+
+benchmark: $(VENV)/.with-benchmark
+	$(BIN)/python -m benchmarks $(ROWS)
+
+clean:
+	rm -rf build dist site benchmarks/work *.egg-info $(VENV)
