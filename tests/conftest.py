@@ -1,11 +1,13 @@
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
+# For a long hunt that also shrinks what it finds: pytest --hypothesis-profile thorough --timeout 0
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+    "thorough", database=None, deadline=None, max_examples=500, suppress_health_check=list(HealthCheck)
 )
-# For a long hunt: pytest --hypothesis-profile thorough --timeout 0
-settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=500)
+settings.register_profile(
+    "seeded", settings.get_profile("thorough"), derandomize=True, max_examples=40, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 
 

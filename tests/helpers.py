@@ -66,7 +66,7 @@ def tiny_buffers(page=64):
     settings = {
         "kernels.arrays.CACHE_BLOCK": 97,
         "kernels.rows.DENSE_CELLS": 150,
-        "stages.reader.PAGE_LETTERS": page,
+        "stages.reader.PAGE_LETTERS": max(page, 32),  # a page must hold a k-mer
         "stages.reader.ReadLimits": functools.partial(ReadLimits, 50),
         "stages.search.SCAN_WINDOWS": 41,
         "stages.answers.COVERAGE_VALUES": 100,

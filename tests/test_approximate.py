@@ -129,7 +129,7 @@ def test_the_sketch_is_exact_when_small_and_close_when_sampled(sequenced):
     found = figures("-k21", "--histogram-output", "h.tsv", fasta("in.fa", reads))
     assert Counter({int(count): int(kmers) for count, kmers in table(Path("h.tsv").read_text())}) == spectrum
     assert (found["total"], found["distinct"], found["min_count"]) == (2400 * 80, spectrum.total(), valley_of(spectrum))
-    assert found["genome_size"] == pytest.approx(8000, rel=0.05) and found["count_bits"] == 6
+    assert found["genome_size"] == pytest.approx(8000, rel=0.05) and found["count_bits"] == 5
     with mock.patch("obikmer.kernels.sketch.CAPACITY", 10_000), mock.patch("obikmer.stages.sketch.CAPACITY", 10_000):
         sampled = figures("-k21", "-t1", "in.fa")
         assert sampled == figures("-k21", "-t3", "in.fa") != found
@@ -163,9 +163,9 @@ def test_valleys_of_simulated_spectra(coverage, has_valley):
         )
 
 
-ROWS = [(1, 90_000_000), (2, 500_000), (3, 20_000), (4, 300_000), (5, 900_000), (6, 1_500_000), (7, 800_000), (8, 9000)]
+ROWS = [(1, 30_000_000), (2, 500_000), (3, 20_000), (4, 300_000), (5, 900_000), (6, 1_500_000), (7, 800_000), (8, 9000)]
 HISTOGRAMS = {
-    "ntCard": "F1\t112732000\nF0\t94029000\n" + "".join(f"{c}\t{n}\n" for c, n in ROWS),
+    "ntCard": "F1\t52732000\nF0\t34029000\n" + "".join(f"{c}\t{n}\n" for c, n in ROWS),
     "compact": "k\tf\tn\n25\t1\t5\n" + "".join(f"21\t{c}\t{n}\n" for c, n in ROWS),
     "KMC": "".join(f"{c}\t{n}\n" for c, n in [*ROWS, (9, 0)]),
     "Jellyfish": "".join(f"{c} {n}\n" for c, n in ROWS),

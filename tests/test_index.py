@@ -201,7 +201,8 @@ def test_a_file_its_gzip_and_a_pipe_give_the_same_index():
     Path("in.fq").write_text(fastq_text(row.tobytes().decode() for row in bases))
     Path("in.fq.gz").write_bytes(gzip.compress(Path("in.fq").read_bytes(), 1))
     shell(
-        "obikmer index -o file in.fq; obikmer index -t1 -o gz in.fq.gz; zcat in.fq.gz | obikmer index -t3 --label in -o pipe -"
+        "obikmer index -o file in.fq; obikmer index -t1 -o gz in.fq.gz;"
+        "zcat in.fq.gz | obikmer index -t3 --label in -o pipe -"
     )
     assert contents("file") == contents("gz") == contents("pipe")
     assert (info("file")["partition_bits"], info("file")["kmers"]) == (2, 1_400_000)

@@ -44,7 +44,8 @@ import logging, multiprocessing, os, signal, threading, warnings, numpy
 def state():
     handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGPIPE)]
     method = multiprocessing.get_start_method(allow_none=True)
-    return dict(os.environ), handlers, method, threading.active_count(), list(warnings.filters), numpy.geterr(), list(logging.root.handlers)
+    reporting = list(warnings.filters), numpy.geterr(), list(logging.root.handlers)
+    return dict(os.environ), handlers, method, threading.active_count(), reporting
 before = state()
 from obikmer import *
 assert state() == before
@@ -127,7 +128,8 @@ import obikmer
 class Double(obikmer.Stage):
     def process(self, item):
         yield 2 * item
-print(list(obikmer.Pipeline(Double(), obikmer.Map(lambda n: n + 1), ordered=True, start_method={method!r}).run(range(3))))
+pipeline = obikmer.Pipeline(Double(), obikmer.Map(lambda n: n + 1), ordered=True, start_method={method!r})
+print(list(pipeline.run(range(3))))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[1, 3, 5]\n"
 

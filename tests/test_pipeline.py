@@ -145,10 +145,25 @@ def test_any_failure_ends_the_run(function, error, message):
 @pytest.mark.parametrize(
     ("own", "files"),
     [
-        ("0::/job/step", {"job/cpu.max": "50000 100000", "job/step/cpu.max": "max 100000", "job/memory.max": "12345", "job/step/memory.max": "max"}),
-        ("4:cpu,cpuacct:/job\n3:memory:/job/step", {"cpu,cpuacct/job/cpu.cfs_quota_us": "100", "cpu,cpuacct/job/cpu.cfs_period_us": "100", "memory/job/memory.limit_in_bytes": "12345"}),
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "50000 100000",
+                "job/step/cpu.max": "max 100000",
+                "job/memory.max": "12345",
+                "job/step/memory.max": "max",
+            },
+        ),
+        (
+            "4:cpu,cpuacct:/job\n3:memory:/job/step",
+            {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "100",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100",
+                "memory/job/memory.limit_in_bytes": "12345",
+            },
+        ),
     ],
-)  # fmt: skip
+)
 def test_limits_of_cgroups_and_their_ancestors(own, files, tmp_path):
     for name, text in (files | {"own": own}).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 """query, classify and extract."""
 
 import gzip
+import itertools
 import json
 import os
 import subprocess
@@ -40,7 +41,9 @@ def assignment(tally, fraction, lineages):
     if not best or best / tally["kmer_total"] < fraction:
         return "unclassified", best
     if lineages:
-        return ";".join(os.path.commonprefix([lineages[label].split(";") for label in winners])) or "ambiguous", best
+        ranks = zip(*(lineages[label].split(";") for label in winners), strict=False)
+        shared = itertools.takewhile(lambda names: len(set(names)) == 1, ranks)
+        return ";".join(names[0] for names in shared) or "ambiguous", best
     return winners[0] if len(winners) == 1 else "ambiguous", best
 
 
@@ -167,7 +170,7 @@ def test_pairs_are_judged_and_kept_as_one(index):
     Path("2.fq").write_text(fastq_text(seconds, "/2"))
     command = ["extract", "--invert", "idx", "1.fq", "--mate", "2.fq", "-o", "1.gz", "--mate-output", "2.zst"]
     cli(*command)
-    assert gzip.open("1.gz").read() == b"".join(Path("1.fq").read_bytes().splitlines(True)[4:])
+    assert gzip.decompress(Path("1.gz").read_bytes()) == b"".join(Path("1.fq").read_bytes().splitlines(True)[4:])
     assert zstandard.open("2.zst").read() == b"".join(Path("2.fq").read_bytes().splitlines(True)[4:])
     os.remove("1.gz")
     for text in (

@@ -146,7 +146,7 @@ def test_every_cut_of_a_compressed_file_is_refused(codec):
     data = CODECS[codec](FASTQ[:340])
     for size in range(6, len(data)):
         Path("in").write_bytes(data[:size])
-        with pytest.raises(InputError, match="in: .*cut short"):
+        with pytest.raises(InputError, match=r"in: .*cut short"):
             read_back("in", 50)
 
 

@@ -131,12 +131,12 @@ def build():
 
 
 def test_a_build_resumes_from_its_inputs_and_its_partitions(build):
-    with interrupted_at(Scatter, 16):
+    with interrupted_at(Scatter, 25):
         cli(*build, status=130)
     assert "not built yet" in cli("dump", "idx", status=1).err
     cli(*build, "--min-count", "many", status=2)
     with interrupted_at(Indexer, 4):
-        assert "resuming the interrupted build: 1 of 3 inputs read, 0 partitions" in cli(*build, status=130).err
+        assert "resuming the interrupted build: 2 of 3 inputs read, 0 partitions" in cli(*build, status=130).err
     Path("idx/part_00001/layer_0/mphf.bin").write_bytes(b"lost in a power cut")
     with interrupted_at(Scatter, 1), interrupted_at(Indexer, 7):
         err = cli(*build).err

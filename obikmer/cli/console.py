@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -43,7 +44,7 @@ class Console(Reporter):
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # no thread, as workers are forked
-            tqdm.set_lock(contextlib.nullcontext())
+            tqdm.set_lock(threading.RLock())  # its own would be a named semaphore
             in_bytes = unit == "B"
             self._bar = tqdm(
                 desc=phase,

@@ -98,7 +98,7 @@ def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> lis
 
 def _header_rank(rows: list[tuple[int, list[str]]], keys: Sequence[str]) -> tuple[bool, int, int]:
     """(it names a key column, its width, minus its index) for the likeliest header among some rows."""
-    widths = [sum(map(bool, cells)) for _, cells in rows]
+    widths = [1 + sum(map(bool, cells[1:])) for _, cells in rows]  # the first column may have no name
     wide = next((index for index, width in enumerate(widths) if width > 1 and 2 * width > max(widths)), 0)
     for index, (_, cells) in enumerate(rows):
         if any(column_key(text) in keys for text in cells):

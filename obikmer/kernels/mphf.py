@@ -50,7 +50,7 @@ class BBHash:
 
     @classmethod
     def build(cls, keys: Words) -> tuple["BBHash", Ints]:
-        """The function of distinct keys, and the slot of each. Their order does not change the function."""
+        """The function of one or more distinct keys, whatever their order, and the slot of each."""
         hashes = _key_hashes(keys)
         levels: list[Words] = []
         places = np.zeros(len(keys), np.intp)
@@ -68,8 +68,7 @@ class BBHash:
                 waiting = waiting.take(collided)
             hashes = hashes.take(collided)
             levels.append(np.packbits(alone, bitorder="little").view("<u8"))
-        if waiting is None:
-            return cls(keys, keys, keys), places
+        assert waiting is not None
         waiting = waiting[np.argsort(keys[waiting])]
         function = cls(np.array([len(level) for level in levels], np.uint64), np.concatenate(levels), keys[waiting])
         slots = _rank(places, function.bits, function._ranks)
@@ -77,7 +76,7 @@ class BBHash:
         return function, slots
 
     def slots(self, keys: Words) -> Ints:
-        """The slot of each key. A stranger gets some key's slot, or -1."""
+        """The slot of each key. A stranger gets some key's slot."""
         hashes = _key_hashes(keys)
         places = np.zeros(len(keys), np.intp)
         waiting = np.arange(len(keys))
@@ -94,15 +93,10 @@ class BBHash:
             start += words
             if not len(waiting):
                 break
-        slots = _rank(places, self.bits, self._ranks) if start else places
-        slots[waiting] = self._leftover_slots(keys.take(waiting))
+        slots = _rank(places, self.bits, self._ranks)
+        last = self._ranks[-1] + len(self.leftovers) - 1
+        slots[waiting] = np.minimum(self._ranks[-1] + np.searchsorted(self.leftovers, keys.take(waiting)), last)
         return slots
-
-    def _leftover_slots(self, keys: Words) -> Ints | int:
-        if not len(self.leftovers):
-            return -1
-        index = np.searchsorted(self.leftovers, keys)
-        return np.where(self.leftovers.take(index, mode="clip") == keys, index + self._ranks[-1], -1)
 
 
 def _occupancy(bits: Ints, size: int) -> Array:

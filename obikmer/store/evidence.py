@@ -70,7 +70,7 @@ class ExactEvidence:
 
 
 class FingerprintEvidence:
-    """A slot holds b bits of a hash of its k-mer, so a stranger passes once in 2**b times at most."""
+    """A slot holds b bits of a hash of its k-mer, so a stranger passes once in 2**b times."""
 
     def __init__(self, opened: Opener) -> None:
         (_, width), (words,) = opened("evidence", b"FING")

@@ -9,9 +9,8 @@ from pathlib import Path
 from obikmer.errors import StoreError
 from obikmer.store.files import TEMPORARY, remove_if_empty
 from obikmer.store.lock import LOCK
-from obikmer.store.snapshot import BUILD, METADATA, SPECTRA, Snapshot
+from obikmer.store.snapshot import BUILD, MARKER, METADATA, SPECTRA, Snapshot
 
-MARKER = "obikmer-build"  # in BUILD; holds the path of the scratch folder when that is elsewhere
 SCRATCH_NAME = re.compile(r"obikmer-[0-9a-f]{16}")
 _PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"
 OUR_FOLDERS = re.compile(rf"{SPECTRA}|part_\d{{5}}(/layer_\d+)?")
@@ -60,12 +59,12 @@ def remove_unreferenced(root: Path, snapshot: Snapshot | None) -> None:
 
 def empty_build_folder(root: Path) -> None:
     """Remove all but the marker, which must be the last to go: it is what shows an unfinished build to be ours."""
-    if scratch := outside_scratch(root):
-        shutil.rmtree(scratch, ignore_errors=True)
+    if (scratch := outside_scratch(root)) and scratch.exists():
+        shutil.rmtree(scratch)
     if (root / BUILD / MARKER).exists():
         for entry in sorted((root / BUILD).iterdir(), key=Path.is_dir):  # the journal before what it names
             if entry.is_dir():
-                shutil.rmtree(entry, ignore_errors=True)
+                shutil.rmtree(entry)
             elif entry.name != MARKER:
                 entry.unlink()
 

@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 METADATA = "metadata.toml"
 SPECTRA = "spectrums"
 BUILD = ".build"
+MARKER = "obikmer-build"  # in BUILD; holds the path of the scratch folder when that is elsewhere
 SIGNATURE = b'format = "obikmer"\n'
 VERSION_LINE = re.compile(rb"^format_version *= *(\d{1,9})$", re.MULTILINE)
 CHECKSUM_LINE = re.compile(rb'^checksum = "([0-9a-f]{32})"\n', re.MULTILINE)
@@ -105,7 +106,7 @@ def _read_metadata(root: Path) -> bytes:
     try:
         return (root / METADATA).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
-        if (root / BUILD).is_dir():
+        if (root / BUILD / MARKER).exists():
             raise StoreError(f"{root} is not built yet; if its build was interrupted, run that again") from None
         problem = f"it has no {METADATA}" if root.exists() else "there is no such directory"
         raise StoreError(f"{root} is not an obikmer index: {problem}") from None

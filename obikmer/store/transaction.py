@@ -25,6 +25,7 @@ from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.lock import locked
 from obikmer.store.snapshot import (
     BUILD,
+    MARKER,
     METADATA,
     SPECTRA,
     Genome,
@@ -71,8 +72,8 @@ class Transaction:
             stack.enter_context(locked(self.root))
             self.base = self._committed()
             (self.root / BUILD).mkdir(exist_ok=True)
-            if not (self.root / BUILD / leftovers.MARKER).exists():
-                (self.root / BUILD / leftovers.MARKER).touch()
+            if not (self.root / BUILD / MARKER).exists():
+                (self.root / BUILD / MARKER).touch()
             if not self.resumes:
                 self.clear()
             self._pool = ThreadPoolExecutor(SYNC_THREADS)
@@ -111,7 +112,7 @@ class Transaction:
         """Remove what earlier writers left."""
         leftovers.empty_build_folder(self.root)
         leftovers.remove_unreferenced(self.root, self.base)
-        (self.root / BUILD / leftovers.MARKER).write_bytes(b"")
+        (self.root / BUILD / MARKER).write_bytes(b"")
 
     def scratch(self) -> Path:
         """A folder of this build's own for bulky temporary files."""
@@ -119,7 +120,7 @@ class Transaction:
         folder = leftovers.outside_scratch(self.root)
         if not folder and self._tmp_dir:
             folder = Path(os.path.abspath(self._tmp_dir), f"obikmer-{os.urandom(8).hex()}")
-            (self.root / BUILD / leftovers.MARKER).write_bytes(os.fsencode(folder))
+            (self.root / BUILD / MARKER).write_bytes(os.fsencode(folder))
         folder = folder or self.root / BUILD / "superkmers"
         folder.mkdir(parents=True, exist_ok=True)
         return folder
