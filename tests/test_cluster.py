@@ -1,3 +1,4 @@
+import gzip
 import os
 import signal
 from pathlib import Path
@@ -53,5 +54,8 @@ def test_errors_on_a_cluster(client, files):
     Path("cut.fq").write_text("@a\nACGT\n")
     address = client.scheduler.address
     assert "cut.fq, line 2" in cli("index", "--scheduler", address, "-o", "idx", "cut.fq", status=1).err
+    Path("bad.gz").write_bytes(gzip.compress(b">a\nACGT\n" * 99)[:-8] + bytes(8))
+    for where in (["--scheduler", address], ["-t2"]):
+        assert cli("index", *where, "-o", "idx", "bad.gz", status=1).err.startswith("obikmer: error: bad.gz: corrupt")
     assert "cannot read a pipe" in shell(f"obikmer index --scheduler {address} -o idx - < g0.fa", status=2).err
     assert not Path("idx").exists()

@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any
 
-from obikmer.errors import ResourceError, WorkerError
+from obikmer.errors import ObikmerError, ResourceError, WorkerError
 from obikmer.pipeline.stage import NoticeHandler, Stage, run_in_process
 
 CONNECT_SECONDS = 10
@@ -30,7 +30,11 @@ def connected(address: str) -> Iterator[Any]:
 def obikmer_task(stages: bytes, item: Any) -> tuple[list[Any], list[Any]]:
     """Dask runs a lost task again, so it gets fresh stages and has no effect that counts until it returns."""
     notices: list[Any] = []
-    return list(run_in_process([item], pickle.loads(stages), notices.append)), notices
+    try:
+        return list(run_in_process([item], pickle.loads(stages), notices.append)), notices
+    except ObikmerError as error:
+        error.__context__ = None  # Dask would pickle it too, which isal's errors do not allow
+        raise
 
 
 def run_on_cluster(

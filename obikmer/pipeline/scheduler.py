@@ -14,7 +14,7 @@ and a worker answers:
     EMIT parcel                  outputs; the worker waits for GO
     DONE parcel or None          the last outputs of this task
     NOTICE notice                for `on_notice`
-    FAILED (error, traceback)    the run is over
+    FAILED (traceback, error)    the run is over
 
 A worker gets GO only when one of its slots is free, which bounds every queue, and when fewer than `threads`
 workers are running, so the CPUs go to whichever stage has work. Any failure or death ends the run: the parent
@@ -211,7 +211,7 @@ class Scheduler:
 
     def _handle(self, worker: _Handle, kind: Message, body: Any) -> None:
         if kind is Message.FAILED:
-            raise body[0] from WorkerError(f"in a {worker.name} worker:\n{body[1]}")
+            raise body[1] from WorkerError(f"in a {worker.name} worker:\n{body[0]}")
         if kind is Message.NOTICE:
             self.on_notice(body)
         elif kind is Message.READY:

@@ -61,6 +61,7 @@ def _exit_with_parent() -> None:
 
 
 def _sendable(error: BaseException) -> BaseException:
+    error.__cause__ = error.__context__ = None  # once Dask is imported these are pickled too, and may not allow it
     try:
         if isinstance(error, Exception):
             return pickle.loads(pickle.dumps(error))
@@ -117,6 +118,6 @@ def work(shipped: Shipped, connection: Connection, arena: Arena) -> None:
         _Worker(shipped.unpack(), connection, arena).serve()
     except BaseException as error:
         try:
-            connection.send((Message.FAILED, (_sendable(error), traceback.format_exc())))
+            connection.send((Message.FAILED, (traceback.format_exc(), _sendable(error))))
         except OSError:
             os._exit(1)
