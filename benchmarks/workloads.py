@@ -1,0 +1,142 @@
+"""The benchmark's inputs, from Debian packages or simulated with fixed seeds. Each is made once."""
+
+import functools
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import output
+
+PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard"]
+DATA = ["ragout-examples", "smalt-examples", "kleborate-examples", "art-nextgen-simulation-tools"]
+LETTERS = np.frombuffer(b"ACGT", np.uint8)
+
+
+def require_packages() -> str:
+    """The peers' versions."""
+    if not shutil.which("dpkg") or subprocess.run(["dpkg", "-s", *PEERS, *DATA], capture_output=True).returncode:
+        sys.exit(f"the benchmark needs Debian's packages: apt-get install {' '.join(PEERS + DATA)}")
+    return output(f"dpkg-query -W -f '${{Package}} ${{source:Upstream-Version}}, ' {' '.join(PEERS)}").rstrip(", ")
+
+
+def packaged(package: str, pattern: str) -> list[Path]:
+    return sorted(path for path in map(Path, output(f"dpkg -L {package}").splitlines()) if path.match(pattern))
+
+
+def workload(name: str) -> Callable[[Callable[[str], object]], Callable[[], str]]:
+    """The decorated function makes the path it is given; calling it then returns `name`, made if need be."""
+
+    def decorate(make: Callable[[str], object]) -> Callable[[], str]:
+        @functools.wraps(make)
+        def made() -> str:
+            if not Path(name).exists():
+                output("rm -rf making." + name)
+                make("making." + name)
+                Path("making." + name).rename(name)
+            return name
+
+        return made
+
+    return decorate
+
+
+@workload("ecoli.fa")
+def ecoli(path: str) -> None:
+    output(f"zcat {packaged('ragout-examples', 'references/MG1655-K12.fasta.gz')[0]} > {path}")
+
+
+@workload("falciparum.fa")
+def falciparum(path: str) -> None:
+    output(f"zcat {packaged('smalt-examples', 'genome_1.fa.gz')[0]} > {path}")
+
+
+@workload("chrx.fa")
+def chrx(path: str) -> None:
+    output(f"zcat {packaged('smalt-examples', 'hs37chrXtrunc.fa.gz')[0]} > {path}")
+
+
+def simulated_reads(genome: str, options: str) -> str:
+    """A command that prints Illumina reads."""
+    return f"art_illumina -ss HS25 -l 150 -na {options} -i {genome} -o art >/dev/null 2>&1; cat art.fq; rm art.fq"
+
+
+@workload("reads.fq.gz")
+def reads(path: str) -> None:
+    output(f"({simulated_reads(ecoli(), '-f 50 -rs 42')}) | gzip > {path}")
+
+
+@workload("queries.fq")
+def queries(path: str) -> None:
+    output(f"head -2000000 < <(zcat {reads()}) > {path}")
+
+
+def species() -> dict[Path, str]:
+    """The 20 real genomes, and the species of each."""
+    found = {path: path.parts[-3] for path in packaged("ragout-examples", "references/*.fasta.gz")}
+    return found | dict.fromkeys(packaged("kleborate-examples", "*.fna.xz"), "K.Pneumoniae")
+
+
+def label_of(path: Path) -> str:
+    return Path(path.stem).stem
+
+
+@workload("genomes")
+def genomes(folder: str) -> None:
+    Path(folder).mkdir()
+    for path in species():
+        output(f"{'xzcat' if path.suffix == '.xz' else 'zcat'} {path} > {folder}/{label_of(path)}.fa")
+
+
+def write_fasta(path: Path, codes: np.ndarray) -> None:
+    path.write_bytes(b">%b\n%b\n" % (path.stem.encode(), LETTERS[codes].tobytes()))
+
+
+def mutated(codes: np.ndarray, rate: float, rng: np.random.Generator) -> np.ndarray:
+    sites = rng.integers(0, len(codes), round(rate * len(codes)))
+    codes = codes.copy()
+    codes[sites] = (codes[sites] + rng.integers(1, 4, len(sites))) % 4
+    return codes
+
+
+def lineage(ancestor: np.ndarray, leaves: int, rate: float, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """The leaves of a random tree. Each branch has substitutions, and swaps 1/500 of the genome for new sequence."""
+    genome = mutated(ancestor, rate, rng)
+    island = len(genome) // 500
+    start = rng.integers(0, len(genome) - island)
+    genome[start : start + island] = rng.integers(0, 4, island)
+    if leaves == 1:
+        yield genome
+        return
+    left = int(rng.integers(1, leaves))
+    yield from lineage(genome, left, rate, rng)
+    yield from lineage(genome, leaves - left, rate, rng)
+
+
+def write_family(folder: str, count: int, bases: int, rate: float) -> None:
+    Path(folder).mkdir()
+    rng = np.random.default_rng(count)
+    family = lineage(rng.integers(0, 4, bases, np.uint8), count, rate, rng)
+    for number, genome in zip(rng.permutation(count), family, strict=True):  # so that neighbours are not relatives
+        write_fasta(Path(folder, f"g{number:04}.fa"), genome)
+
+
+@workload("strains")
+def strains(folder: str) -> None:
+    """200 bacteria of 2 Mbp, about 0.5% apart."""
+    write_family(folder, 200, 2_000_000, 0.0003)
+
+
+@workload("viruses")
+def viruses(folder: str) -> None:
+    """2,000 genomes of 10 kb."""
+    write_family(folder, 2000, 10_000, 0.005)
+
+
+@workload("large.fa")
+def large(path: str) -> None:
+    """600 Mbp of random sequence on one line."""
+    write_fasta(Path(path), np.random.default_rng(1).integers(0, 4, 600_000_000, np.uint8))
