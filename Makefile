@@ -11,10 +11,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q obikmer
 	touch $@
 
 $(VENV)/.with-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m compileall -q obikmer
 	touch $@
 
 demo: install

@@ -34,6 +34,7 @@ Examples:
 
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import re
@@ -121,7 +122,9 @@ def main() -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup must keep its effect
             signal.signal(number, _terminate)
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     status = run(sys.argv[1:])
+    gc.freeze()  # spares a last collection at exit
     try:
         sys.stdout.flush()
     except OSError:  # else Python would try again on its way out, and complain

@@ -47,12 +47,26 @@ def offsets_of(lengths: Array) -> Ints:
     return borders
 
 
+@functools.cache
+def _counting(size: int) -> Ints:
+    return np.arange(size)
+
+
+def add_positions(values: Array) -> Array:
+    """`values += arange(len(values))` for 64-bit integers, without writing out the range."""
+    steps = _counting(CACHE_BLOCK).view(values.dtype)
+    for block in cache_blocks(len(values)):
+        part = values[block]
+        part += steps[: len(part)]
+        part += block.start
+    return values
+
+
 def ragged_range(starts: Array, lengths: Array) -> Ints:
     """`range(start, start + length)` for every pair, end to end."""
     borders = offsets_of(lengths)
     values = np.repeat(starts - borders[:-1], lengths)
-    values += np.arange(len(values))
-    return values
+    return add_positions(values)
 
 
 def owners(lengths: Array) -> Ints:
@@ -60,11 +74,22 @@ def owners(lengths: Array) -> Ints:
     return np.repeat(np.arange(len(lengths)), lengths)
 
 
+def padded_mask(size: int) -> Mask:
+    """Room for a mask of `size` flags at its start, all True; `true_positions` reads it."""
+    return np.ones(size + size // 16, bool)
+
+
+def true_positions(padded: Mask, size: int) -> Ints:
+    """Under 10% True, as with super-kmer borders, numpy takes a path that is twice as slow. The padding avoids it."""
+    positions = np.flatnonzero(padded)
+    return positions[: len(positions) - (len(padded) - size)]
+
+
 def run_borders(values: Array) -> Ints:
     """Where each run of equal neighbours starts, then `len(values)`."""
-    border = np.ones(len(values) + 1, bool)
-    np.not_equal(values[1:], values[:-1], out=border[1:-1])
-    return np.flatnonzero(border)
+    border = padded_mask(len(values) + 1)
+    np.not_equal(values[1:], values[:-1], out=border[1 : len(values)])
+    return true_positions(border, len(values) + 1)
 
 
 def split_runs(starts: Ints, lengths: Ints, longest: int) -> tuple[Ints, Ints, Ints]:

@@ -7,13 +7,13 @@ from typing import cast
 
 import numpy as np
 
-from obikmer.kernels.arrays import Mask, Words, sum_by
+from obikmer.kernels.arrays import Words, sum_by
 from obikmer.kernels.encoding import Strands
 from obikmer.kernels.entropy_filter import low_entropy
 from obikmer.kernels.grouping import Repeats, find_repeats, sum_equal_keys
 from obikmer.kernels.hashing import digest_terms
 from obikmer.kernels.parameters import MAX_COUNT, Parameters
-from obikmer.kernels.rows import CountRows
+from obikmer.kernels.rows import CountRows, Rows
 from obikmer.kernels.superkmers import SuperKmers, expand, row_lengths
 from obikmer.kernels.vectors import KmerTable, Vectors
 
@@ -29,10 +29,11 @@ class Bounds:
     def uniform(cls, genomes: int, low: int = 1, high: int | None = None) -> "Bounds":
         return cls(np.full(genomes, low, np.uint64), np.full(genomes, high or MAX_COUNT, np.uint64))
 
+    def within(self, rows: CountRows) -> CountRows:
+        return rows.where((rows.counts >= self.low.take(rows.columns)) & (rows.counts <= self.high.take(rows.columns)))
+
     def applied(self, table: KmerTable) -> KmerTable:
-        rows = cast(CountRows, table.vectors.rows)
-        kept = (rows.counts >= self.low.take(rows.columns)) & (rows.counts <= self.high.take(rows.columns))
-        return table if kept.all() else table.with_rows(rows.where(kept)).without_empty()
+        return table.with_rows(self.within(cast(CountRows, table.vectors.rows))).without_empty()
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class Tally:
 def count_kmers(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
     """The distinct k-mers, each where it first occurs, with their counts in each genome."""
     if superkmers.of_one_genome():
-        return _count_one_genome(superkmers, size, genomes)
+        kmers, repeats, counts = _summed_at_first(superkmers, size)
+        first = np.flatnonzero(repeats.is_first(len(kmers)))
+        return KmerTable(kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genomes[0]), genomes))
     # Related genomes share most super-kmers, and a shared one is expanded once.
     shared = find_repeats(superkmers.rows)
     vectors = Vectors(np.arange(len(superkmers)), CountRows.single(superkmers.genomes, superkmers.counts, genomes))
@@ -103,12 +106,6 @@ def _summed_at_first(superkmers: SuperKmers, size: int) -> tuple[Strands, Repeat
     return kmers, repeats, counts
 
 
-def _count_one_genome(superkmers: SuperKmers, size: int, genomes: int) -> KmerTable:
-    kmers, repeats, counts = _summed_at_first(superkmers, size)
-    first = np.flatnonzero(repeats.is_first(len(kmers)))
-    return KmerTable(kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genomes[0]), genomes))
-
-
 def kmer_totals(superkmers: SuperKmers, size: int) -> Words:
     """For each k-mer of `expand`, its count over all of the super-kmers."""
     _, repeats, counts = _summed_at_first(superkmers, size)
@@ -117,15 +114,27 @@ def kmer_totals(superkmers: SuperKmers, size: int) -> Words:
 
 
 def filter_counted(table: KmerTable, parameters: Parameters, bounds: Bounds) -> tuple[KmerTable, Tally]:
-    """Apply the entropy filter and the abundance bounds, and drop the counts if the index keeps none."""
-    rows = cast(CountRows, table.vectors.rows)
-    dropped: Mask = low_entropy(table.kmers.forward, parameters)
+    """Apply the entropy filter and the abundance bounds, and drop the counts if the index keeps none.
+
+    All is worked out on the few rows first, so that the k-mers are moved once.
+    """
+    rows, ids = cast(CountRows, table.vectors.rows), table.vectors.ids
+    dropped = low_entropy(table.kmers.forward, parameters)
     dropped_weights = table.vectors.take(np.flatnonzero(dropped)).weights()
-    weights = np.repeat(table.vectors.weights() - dropped_weights, rows.members())
-    spectrum = sum_equal_keys(rows.cells()[weights > 0], weights[weights > 0])
-    table = bounds.applied(table.where(~dropped))
-    if not parameters.with_counts:
-        table = table.with_rows(table.vectors.rows.presence())
-    table = table.compacted()
+    weights = table.vectors.weights() - dropped_weights
+    cell_weights = np.repeat(weights, rows.members())
+    spectrum = sum_equal_keys(rows.cells()[cell_weights > 0], cell_weights[cell_weights > 0])
+    bounded: Rows = bounds.within(rows) if parameters.with_counts else bounds.within(rows).presence()
+    filled = bounded.members() > 0
+    used = np.flatnonzero(filled & (weights > 0))
+    distinct = Vectors(used, bounded).compacted()
+    kept = np.flatnonzero(~dropped if filled.all() else filled.take(ids) > dropped)
+    if len(distinct.rows) > 1:
+        numbers = np.zeros(len(rows), np.intp)
+        numbers[used] = distinct.ids
+        vectors = Vectors(numbers.take(ids.take(kept)), distinct.rows)
+    else:
+        vectors = Vectors.uniform(len(kept), distinct.rows)
+    table = KmerTable(table.kmers.take(kept) if len(kept) < len(table) else table.kmers, vectors)
     stored = Tally.of_stored(table.kmers.canonical(), table.vectors)
     return table, Tally(*spectrum, rows.column_sums(dropped_weights, counted=False), stored.kept, stored.digest)

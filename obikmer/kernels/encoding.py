@@ -52,8 +52,8 @@ def pack_codes(codes: Bytes) -> Words:
     return quads.astype(np.uint8).view(">u8").astype(np.uint64)
 
 
-def canonical_windows(codes: Bytes, size: int, count: int) -> Array:
-    """The right-aligned canonical word of `size` bases at each of the first `count` positions.
+def strand_windows(codes: Bytes, size: int, count: int) -> tuple[Array, Array]:
+    """The right-aligned word of `size` bases at each of the first `count` positions, and its reverse complement.
 
     Words double in length at each step, in the narrowest type that holds them.
     """
@@ -70,14 +70,21 @@ def canonical_windows(codes: Bytes, size: int, count: int) -> Array:
         reverse |= tail
         span *= 2
     forward, reverse = forward[:count], reverse[:count]
-    forward >>= 2 * (span - size)
-    reverse &= 4**size - 1
-    return np.minimum(forward, reverse, out=forward)
+    if size < span:
+        forward >>= 2 * (span - size)
+        reverse &= 4**size - 1
+    return forward, reverse
+
+
+def canonical_windows(codes: Bytes, size: int, count: int) -> Words:
+    """The lesser of `strand_windows`, as uint64."""
+    forward, reverse = strand_windows(codes, size, count)
+    return np.minimum(forward, reverse, out=forward).astype(np.uint64, copy=False)
 
 
 def page_kmers(codes: Bytes, size: int, count: int) -> Words:
     """`canonical_windows` as k-mers."""
-    kmers = canonical_windows(codes, size, count).astype(np.uint64, copy=False)
+    kmers = canonical_windows(codes, size, count)
     kmers <<= 64 - 2 * size
     return kmers
 

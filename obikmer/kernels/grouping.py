@@ -10,6 +10,7 @@ from obikmer.kernels.arrays import (
     Ints,
     Mask,
     Words,
+    add_positions,
     cache_blocks,
     owners,
     ragged_range,
@@ -54,11 +55,8 @@ def tied_hashes(hashes: Words) -> Repeats:
     The low bits of `hashes` are overwritten with the position, so that it survives the sort.
     """
     low = np.uint64((1 << max(1, len(hashes) - 1).bit_length()) - 1)
-    for block in cache_blocks(len(hashes)):
-        keys = hashes[block]
-        keys &= np.uint64(ALL_BITS) ^ low
-        keys |= np.arange(block.start, block.stop, dtype=np.uint64)
-    hashes.sort()
+    hashes &= np.uint64(ALL_BITS) ^ low
+    add_positions(hashes).sort()
     ties = np.empty(max(0, len(hashes) - 1), bool)
     for block in cache_blocks(len(ties)):
         np.less_equal(hashes[1:][block] ^ hashes[block], low, out=ties[block])
@@ -74,15 +72,17 @@ def _groups_of_ties(positions: Array, ties: Mask) -> Repeats:
 
 
 def hash_rows(rows: Words) -> Words:
-    """A hash per element of a vector, or per row of a matrix."""
+    """A hash per element of a vector, or per row of a matrix. Only its high bits are good."""
     if rows.ndim == 1:
         return scramble(rows)
-    hashes = np.zeros(len(rows), np.uint64)
-    for column in rows.T:
-        hashes ^= column
-        hashes = scramble(hashes)
+    hashes = scramble(rows[:, 0])
+    for column in rows.T[1:]:
         hashes ^= hashes >> 29
-    return scramble(hashes)
+        scramble(hashes, hashes)
+        hashes ^= hashes >> 32
+        hashes ^= column
+        scramble(hashes, hashes)
+    return hashes
 
 
 def find_repeats(rows: Words) -> Repeats:
@@ -120,8 +120,7 @@ def stable_order(keys: Array) -> Ints:
     if int(keys.max(initial=0)).bit_length() + position_bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.intp) << position_bits
-    packed |= np.arange(len(keys))
-    packed.sort()
+    add_positions(packed).sort()
     packed &= (1 << position_bits) - 1
     return packed
 

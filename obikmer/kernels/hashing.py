@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Words, in_cache_blocks
+from obikmer.kernels.arrays import ALL_BITS, Words, in_cache_blocks
 from obikmer.kernels.parameters import ROUTE_BITS
 
 GOLDEN = 0x9E3779B97F4A7C15
@@ -12,26 +12,22 @@ FINGERPRINT_SALT = 0xA0761D6478BD642F
 DIGEST_SALT = 0xE7037ED1A0B428DB
 
 
-def splitmix(values: Array) -> Words:
+def splitmix(values: Words) -> Words:
     """Seeded splitmix64. It orders the right-aligned canonical m-mers."""
-    mixed = values ^ np.uint64(GOLDEN)
-    mixed ^= mixed >> 30
-    return _finish_splitmix(mixed)
+    return splitmix_in_place(values.copy(), 64)
 
 
-def splitmix_short(values: Array) -> Words:
-    """`splitmix` of values under 2**30, for which its first round is one constant."""
-    mixed = values.astype(np.uint64)
-    mixed ^= np.uint64(GOLDEN ^ GOLDEN >> 30)
-    return _finish_splitmix(mixed)
-
-
-def _finish_splitmix(mixed: Words) -> Words:
-    mixed *= np.uint64(SPLITMIX_1)
-    mixed ^= mixed >> 27
-    mixed *= np.uint64(SPLITMIX_2)
-    mixed ^= mixed >> 31
-    return mixed
+def splitmix_in_place(values: Words, bits: int) -> Words:
+    """`splitmix` of values that have at most `bits` bits. Up to 30, its first round is one constant."""
+    values ^= np.uint64(GOLDEN ^ GOLDEN >> 30 if bits <= 30 else GOLDEN)
+    shifted = np.empty_like(values)
+    if bits > 30:
+        values ^= np.right_shift(values, 30, out=shifted)
+    values *= np.uint64(SPLITMIX_1)
+    values ^= np.right_shift(values, 27, out=shifted)
+    values *= np.uint64(SPLITMIX_2)
+    values ^= np.right_shift(values, 31, out=shifted)
+    return values
 
 
 def unsplitmix(hashes: Words) -> Words:
@@ -80,9 +76,6 @@ def digest_terms(kmers: Words) -> Words:
     return _murmur_finalise(kmers ^ np.uint64(DIGEST_SALT))
 
 
-def scramble(values: Words) -> Words:
-    """A cheap bijection whose high bits depend on all of the input."""
-    mixed = values >> 32
-    mixed ^= values
-    mixed *= np.uint64(GOLDEN)
-    return mixed
+def scramble(values: Words, out: Words | None = None) -> Words:
+    """The cheapest bijection whose high bits depend on all of the input."""
+    return np.multiply(values, np.uint64(GOLDEN), out=out)

@@ -40,11 +40,12 @@ class Hits:
         kept = np.flatnonzero(valid.take(borders[:-1]))
         totals = _per_record(locate(borders.take(kept)), np.diff(borders).take(kept), count)
         borders = run_borders(vectors.ids)
-        kept = np.flatnonzero(vectors.take(borders[:-1]).nonzero())
+        runs = Vectors(vectors.ids.take(borders[:-1]).astype(np.intp), vectors.rows)
+        kept = np.flatnonzero(runs.nonzero())
         starts = borders.take(kept)
         records = locate(starts)
         local_starts, lengths = starts - record_borders.take(records), np.diff(borders).take(kept)
-        return cls(np.diff(record_borders) - 1, totals, records, local_starts, lengths, vectors.take(starts))
+        return cls(np.diff(record_borders) - 1, totals, records, local_starts, lengths, runs.take(kept))
 
     @classmethod
     def of_fragments(cls, fragments: list["Hits"], offsets: list[int]) -> "Hits":

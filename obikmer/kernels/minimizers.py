@@ -4,9 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words, in_cache_blocks, sliding, split_runs
+from obikmer.kernels.arrays import (
+    ALL_BITS,
+    Array,
+    Bytes,
+    Ints,
+    Mask,
+    Words,
+    in_cache_blocks,
+    padded_mask,
+    sliding,
+    split_runs,
+    true_positions,
+)
 from obikmer.kernels.encoding import breaks_in, canonical_windows, reverse_complement
-from obikmer.kernels.hashing import routes_of, splitmix, splitmix_short
+from obikmer.kernels.hashing import routes_of, splitmix_in_place
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 
 
@@ -25,10 +37,6 @@ class MinimizerRuns:
         return MinimizerRuns(starts, lengths, self.hashes[run])
 
 
-def _hash_mmers(mmers: Array, size: int) -> Words:
-    return splitmix_short(mmers) if size <= 15 else splitmix(mmers)
-
-
 def unbroken_windows(letters: Bytes, size: int) -> Mask:
     """For each of the `len(letters) - size + 1` windows, whether it is all ACGT."""
     return ~sliding(np.logical_or, breaks_in(letters), size)
@@ -36,15 +44,16 @@ def unbroken_windows(letters: Bytes, size: int) -> Mask:
 
 def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> MinimizerRuns:
     """The maximal runs among a page's usable k-mers."""
-    size = parameters.minimizer_size
+    size, count = parameters.minimizer_size, len(usable)
     window = parameters.stored_size - size + 1
-    hashes = _hash_mmers(canonical_windows(codes, size, len(usable) + window - 1), size)
-    minima = sliding(np.minimum, hashes, window)
-    border = np.ones(len(usable) + 1, bool)
-    inner = np.not_equal(minima[1:], minima[:-1], out=border[1:-1])
+    minima = sliding(
+        np.minimum, splitmix_in_place(canonical_windows(codes, size, count + window - 1), 2 * size), window
+    )
+    border = padded_mask(count + 1)
+    inner = np.not_equal(minima[1:], minima[:-1], out=border[1:count])
     inner &= usable[1:]
     inner |= usable[1:] != usable[:-1]
-    borders = np.flatnonzero(border)
+    borders = true_positions(border, count + 1)
     kept = np.flatnonzero(usable.take(borders[:-1]))
     starts = borders.take(kept)
     return MinimizerRuns(starts, borders[1:].take(kept) - starts, minima.take(starts))
@@ -53,16 +62,14 @@ def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> Minimi
 @in_cache_blocks
 def minimizer_hashes(kmers: Words, parameters: Parameters) -> Words:
     """The minimizer hash of loose k-mers, which share no m-mers with their neighbours."""
-    size, mmer_size = parameters.stored_size, parameters.minimizer_size
-    forward = kmers.copy()
-    reverse = reverse_complement(kmers, size) >> 64 - 2 * size
-    best = np.full(len(kmers), np.iinfo(np.uint64).max, np.uint64)
-    for _ in range(size - mmer_size + 1):
-        mmers = forward >> 64 - 2 * mmer_size
-        np.minimum(mmers, reverse & np.uint64(4**mmer_size - 1), out=mmers)
-        np.minimum(best, _hash_mmers(mmers, mmer_size), out=best)
+    size, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
+    forward, reverse = kmers.copy(), reverse_complement(kmers, parameters.stored_size)
+    best, mmers = np.full(len(kmers), ALL_BITS, np.uint64), np.empty_like(forward)
+    for start in range(last + 1):
+        np.minimum(np.left_shift(reverse, 2 * (last - start), out=mmers), forward, out=mmers)
+        mmers >>= 64 - 2 * size
+        np.minimum(best, splitmix_in_place(mmers, 2 * size), out=best)
         forward <<= 2
-        reverse >>= 2
     return best
 
 

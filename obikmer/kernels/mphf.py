@@ -78,21 +78,18 @@ class BBHash:
     def slots(self, keys: Words) -> Ints:
         """The slot of each key. A stranger gets some key's slot."""
         hashes = _key_hashes(keys)
-        places = np.zeros(len(keys), np.intp)
-        waiting = np.arange(len(keys))
-        start = 0
-        for level, words in enumerate(self.level_words.tolist()):
-            bits = _level_bits(hashes, level, words)
-            if level:
-                bits += start * 64
-                places[waiting] = bits
-            else:
-                places = bits
-            missed = np.flatnonzero(_is_clear(bits, self.bits))
-            waiting, hashes = waiting.take(missed), hashes.take(missed)
-            start += words
+        first_words, *later_words = self.level_words.tolist()
+        places = _level_bits(hashes, 0, first_words)
+        waiting = np.flatnonzero(_is_clear(places, self.bits))
+        start = first_words
+        for level, words in enumerate(later_words, 1):
             if not len(waiting):
                 break
+            bits = _level_bits(hashes.take(waiting), level, words)
+            bits += start * 64
+            places[waiting] = bits
+            waiting = waiting.take(np.flatnonzero(_is_clear(bits, self.bits)))
+            start += words
         slots = _rank(places, self.bits, self._ranks)
         last = self._ranks[-1] + len(self.leftovers) - 1
         slots[waiting] = np.minimum(self._ranks[-1] + np.searchsorted(self.leftovers, keys.take(waiting)), last)
@@ -110,9 +107,8 @@ def _occupancy(bits: Ints, size: int) -> Array:
 @in_cache_blocks
 def _is_clear(places: Ints, bits: Words) -> Array:
     words = bits.take(places >> 6, mode="clip")
-    words >>= (places & 63).view(np.uint64)
-    words &= np.uint64(1)
-    return words == 0
+    words <<= (~places & 63).view(np.uint64)
+    return words.view(np.int64) >= 0
 
 
 @in_cache_blocks

@@ -5,24 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from obikmer.kernels.arrays import ALL_BITS, Bytes, Words, run_borders
-from obikmer.kernels.encoding import base_codes, canonical_windows
+from obikmer.kernels.encoding import base_codes, strand_windows
 from obikmer.kernels.grouping import sum_equal_keys
-from obikmer.kernels.hashing import SPLITMIX_1
+from obikmer.kernels.hashing import GOLDEN
 from obikmer.kernels.minimizers import unbroken_windows
 from obikmer.kernels.spectra import Spectrum
 
-CAPACITY = 1 << 19  # at least half of this is held, so the distinct count has a standard error under 0.2%
+CAPACITY = 1 << 18  # at least half of this is held, so the distinct count has a standard error under 0.3%
+END_BASES = 16
 
 
 def sample_page(letters: Bytes, size: int, level: int) -> tuple[Words, int]:
-    """The hashes that start with `level` zeros, and the number of all k-mers. The hash is a bijection."""
+    """The hashes that start with `level` zeros, and the number of all k-mers.
+
+    A k-mer is known by the first 16 bases of its two strands. The top half of its hash comes from their sum, which
+    needs no canonical form and only 32 bits; the lesser of the two fills the rest, and makes the hash a bijection.
+    """
     kept = unbroken_windows(letters, size)
-    total = int(np.count_nonzero(kept))
-    hashes = canonical_windows(base_codes(letters), size, len(kept)).astype(np.uint64, copy=False)
-    hashes ^= np.uint64(SPLITMIX_1)  # else poly-A, the commonest k-mer of all, would always be sampled
-    hashes *= np.uint64(SPLITMIX_1)
-    kept &= hashes <= ALL_BITS >> level
-    return hashes.take(np.flatnonzero(kept)), total
+    total, bases = int(np.count_nonzero(kept)), min(size, END_BASES)
+    forward, reverse = strand_windows(base_codes(letters), bases, len(letters) - bases + 1)
+    one, other = forward[: len(kept)], reverse[size - bases :]
+    tops = one + other
+    tops += np.uint32(1)  # else a k-mer that sums to zero would always be sampled
+    tops *= np.uint32(GOLDEN >> 32)
+    kept &= tops <= (2**32 - 1) >> level
+    sampled = np.flatnonzero(kept)
+    return tops.take(sampled).astype(np.uint64) << 32 | np.minimum(one.take(sampled), other.take(sampled)), total
 
 
 @dataclass(frozen=True)

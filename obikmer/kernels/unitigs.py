@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Mask, Words, cache_blocks, offsets_of, run_borders
+from obikmer.kernels.arrays import Ints, Mask, Words, add_positions, cache_blocks, offsets_of, run_borders
 from obikmer.kernels.encoding import Strands, reverse_complement, top_bits
 from obikmer.kernels.grouping import find_repeats, tied_hashes
 from obikmer.kernels.hashing import scramble
@@ -29,7 +29,8 @@ class UnitigOrder:
     def oriented(self, kmers: Strands, positions: Ints) -> Words:
         """The k-mers at some positions along the unitigs, as they read there."""
         source = self.order.take(positions)
-        return np.where(self.flipped.take(positions), kmers.reverse.take(source), kmers.forward.take(source))
+        forward = kmers.forward.take(source)
+        return forward ^ (forward ^ kmers.reverse.take(source)) * self.flipped.take(positions)
 
 
 def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
@@ -43,7 +44,7 @@ def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
     for block in cache_blocks(count):
         node, mirror = kmers.forward[block] & mask, kmers.reverse[block] << 2
         cut[block] |= node == mirror  # a hairpin: the path could also turn back on itself
-        hashes[block] = scramble(np.minimum(node, mirror, out=node))
+        scramble(np.minimum(node, mirror, out=node), hashes[block])
     hashes[count:] = scramble(np.minimum(ends.forward << 2, ends.reverse & mask))
     shared = tied_hashes(hashes)
     for positions in (shared.first, shared.later, forced, forced + 1):
@@ -133,5 +134,4 @@ def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> Unitig
     # Along a backward piece the input index falls, so its negative rises: `abs` then serves both directions.
     origins = borders.take(placed + backwards) - backwards
     order = np.repeat(origins - 2 * origins * backwards - starts, lengths)
-    order += np.arange(len(order))
-    return UnitigOrder(np.abs(order, out=order), np.repeat(backwards, lengths), unitig_lengths)
+    return UnitigOrder(np.abs(add_positions(order), out=order), np.repeat(backwards, lengths), unitig_lengths)

@@ -39,14 +39,23 @@ class Vectors:
         return cls(ids, CountRows.single(np.full(len(values), genome), values, genomes))
 
     @classmethod
+    def uniform(cls, size: int, row: Rows) -> "Vectors":
+        """The same vector for all, as with one genome's presence. The ids are read-only and take no memory."""
+        return cls(np.broadcast_to(np.intp(0), size), row)
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Vectors"]) -> "Vectors":
         if len(parts) == 1:
             return parts[0]
+        if all(len(part.rows) == 1 for part in parts):
+            rows = join_rows([part.rows for part in parts])
+            if len(rows.repeats().later) == len(parts) - 1:
+                return cls.uniform(sum(map(len, parts)), parts[0].rows)
         ids = np.empty(sum(map(len, parts)), np.intp)
-        start = rows = 0
+        start = first_row = 0
         for part in parts:
-            np.add(part.ids, rows, out=ids[start : start + len(part)])
-            start, rows = start + len(part), rows + len(part.rows)
+            np.add(part.ids, first_row, out=ids[start : start + len(part)])
+            start, first_row = start + len(part), first_row + len(part.rows)
         return cls(ids, join_rows([part.rows for part in parts]))
 
     def __len__(self) -> int:
@@ -56,6 +65,8 @@ class Vectors:
         return Vectors(self.ids[part], self.rows)
 
     def take(self, positions: Ints) -> "Vectors":
+        if len(self.rows) == 1:
+            return self.uniform(len(positions), self.rows)
         return Vectors(self.ids.take(positions), self.rows)
 
     def with_rows(self, rows: Rows) -> "Vectors":
@@ -65,7 +76,13 @@ class Vectors:
         """How many elements have each row."""
         if len(self.rows) == 1:
             return np.array([len(self)], np.uint64)
-        return np.bincount(self.ids, minlength=len(self.rows)).view(np.uint64)
+        if not len(self):
+            return np.zeros(len(self.rows), np.uint64)
+        # `bincount` stalls on runs of one value, so the first element's row, often that of most, is counted apart.
+        others = self.ids.take(np.flatnonzero(self.ids != self.ids[0]))
+        weights = np.bincount(others, minlength=len(self.rows))
+        weights[self.ids[0]] = len(self) - len(others)
+        return weights.view(np.uint64)
 
     def dense(self) -> Array:
         return self.rows.dense(self.ids)

@@ -14,7 +14,7 @@ from obikmer.kernels.grouping import find_repeats, sum_equal_keys
 from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.kernels.rows import CountRows, dense_slices
 from obikmer.kernels.spectra import count_width
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.vectors import Vectors, join_rows
 from obikmer.store.container import framed
 from obikmer.store.evidence import Contents, Opener
 
@@ -103,9 +103,8 @@ class StoredCounts:
             return plain
         # Only the slots that are in the table need rows of their own.
         summed = plain.take(listed[0]).combined(listed[1].compacted(), np.maximum)
-        vectors = Vectors.concatenate([plain, summed])
-        vectors.ids[listed[0]] = vectors.ids[len(slots) :]
-        return vectors[: len(slots)]
+        plain.ids[listed[0]] = summed.ids + len(plain.rows)
+        return plain.with_rows(join_rows([plain.rows, summed.rows]))
 
     def _distinct_columns(self, values: np.ndarray) -> Vectors:
         """Each slot's values are packed into a key, to find the few distinct vectors before making them sparse."""

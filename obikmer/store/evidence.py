@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from obikmer.kernels.arrays import Bytes, Ints, Mask, Words, ragged_range
+from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words, ragged_range
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.chunks import Unitigs, chunk_spans
 from obikmer.kernels.encoding import canonical, read_kmers
@@ -30,11 +30,12 @@ class ExactEvidence:
     def __init__(self, unitigs: Unitigs, opened: Opener) -> None:
         self.unitigs = unitigs
         (_, width, self.rank_bits), (places,) = opened("evidence", b"EVID")
-        (_, offset_width, self.block_bits), (offsets,) = opened("offsets", b"UIDX")
+        (samples, offset_width, self.block_bits), (offsets,) = opened("offsets", b"UIDX")
         self.places = PackedArray(places.view("<u8"), width)
-        self.offsets = PackedArray(offsets.view("<u8"), offset_width)
-        if self.block_bits > MAX_WALKED_BLOCK_BITS:  # walking such long blocks would cost more than decoding them
-            self.offsets, self.block_bits = PackedArray.of(unitigs.chunk_layout()[0]), 0
+        # Unpacked once, the offsets cost one gather a k-mer. Blocks too long to walk are decoded in full.
+        self.offsets = PackedArray(offsets.view("<u8"), offset_width).head(samples).astype(np.uint32)
+        if self.block_bits > MAX_WALKED_BLOCK_BITS:
+            self.offsets, self.block_bits = unitigs.chunk_layout()[0].astype(np.uint32), 0
 
     @staticmethod
     def encode(unitigs: Unitigs, slots: Ints, block_bits: int) -> Contents:
@@ -50,10 +51,10 @@ class ExactEvidence:
             "evidence": ("evidence.bin", framed(b"EVID", [len(slots), places.width, rank_bits], [places.words])),
         }
 
-    def _chunk_offsets(self, chunks: Ints) -> Ints:
+    def _chunk_offsets(self, chunks: Ints) -> Array:
         if not self.block_bits:
             return self.offsets.take(chunks)
-        offsets = self.offsets.take(chunks >> self.block_bits)
+        offsets = self.offsets.take(chunks >> self.block_bits).astype(np.intp)
         within = chunks & (1 << self.block_bits) - 1
         for back in range(1, 1 << self.block_bits):
             further = np.flatnonzero(within >= back)
@@ -62,10 +63,10 @@ class ExactEvidence:
 
     def confirms(self, kmers: Words, slots: Ints) -> Mask:
         places = self.places.take(slots)
-        positions = self._chunk_offsets(places >> self.rank_bits)
+        offsets = self._chunk_offsets(places >> self.rank_bits)
         places &= (1 << self.rank_bits) - 1
-        positions += places
-        stored = read_kmers(positions, self.unitigs.stream, self.unitigs.size)
+        places += offsets
+        stored = read_kmers(places, self.unitigs.stream, self.unitigs.size)
         return canonical(stored, self.unitigs.size) == kmers
 
 

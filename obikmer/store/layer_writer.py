@@ -34,7 +34,7 @@ class Arranged:
     @classmethod
     def of(cls, table: KmerTable, size: int) -> "Arranged":
         layout = order_unitigs(table.kmers, size)
-        vectors = table.vectors if len(table.vectors.rows) == 1 else table.vectors.take(layout.order)
+        vectors = table.vectors.take(layout.order)
         return cls(Unitigs.of(table.kmers, layout, size), table.kmers.canonical().take(layout.order), vectors)
 
 

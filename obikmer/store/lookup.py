@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Words, offsets_of
+from obikmer.kernels.arrays import Ints, Words, cache_blocks, offsets_of
 from obikmer.kernels.minimizers import partitions_of_kmers
 from obikmer.kernels.rows import Rows
 from obikmer.kernels.vectors import Vectors, blank_rows, join_rows
@@ -26,7 +26,7 @@ class Lookup:
             records = self.snapshot.partitions[partition]
             layers = [Layer(self.snapshot, partition, record, self._verified) for record in records]
             size = sum(file.size for record in records for file in record.files.values())
-            size += sum(layer.stored_vectors.nbytes + len(layer) // 2 for layer in layers)
+            size += sum(layer.stored_vectors.nbytes + len(layer) for layer in layers)
             # Batches sweep the partitions in order, so the newest is the one needed last.
             while self._open and (self._open_bytes + size > self.cache_bytes or self._open_layers > MAX_OPEN_LAYERS):
                 closed, closed_size = self._open.popitem()[1]
@@ -48,13 +48,15 @@ class Lookup:
         for partition in np.flatnonzero(np.diff(borders)).tolist():
             part = slice(borders[partition], borders[partition + 1])
             for found, vectors in search(self._layers(partition), kmers[part]):
-                ids[part][found] = vectors.ids + row_count
+                ids[part][found] = vectors.ids + row_count if len(vectors.rows) > 1 else row_count
                 rows.append(vectors.rows)
                 row_count += len(vectors.rows)
         table = join_rows(rows)
         distinct, numbers = table.repeats().renumber(row_count)
         numbers[table.members() == 0] = 0
-        return Vectors(numbers.take(ids), table.take(distinct))
+        for block in cache_blocks(len(ids)):
+            ids[block] = numbers.take(ids[block])
+        return Vectors(ids, table.take(distinct))
 
     def _search_until_found(self, layers: list[Layer], kmers: Words) -> list[tuple[Ints, Vectors]]:
         hits = []

@@ -42,5 +42,7 @@ class StoredPresence:
         return not self.ids.width
 
     def take(self, slots: Ints) -> Vectors:
+        if self.uniform:
+            return Vectors.uniform(len(slots), self.rows)
         vectors = Vectors(self.ids.take(slots), self.rows)
         return vectors if len(self.rows) <= len(slots) else Vectors(np.arange(len(slots)), self.rows.take(vectors.ids))

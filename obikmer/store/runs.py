@@ -23,7 +23,7 @@ from obikmer.store.files import FileRecord, damaged, map_file, write_file
 
 BIN_BITS = 8
 BINS = 1 << BIN_BITS
-COMPRESSION_LEVEL = -20  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
+COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
 
 
 def write_run(folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, has_counts: bool) -> FileRecord:
