@@ -20,8 +20,10 @@ CACHE_BLOCK = 1 << 15
 P = ParamSpec("P")
 
 
-def cache_blocks(size: int) -> Iterator[slice]:
-    return (slice(start, min(start + CACHE_BLOCK, size)) for start in range(0, size, CACHE_BLOCK))
+def cache_blocks(size: int, weight: int = 1) -> Iterator[slice]:
+    """Slices whose temporaries stay in the L2 cache. Work with many more of them than usual gives a `weight`."""
+    step = CACHE_BLOCK // weight
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callable[Concatenate[Array, P], Array]:
@@ -38,6 +40,12 @@ def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callabl
         return result
 
     return blocked
+
+
+def aligned_words(size: int) -> Words:
+    """Room that starts on a cache line: vector stores to it are half again as fast as to numpy's own arrays."""
+    room = np.empty(size + 7, np.uint64)
+    return room[-room.ctypes.data % 64 // 8 :][:size]
 
 
 def offsets_of(lengths: Array) -> Ints:
@@ -93,7 +101,9 @@ def run_borders(values: Array) -> Ints:
 
 
 def split_runs(starts: Ints, lengths: Ints, longest: int) -> tuple[Ints, Ints, Ints]:
-    """Cut runs from their start into pieces of at most `longest`: (run, start, length) of each piece."""
+    """Cut non-empty runs from their start into pieces of at most `longest`: (run, start, length) of each piece."""
+    if lengths.max(initial=0) <= longest:
+        return np.arange(len(starts)), starts, lengths
     pieces = (lengths + (longest - 1)) // longest
     run = owners(pieces)
     skipped = ragged_range(np.zeros_like(pieces), pieces) * longest

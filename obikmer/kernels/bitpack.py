@@ -10,6 +10,8 @@ import numpy as np
 
 from obikmer.kernels.arrays import Array, Ints, Words, in_cache_blocks
 
+TRANSPOSED_PERIODS = 128
+
 
 def _layout(width: int) -> tuple[int, int]:
     """Fields and words in one period: the pattern of shifts repeats after that."""
@@ -49,10 +51,14 @@ class PackedArray:
             return cls(np.zeros(0, np.uint64), 0)
         fields, span = _layout(width)
         periods = -(-len(values) // fields)
-        padded = np.zeros(periods * fields, np.uint32)
-        padded[: len(values)] = values
+        padded = np.zeros((periods, fields), np.uint32)
+        padded.ravel()[: len(values)] = values
+        # Transposing a band at a time reads each cache line once, not once per field.
+        columns = np.empty((fields, periods), np.uint32)
+        for start in range(0, periods, TRANSPOSED_PERIODS):
+            columns[:, start : start + TRANSPOSED_PERIODS] = padded[start : start + TRANSPOSED_PERIODS].T
         words = np.zeros((span, periods), np.uint64)
-        for field, narrow in enumerate(padded.reshape(periods, fields).T[: len(values)]):
+        for field, narrow in enumerate(columns[: len(values)]):
             column = narrow.astype(np.uint64)
             word, shift = divmod(field * width, 64)
             words[word] |= column << shift

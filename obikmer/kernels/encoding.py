@@ -9,7 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Bytes, Ints, Mask, Words, in_cache_blocks, join, run_borders
+from obikmer.kernels.arrays import (
+    ALL_BITS,
+    Array,
+    Bytes,
+    Ints,
+    Mask,
+    Words,
+    aligned_words,
+    in_cache_blocks,
+    join,
+    run_borders,
+)
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 WORD_BASES = 32
@@ -79,7 +90,9 @@ def strand_windows(codes: Bytes, size: int, count: int) -> tuple[Array, Array]:
 def canonical_windows(codes: Bytes, size: int, count: int) -> Words:
     """The lesser of `strand_windows`, as uint64."""
     forward, reverse = strand_windows(codes, size, count)
-    return np.minimum(forward, reverse, out=forward).astype(np.uint64, copy=False)
+    words = aligned_words(count)
+    words[:] = np.minimum(forward, reverse, out=forward)
+    return words
 
 
 def page_kmers(codes: Bytes, size: int, count: int) -> Words:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Words, in_cache_blocks
+from obikmer.kernels.arrays import ALL_BITS, Words, aligned_words, in_cache_blocks
 from obikmer.kernels.parameters import ROUTE_BITS
 
 GOLDEN = 0x9E3779B97F4A7C15
@@ -20,7 +20,7 @@ def splitmix(values: Words) -> Words:
 def splitmix_in_place(values: Words, bits: int) -> Words:
     """`splitmix` of values that have at most `bits` bits. Up to 30, its first round is one constant."""
     values ^= np.uint64(GOLDEN ^ GOLDEN >> 30 if bits <= 30 else GOLDEN)
-    shifted = np.empty_like(values)
+    shifted = aligned_words(len(values))
     if bits > 30:
         values ^= np.right_shift(values, 30, out=shifted)
     values *= np.uint64(SPLITMIX_1)

@@ -1,5 +1,6 @@
 """Minimizers: the smallest hash among the canonical m-mers of a k-mer."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from obikmer.kernels.arrays import (
     Ints,
     Mask,
     Words,
+    aligned_words,
     in_cache_blocks,
     padded_mask,
     sliding,
@@ -31,10 +33,8 @@ class MinimizerRuns:
     hashes: Words
 
     def capped(self, longest: int) -> "MinimizerRuns":
-        if self.lengths.max(initial=0) <= longest:
-            return self
         run, starts, lengths = split_runs(self.starts, self.lengths, longest)
-        return MinimizerRuns(starts, lengths, self.hashes[run])
+        return MinimizerRuns(starts, lengths, self.hashes.take(run))
 
 
 def unbroken_windows(letters: Bytes, size: int) -> Mask:
@@ -42,13 +42,17 @@ def unbroken_windows(letters: Bytes, size: int) -> Mask:
     return ~sliding(np.logical_or, breaks_in(letters), size)
 
 
+def _sliding_minimum(hashes: Words, window: int) -> Words:
+    """Two buffers take turns, which keeps a page's work within the L2 cache."""
+    buffers = itertools.cycle([aligned_words(len(hashes)), hashes])
+    return sliding(lambda left, right: np.minimum(left, right, out=next(buffers)[: len(left)]), hashes, window)
+
+
 def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> MinimizerRuns:
     """The maximal runs among a page's usable k-mers."""
     size, count = parameters.minimizer_size, len(usable)
     window = parameters.stored_size - size + 1
-    minima = sliding(
-        np.minimum, splitmix_in_place(canonical_windows(codes, size, count + window - 1), 2 * size), window
-    )
+    minima = _sliding_minimum(splitmix_in_place(canonical_windows(codes, size, count + window - 1), 2 * size), window)
     border = padded_mask(count + 1)
     inner = np.not_equal(minima[1:], minima[:-1], out=border[1:count])
     inner &= usable[1:]
@@ -63,8 +67,8 @@ def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> Minimi
 def minimizer_hashes(kmers: Words, parameters: Parameters) -> Words:
     """The minimizer hash of loose k-mers, which share no m-mers with their neighbours."""
     size, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
-    forward, reverse = kmers.copy(), reverse_complement(kmers, parameters.stored_size)
-    best, mmers = np.full(len(kmers), ALL_BITS, np.uint64), np.empty_like(forward)
+    forward, reverse, best, mmers = (aligned_words(len(kmers)) for _ in range(4))
+    forward[:], reverse[:], best[:] = kmers, reverse_complement(kmers, parameters.stored_size), ALL_BITS
     for start in range(last + 1):
         np.minimum(np.left_shift(reverse, 2 * (last - start), out=mmers), forward, out=mmers)
         mmers >>= 64 - 2 * size

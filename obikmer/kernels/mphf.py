@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, cache_blocks, in_cache_blocks, offsets_of
+from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, in_cache_blocks, offsets_of
 from obikmer.kernels.hashing import GOLDEN
 
 BITS_PER_KEY = 2
@@ -51,9 +51,8 @@ class BBHash:
     @classmethod
     def build(cls, keys: Words) -> tuple["BBHash", Ints]:
         """The function of one or more distinct keys, whatever their order, and the slot of each."""
-        hashes = _key_hashes(keys)
+        places = hashes = _key_hashes(keys)
         levels: list[Words] = []
-        places = np.zeros(len(keys), np.intp)
         waiting: Ints | None = None
         while len(hashes) > len(keys) // LEFTOVER_SHARE and len(levels) < MAX_LEVELS:
             words = -(-len(hashes) * BITS_PER_KEY // 64)
@@ -99,8 +98,7 @@ class BBHash:
 def _occupancy(bits: Ints, size: int) -> Array:
     """Keys per bit. Byte counters keep the table in cache; a total that comes out short means one wrapped."""
     counts = np.zeros(size, np.uint8)
-    for block in cache_blocks(len(bits)):
-        np.add.at(counts, bits[block], np.uint8(1))
+    np.add.at(counts, bits, np.uint8(1))
     return counts if counts.sum(dtype=np.uint32) == len(bits) else np.bincount(bits, minlength=size)
 
 

@@ -49,7 +49,7 @@ def canonical_rows(stream: Words, starts: Ints, lengths: Ints, routes: Words, si
     """
     mirror = reverse_complement(stream[::-1].copy(), WORD_BASES)
     rows = np.empty((len(starts), width), np.uint64)
-    for block in cache_blocks(len(starts)):
+    for block in cache_blocks(len(starts), 4):
         bases = lengths[block] + (size - 1)
         forward = read_rows(stream, starts[block], bases, width)
         reverse = read_rows(mirror, len(stream) * WORD_BASES - starts[block] - bases, bases, width)

@@ -12,25 +12,45 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Mask, Words, add_positions, cache_blocks, offsets_of, run_borders
+from obikmer.kernels.arrays import Ints, Mask, Words, add_positions, cache_blocks, offsets_of, run_borders, split_runs
 from obikmer.kernels.encoding import Strands, reverse_complement, top_bits
 from obikmer.kernels.grouping import find_repeats, tied_hashes
 from obikmer.kernels.hashing import scramble
 
 
 @dataclass(frozen=True)
-class UnitigOrder:
-    """`order` lists the input's k-mers along the unitigs; those `flipped` read as their reverse complement."""
+class UnitigLayout:
+    """Where the pieces of the input go. Everything is per piece, ten times fewer than k-mers, but `lengths`.
 
-    order: Ints
-    flipped: Mask
+    Attributes:
+        borders: the pieces, in the input. One has at most k + 1 k-mers, so its two ends spell it.
+        backwards: it reads as its reverse complement.
+        unitigs: the number of its unitig.
+        preceding: the k-mers before it in that unitig.
+        lengths: the k-mers of each unitig.
+    """
+
+    borders: Ints
+    backwards: Mask
+    unitigs: Ints
+    preceding: Ints
     lengths: Ints
 
-    def oriented(self, kmers: Strands, positions: Ints) -> Words:
-        """The k-mers at some positions along the unitigs, as they read there."""
-        source = self.order.take(positions)
-        forward = kmers.forward.take(source)
-        return forward ^ (forward ^ kmers.reverse.take(source)) * self.flipped.take(positions)
+    def piece_ends(self, kmers: Strands) -> Words:
+        """The first and the last k-mer of each piece as it reads in its unitig, shape (pieces, 2)."""
+        first, last = kmers.take(self.borders[:-1]), kmers.take(self.borders[1:] - 1)
+        ends = np.empty((len(self.backwards), 2), np.uint64)
+        for end, (forward, backward) in enumerate([(first.forward, last.reverse), (last.forward, first.reverse)]):
+            ends[:, end] = forward ^ (forward ^ backward) * self.backwards
+        return ends
+
+    def numbered(self, firsts: Ints) -> Ints:
+        """For each k-mer of the input, its number if those of unitig u count up from `firsts[u]`."""
+        lengths = np.diff(self.borders)
+        at_start = firsts.take(self.unitigs) + self.preceding + (lengths - 1) * self.backwards
+        # Along a backward piece the number falls, so its negative rises: `abs` then serves both directions.
+        numbers = np.repeat(at_start - 2 * at_start * self.backwards - self.borders[:-1], lengths)
+        return np.abs(add_positions(numbers), out=numbers)
 
 
 def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
@@ -49,7 +69,8 @@ def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
     shared = tied_hashes(hashes)
     for positions in (shared.first, shared.later, forced, forced + 1):
         cut[np.minimum(positions, count)] = True
-    return np.flatnonzero(cut)
+    borders = np.flatnonzero(cut)
+    return np.append(split_runs(borders[:-1], np.diff(borders), size + 1)[1], count)
 
 
 def _successors(heads: Words, size: int, openings: Words) -> Ints:
@@ -100,7 +121,7 @@ def _cycle_minima(kmers: Strands, borders: Ints, successors: Ints, cyclic: Ints)
     return smallest[run_borders(smallest)[:-1]]
 
 
-def order_unitigs(kmers: Strands, size: int) -> UnitigOrder:
+def order_unitigs(kmers: Strands, size: int) -> UnitigLayout:
     """Arrange distinct k-mers, at least one, into unitigs."""
     openings, forced = np.zeros(0, np.uint64), np.zeros(0, np.intp)
     while True:  # twice if there are cycles: the first round finds where to open them
@@ -115,23 +136,14 @@ def order_unitigs(kmers: Strands, size: int) -> UnitigOrder:
         forced = np.flatnonzero(np.isin(kmers.canonical(), openings))
 
 
-def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> UnitigOrder:
-    lengths = np.diff(borders)
-    pieces = np.arange(len(lengths))
+def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> UnitigLayout:
     # A unitig starts with the reverse of the walk on which its other strand ends.
     backwards = heads.take(last[0::2] ^ 1) < heads.take(last[1::2] ^ 1)
-    opposite = 2 * pieces + ~backwards
+    opposite = np.arange(0, len(last), 2) + ~backwards
     first_walk, preceding = last.take(opposite) ^ 1, following.take(opposite)
     leaders = np.flatnonzero(preceding == 0)
     leaders = leaders.take(np.argsort(heads.take(first_walk.take(leaders))))
-    unitig_lengths = lengths.take(leaders) + following.take(opposite.take(leaders) ^ 1)
-    starts = np.empty(len(lengths), np.intp)
-    starts[leaders] = offsets_of(unitig_lengths)[:-1]
-    starts = starts.take(first_walk >> 1) + preceding
-    placed = np.sort(starts << 32 | pieces)
-    starts, placed = placed >> 32, placed & 0xFFFFFFFF
-    backwards, lengths = backwards.take(placed), lengths.take(placed)
-    # Along a backward piece the input index falls, so its negative rises: `abs` then serves both directions.
-    origins = borders.take(placed + backwards) - backwards
-    order = np.repeat(origins - 2 * origins * backwards - starts, lengths)
-    return UnitigOrder(np.abs(add_positions(order), out=order), np.repeat(backwards, lengths), unitig_lengths)
+    numbers = np.empty(len(backwards), np.intp)
+    numbers[leaders] = np.arange(len(leaders))
+    lengths = np.diff(borders).take(leaders) + following.take(opposite.take(leaders) ^ 1)
+    return UnitigLayout(borders, backwards, numbers.take(first_walk >> 1), preceding, lengths)

@@ -17,7 +17,7 @@ from obikmer.store.lookup import Lookup
 from obikmer.store.snapshot import Snapshot
 
 FORMATS = ("fasta", "tsv", "bed")
-MIN_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 20, 1 << 24
+MIN_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
 LETTERS_PER_LAYER = 1 << 14  # each layer probed costs about a hundred calls into numpy
 BYTES_PER_LETTER = 100
 

@@ -10,7 +10,7 @@ from obikmer.kernels.chunks import Unitigs
 from obikmer.kernels.encoding import WORD_BASES, decode
 from obikmer.kernels.rows import dense_slices
 from obikmer.kernels.selection import Quorum
-from obikmer.kernels.text import digits, interleaved, separated, side_by_side, squeezed
+from obikmer.kernels.text import digits, interleaved, separated, side_by_side
 from obikmer.kernels.unitigs import order_unitigs
 from obikmer.kernels.vectors import KmerTable
 from obikmer.pipeline.stage import Stage
@@ -58,7 +58,7 @@ class Dump(_Export):
                 for block in cache_blocks(len(lines)):
                     lines[block, : self.size] = decode(kmers[part][block])[:, : self.size]
                     lines[block, self.size :] = tails.take(vectors.ids[block], axis=0)
-                yield Text(lines.ravel(), len(lines)) if tails.all() else Text.of(squeezed(lines), len(lines))
+                yield Text(lines.ravel() if tails.all() else lines[lines != 0], len(lines))
         yield Progress(1)
 
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words, ragged_range
+from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.chunks import Unitigs, chunk_spans
 from obikmer.kernels.encoding import canonical, read_kmers
@@ -35,15 +35,14 @@ class ExactEvidence:
         # Unpacked once, the offsets cost one gather a k-mer. Blocks too long to walk are decoded in full.
         self.offsets = PackedArray(offsets.view("<u8"), offset_width).head(samples).astype(np.uint32)
         if self.block_bits > MAX_WALKED_BLOCK_BITS:
-            self.offsets, self.block_bits = unitigs.chunk_layout()[0].astype(np.uint32), 0
+            self.offsets, self.block_bits = unitigs.chunk_layout[0].astype(np.uint32), 0
 
     @staticmethod
-    def encode(unitigs: Unitigs, slots: Ints, block_bits: int) -> Contents:
-        offsets, lengths = unitigs.chunk_layout()
-        rank_bits = int(lengths.max() - 1).bit_length()
+    def encode(unitigs: Unitigs, kmer_places: Array, slots: Ints, block_bits: int) -> Contents:
+        offsets, rank_bits = unitigs.chunk_layout[0], unitigs.rank_bits
         by_slot = np.empty(len(slots), np.uint32)
-        by_slot[slots] = ragged_range(np.arange(len(lengths)) << rank_bits, lengths)
-        places = PackedArray.of(by_slot, (len(lengths) - 1).bit_length() + rank_bits)
+        by_slot[slots] = kmer_places
+        places = PackedArray.of(by_slot, (unitigs.chunks - 1).bit_length() + rank_bits)
         samples = offsets[:: 1 << block_bits]
         sampled = PackedArray.of(samples)
         return {
@@ -80,7 +79,7 @@ class FingerprintEvidence:
     @staticmethod
     def encode(kmers: Words, slots: Ints, bits: int) -> Contents:
         by_slot = np.empty(len(slots), np.uint32)
-        by_slot[slots] = fingerprints(kmers, bits)
+        by_slot[slots] = fingerprints(kmers, bits).astype(np.uint32)
         words = PackedArray.of(by_slot, bits).words
         return {"evidence": ("fingerprint.bin", framed(b"FING", [len(slots), bits], [words]))}
 
@@ -88,8 +87,8 @@ class FingerprintEvidence:
         return self.fingerprints.take(slots).view(np.uint64) == fingerprints(kmers, self.fingerprints.width)
 
 
-def encode_evidence(unitigs: Unitigs, kmers: Words, slots: Ints, parameters: Parameters) -> Contents:
-    """From the canonical k-mers in unitig order, and the slot of each."""
+def encode_evidence(unitigs: Unitigs, kmers: Words, places: Array, slots: Ints, parameters: Parameters) -> Contents:
+    """From the canonical k-mers, and the place and the slot of each."""
     if parameters.evidence_bits:
         return FingerprintEvidence.encode(kmers, slots, parameters.evidence_bits)
-    return ExactEvidence.encode(unitigs, slots, parameters.block_bits)
+    return ExactEvidence.encode(unitigs, places, slots, parameters.block_bits)

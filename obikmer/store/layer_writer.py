@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from obikmer.errors import ResourceError
-from obikmer.kernels.arrays import Words
+from obikmer.kernels.arrays import Array, Words
 from obikmer.kernels.chunks import Unitigs
 from obikmer.kernels.mphf import BBHash
 from obikmer.kernels.parameters import Parameters
@@ -25,17 +25,18 @@ from obikmer.store.snapshot import EvidenceKind, LayerRecord, layer_folder
 
 @dataclass(frozen=True)
 class Arranged:
-    """A table along its unitigs, with canonical k-mers: half the size of the table, which can then be freed."""
+    """A table's unitigs, and its canonical k-mers with their places there. The table can then be freed."""
 
     unitigs: Unitigs
     kmers: Words
+    places: Array
     vectors: Vectors
 
     @classmethod
     def of(cls, table: KmerTable, size: int) -> "Arranged":
         layout = order_unitigs(table.kmers, size)
-        vectors = table.vectors.take(layout.order)
-        return cls(Unitigs.of(table.kmers, layout, size), table.kmers.canonical().take(layout.order), vectors)
+        unitigs = Unitigs.of(table.kmers, layout, size)
+        return cls(unitigs, table.kmers.canonical(), unitigs.places(layout).astype(np.uint32), table.vectors)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class LayerWriter:
         contents = {
             "unitigs": ("unitigs.bin", framed(b"UNIT", fields, [unitigs.descriptors.words, unitigs.stream])),
             "mphf": ("mphf.bin", framed(b"BBHA", [len(slots)], [mphf.level_words, mphf.bits, mphf.leftovers])),
-            **encode_evidence(unitigs, arranged.kmers, slots, self.parameters),
+            **encode_evidence(unitigs, arranged.kmers, arranged.places, slots, self.parameters),
         }
         by_slot = arranged.vectors
         if len(by_slot.rows) > 1:
@@ -75,7 +76,10 @@ class LayerWriter:
 
     def with_evidence(self, layer: Layer) -> LayerRecord:
         """The same layer with this writer's kind of evidence."""
-        contents = encode_evidence(layer.unitigs, *layer.canonical_kmers(), self.parameters)
+        kmers, slots = layer.canonical_kmers()
+        contents = encode_evidence(
+            layer.unitigs, kmers, layer.unitigs.places().astype(np.uint32), slots, self.parameters
+        )
         files = {role: file for role, file in layer.record.files.items() if role not in ("offsets", "evidence")}
         files |= self._write(layer.folder, contents, f".{self.generation}")
         return msgspec.structs.replace(layer.record, evidence=self._evidence_kind(), files=files)
