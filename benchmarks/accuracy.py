@@ -46,11 +46,10 @@ def species(bench: Bench) -> None:
     for method in ("nj", "upgma"):
         clades = _clades(obikmer.Index(index).distances().tree(method))
         agree(f"the clades of {method}", all(own in clades or names.keys() - own in clades for own in members), True)
+    sample = f"shuf -n {READS_EACH} --random-source={workloads.ecoli()}"
     for label in names:
         simulation = workloads.simulated_reads(f"genomes/{label}.fa", "-f 1 -rs 7")
-        output(
-            f"({simulation}) | paste - - - - | shuf -n {READS_EACH} --random-source=ecoli.fa | tr '\\t' '\\n' > {label}.fq"
-        )
+        output(f"({simulation}) | paste - - - - | {sample} | tr '\\t' '\\n' > {label}.fq")
     held_out = [min(own) for own in members]
     shutil.rmtree("others.idx", ignore_errors=True)
     obikmer.rebuild(index, "others.idx", drop=held_out)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import shutil
 import tempfile
 from dataclasses import dataclass
 from multiprocessing import reduction, shared_memory
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 
 PAGE_BYTES = 1 << 16
-MAX_PAGES = 512  # half of the 64 MB that Docker gives /dev/shm
+PAGES_PER_THREAD = 320
+SHARED_MEMORY_FOLDER = "/dev/shm"
 ALIGNMENT = 64
 
 
@@ -71,6 +73,14 @@ def _reserve(pages: int) -> shared_memory.SharedMemory | None:
     return memory
 
 
+def _page_limit(threads: int) -> int:
+    """Leave half of what is free to others: Docker gives /dev/shm only 64 MB."""
+    try:
+        return min(PAGES_PER_THREAD * threads, shutil.disk_usage(SHARED_MEMORY_FOLDER).free // 2 // PAGE_BYTES)
+    except OSError:
+        return PAGES_PER_THREAD * threads
+
+
 def _aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
@@ -78,14 +88,14 @@ def _aligned(size: int) -> int:
 class Arena:
     """One segment, cut into slots. Only its creator unlinks it, as soon as every worker has it mapped."""
 
-    def __init__(self, wishes: list[int], tmp_dir: str | None) -> None:
+    def __init__(self, wishes: list[int], threads: int, tmp_dir: str | None) -> None:
         """A slot for each wish, in pages. The largest slots shrink until the segment can be had."""
         self._tmp_dir = tmp_dir
         self._memory = None
-        largest = max(wishes)
+        largest, most = max(wishes), _page_limit(threads)
         while largest:
             pages = sum(min(wish, largest) for wish in wishes)
-            if pages <= MAX_PAGES and (memory := _reserve(pages)):
+            if pages <= most and (memory := _reserve(pages)):
                 self._memory = memory
                 break
             largest //= 2

@@ -36,6 +36,7 @@ from obikmer.pipeline.stage import NoticeHandler, Stage
 from obikmer.pipeline.worker import STOP_SIGNALS, Message, Shipped, work
 
 SLOTS_PER_WORKER = 3
+SOURCE_PAGES = 2  # a full page of data, and its description
 _END = object()
 
 
@@ -78,6 +79,7 @@ class _Handle:
     slot: Slot | None = None  # set while it runs
     borrowed: tuple[Slot, list[Slot]] | None = None
     finishing: bool = False
+    just_stopped: bool = False
 
     @property
     def retired(self) -> bool:
@@ -122,10 +124,10 @@ class Scheduler:
 
     def run(self, items: Iterator[Any], context: Any, tmp_dir: str | None) -> Iterator[Any]:
         sizes = [stage.workers or self.threads for stage in self.stages]
-        wishes = [1] * sizes[0]
+        wishes = [SOURCE_PAGES] * sizes[0]
         for stage, size in zip(self.stages, sizes, strict=True):
             wishes += [stage.parcel_pages] * (size * SLOTS_PER_WORKER)
-        self.arena = Arena(wishes, tmp_dir)
+        self.arena = Arena(wishes, self.threads, tmp_dir)
         try:
             self._start(sizes, context)
             while True:
@@ -159,18 +161,17 @@ class Scheduler:
                     crew.append(_Handle(name, process, ours, [next(slots) for _ in range(SLOTS_PER_WORKER)]))
 
     def _dispatch(self, items: Iterator[Any]) -> None:
-        """Start every worker that can run, upstream first: a serial reader must never wait for a CPU."""
+        """Start every worker that can run: first those that have only just left a CPU, then from upstream down."""
         running = sum(worker.slot is not None for worker in self.workers)
-        for position, crew in enumerate(self.crews):
-            for worker in crew:
-                if running >= self.threads:
-                    return
-                if worker.slot or worker.retired or not worker.ready or not worker.free_slots:
-                    continue
-                if worker.task or self._assign(worker, position, items):
-                    worker.slot = worker.free_slots.pop()
-                    worker.tell(Message.GO, worker.slot)
-                    running += 1
+        turns = [(position, worker) for position, crew in enumerate(self.crews) for worker in crew]
+        for position, worker in [turn for turn in turns if turn[1].just_stopped] + turns:
+            worker.just_stopped = False
+            if running >= self.threads or worker.slot or worker.retired or not worker.ready or not worker.free_slots:
+                continue
+            if worker.task or self._assign(worker, position, items):
+                worker.slot = worker.free_slots.pop()
+                worker.tell(Message.GO, worker.slot)
+                running += 1
 
     def _assign(self, worker: _Handle, position: int, items: Iterator[Any]) -> bool:
         if taken := self.queues[position - 1].pop() if position else self._from_source(items):
@@ -227,7 +228,7 @@ class Scheduler:
                 worker.task.outputs.append((body, worker.free_slots))
             else:
                 worker.free_slots.append(worker.slot)
-            worker.slot = None
+            worker.slot, worker.just_stopped = None, True
             if kind is Message.DONE:
                 worker.task.done, worker.task = True, None
 

@@ -18,6 +18,7 @@ from obikmer.pipeline.machine import keep_freed_memory
 from obikmer.pipeline.stage import Notice, Stage
 
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+MIN_SCALED_PAGES = 16
 
 
 class Message(enum.Enum):
@@ -85,6 +86,15 @@ class _Worker:
             self.deliver(output for item in _drained(items) for output in self.stage.process(item))
         self.deliver(self.stage.finish())
 
+    def parcel_items(self, slot: Slot) -> int:
+        """Fewer for a slot that has shrunk; but full parcels through files cost less than very many small ones."""
+        stage = self.stage
+        return (
+            stage.parcel_items
+            if slot.pages < MIN_SCALED_PAGES
+            else stage.parcel_items * slot.pages // stage.parcel_pages
+        )
+
     def deliver(self, outputs: Iterable[Any]) -> None:
         slot: Slot = receive(self.connection)[1]
         held: list[Any] = []
@@ -94,7 +104,7 @@ class _Worker:
                 continue
             held.append(output)
             del output
-            if len(held) >= self.stage.parcel_items:
+            if len(held) >= self.parcel_items(slot):
                 self.tell(Message.EMIT, self.arena.write(held, slot))
                 held.clear()
                 slot = receive(self.connection)[1]

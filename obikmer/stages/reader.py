@@ -107,7 +107,8 @@ def pages(sequences: Iterable[str | bytes], parameters: Parameters, genome: int 
 class Reader(Stage):
     """Reads sequence files. An item is a path, or (path, genome number); a NucPage is passed on as it is."""
 
-    parcel_items = 16
+    parcel_items = 62  # every change of worker idles a CPU for about a millisecond, so parcels are large
+    parcel_pages = 64
 
     def __init__(self, parameters: Parameters, workers: int | None = 1) -> None:
         self.workers = workers
@@ -117,8 +118,8 @@ class Reader(Stage):
         self._descriptors = Descriptors()
 
     def _expecting(self, files: list[InputFile], workers: int) -> "Reader":
-        """Prepare for known inputs: no more workers than files, and pipes handed over."""
-        self.workers = max(1, min(workers, len(files)))
+        """Prepare for known inputs: pipes are handed over, and each reader has a file and a worker to feed."""
+        self.workers = max(1, min(max(2, workers // 2), len(files)))
         self._descriptors = Descriptors(files)
         return self
 
