@@ -1,0 +1,37 @@
+"""The manual's commands run as they are written: its `bash` and `python` blocks."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, debian_file, shell, table
+
+
+def blocks(page, language):
+    found = re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text())
+    assert found
+    return "".join(found)
+
+
+def test_the_readme():
+    os.symlink(ROOT / "examples", "examples")
+    assert "kmer_matches" in shell(f'python() {{ "{sys.executable}" "$@"; }}\n' + blocks("README.md", "bash")).out
+    done = subprocess.run([sys.executable, "-c", blocks("README.md", "python")], capture_output=True, text=True)
+    assert done.returncode == 0 and "alba_1" in done.stdout
+
+
+def test_the_tutorial():
+    debian_file("ragout-examples", "references/COL.fasta.gz")
+    err = shell(blocks("docs/tutorial.md", "bash")).err
+    assert err.count("no valley") == 3
+    report = dict(table(Path("report.tsv").read_text()))
+    assert report.keys() == {"assignment", "unclassified", "Bacteria;Staphylococcus aureus"}
+
+
+@pytest.mark.parametrize("page", ["docs/library.md", "docs/embedding.md"])
+def test_the_programs(page):
+    done = subprocess.run([sys.executable, "-c", blocks(page, "python")], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
