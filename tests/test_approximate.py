@@ -168,6 +168,7 @@ HISTOGRAMS = {
     "ntCard": "F1\t52732000\nF0\t34029000\n" + "".join(f"{c}\t{n}\n" for c, n in ROWS),
     "compact": "k\tf\tn\n25\t1\t5\n" + "".join(f"21\t{c}\t{n}\n" for c, n in ROWS),
     "KMC": "".join(f"{c}\t{n}\n" for c, n in [*ROWS, (9, 0)]),
+    "R": '"count","kmers"\n' + "".join(f"{c},{n:.1e}\n" for c, n in ROWS),
     "Jellyfish": "".join(f"{c} {n}\n" for c, n in ROWS),
 }
 
@@ -194,7 +195,13 @@ def test_histograms_give_the_parameters(tool):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1\t5\n2\tx\n", "h, line 2"), ("", "no row"), ("k f n\n25 1 5\n", "for k = 25"), ("1 2\n1 3\n", "second row")],
+    [
+        ("1\t5\n2\tx\n", "h, line 2"),
+        ("1\t90.000\n", "h, line 1"),
+        ("", "no row"),
+        ("k f n\n25 1 5\n", "for k = 25"),
+        ("1 2\n1 3\n", "second row"),
+    ],
 )
 def test_bad_histograms(text, message):
     Path("h").write_text(text)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from fractions import Fraction
 
 from obikmer.errors import InputError
 from obikmer.formats.sources import PathLike
@@ -10,7 +11,13 @@ from obikmer.kernels.spectra import Spectrum
 
 MAX_ROWS = 10_000
 SEPARATOR = re.compile(r'[\s,;"]+')
-WHOLE_NUMBER = re.compile(r"(\d{1,19})(\.0*)?", re.ASCII)
+# R writes 1e+05 and pandas 5.0; but 90.000 may have a thousands mark, and is refused.
+NUMBER = re.compile(r"\d{1,19}(\.0)?|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)
+
+
+def _whole_numbers(words: list[str]) -> list[int]:
+    values = (Fraction(word) for word in words if NUMBER.fullmatch(word))
+    return [int(value) for value in values if value.denominator == 1]
 
 
 def read_histogram(path: PathLike, size: int) -> Spectrum:
@@ -22,7 +29,7 @@ def read_histogram(path: PathLike, size: int) -> Spectrum:
     compact = False
     for line, row in enumerate(text.splitlines(), 1):
         words = [word for word in SEPARATOR.split(row) if word]
-        numbers = [int(found[1]) for word in words if (found := WHOLE_NUMBER.fullmatch(word))]
+        numbers = _whole_numbers(words)
         if not words or words[0].startswith("#"):
             continue
         if [word.lower() for word in words] == ["k", "f", "n"]:
