@@ -22,7 +22,7 @@ def genome_sequences(label):
 
 def expected_genomes(name):
     size, _, with_counts = INDEXES[name]
-    genomes = {label: oracle.count(genome_sequences(label), size, 0.6) for label in "abcd"}
+    genomes = {label: oracle.count(genome_sequences(label), size, 0.6) for label in "abcdefghij"}
     return genomes if with_counts else {label: dict.fromkeys(own, 1) for label, own in genomes.items()}
 
 
@@ -40,8 +40,8 @@ def test_released_indexes_open_whole(name):
         assert header["coverage"] == {
             g: own for g, own in oracle.coverage(read, genomes, size, z, 0.6)[1].items() if any(own)
         }
-    cli("index", "-o", "idx", fasta("e.fa", dna(200, 5)))
-    cli("rebuild", "--drop", "e", "--in-place", "idx")
+    cli("index", "-o", "idx", fasta("new.fa", dna(200, 5)))
+    cli("rebuild", "--drop", "new", "--in-place", "idx")
     assert dumped("idx") == oracle.matrix(genomes)
 
 
@@ -101,12 +101,11 @@ def slot_of(kmer, sections, slots):
 
 def vectors_of(folder, record, with_counts):
     if not with_counts:
-        (slots, width, _, genomes), (ids, frame) = unframed(folder, record, b"PRES")
+        (slots, width, short_width, _, genomes), (ids, short_ids, is_short, frame) = unframed(folder, record, b"PRES")
         rows, size = zstandard.decompress(frame), -(-genomes // 8)
-        return [
-            {g: 1 for g in range(genomes) if rows[row * size + g // 8] >> g % 8 & 1}
-            for row in packed(ids, width, slots)
-        ]
+        kinds = [iter(packed(ids, width, slots)), iter(packed(short_ids, short_width, slots))]
+        numbers = [next(kinds[short]) for short in packed(is_short, 1, slots)]
+        return [{g: 1 for g in range(genomes) if rows[row * size + g // 8] >> g % 8 & 1} for row in numbers]
     (slots, _, genome_width, count_width), parts = unframed(folder, record, b"CNTS")
     vectors, columns = [{} for _ in range(slots)], parts[2]
     for genome, width in zip(packed(parts[0], 32), parts[1], strict=True):

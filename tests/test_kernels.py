@@ -135,7 +135,7 @@ def test_mphf_is_minimal_perfect_and_ignores_order(count, consecutive):
     assert BBHash.build(keys[::-1].copy())[1].tolist() == slots[::-1].tolist()
     strangers = function.slots(random_words(1000, 9))
     assert strangers.min() >= 0 and strangers.max() < count
-    assert count < 10_000 or 64 * (len(function.bits) + len(function.leftovers)) <= 3.5 * count
+    assert count < 10_000 or 64 * (len(function.bits.words) + len(function.leftovers)) <= 3.5 * count
 
 
 def test_mphf_counters_do_not_wrap():

@@ -5,11 +5,11 @@ A key's slot is the number of set bits before its own. The last few keys are kep
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, in_cache_blocks, offsets_of
+from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, in_cache_blocks
+from obikmer.kernels.bitvector import BitVector, pack_flags
 from obikmer.kernels.hashing import GOLDEN
 
 BITS_PER_KEY = 2
@@ -40,13 +40,8 @@ def _level_bits(hashes: Words, level: int, words: int) -> Ints:
 @dataclass(frozen=True)
 class BBHash:
     level_words: Words
-    bits: Words
+    bits: BitVector
     leftovers: Words
-
-    @cached_property
-    def _ranks(self) -> Ints:
-        """Set bits before each word. Rebuilt on first use, which takes less time than reading it would."""
-        return offsets_of(np.bitwise_count(self.bits))
 
     @classmethod
     def build(cls, keys: Words) -> tuple["BBHash", Ints]:
@@ -66,12 +61,14 @@ class BBHash:
                 places[waiting] = bits
                 waiting = waiting.take(collided)
             hashes = hashes.take(collided)
-            levels.append(np.packbits(alone, bitorder="little").view("<u8"))
+            levels.append(pack_flags(alone))
         assert waiting is not None
         waiting = waiting[np.argsort(keys[waiting])]
-        function = cls(np.array([len(level) for level in levels], np.uint64), np.concatenate(levels), keys[waiting])
-        slots = _rank(places, function.bits, function._ranks)
-        slots[waiting] = function._ranks[-1] + np.arange(len(waiting))
+        function = cls(
+            np.array([len(level) for level in levels], np.uint64), BitVector(np.concatenate(levels)), keys[waiting]
+        )
+        slots = function.bits.rank(places)
+        slots[waiting] = function.bits.ones + np.arange(len(waiting))
         return function, slots
 
     def slots(self, keys: Words) -> Ints:
@@ -79,7 +76,7 @@ class BBHash:
         hashes = _key_hashes(keys)
         first_words, *later_words = self.level_words.tolist()
         places = _level_bits(hashes, 0, first_words)
-        waiting = np.flatnonzero(_is_clear(places, self.bits))
+        waiting = np.flatnonzero(self.bits.is_clear(places))
         start = first_words
         for level, words in enumerate(later_words, 1):
             if not len(waiting):
@@ -87,11 +84,11 @@ class BBHash:
             bits = _level_bits(hashes.take(waiting), level, words)
             bits += start * 64
             places[waiting] = bits
-            waiting = waiting.take(np.flatnonzero(_is_clear(bits, self.bits)))
+            waiting = waiting.take(np.flatnonzero(self.bits.is_clear(bits)))
             start += words
-        slots = _rank(places, self.bits, self._ranks)
-        last = self._ranks[-1] + len(self.leftovers) - 1
-        slots[waiting] = np.minimum(self._ranks[-1] + np.searchsorted(self.leftovers, keys.take(waiting)), last)
+        slots = self.bits.rank(places)
+        last = self.bits.ones + len(self.leftovers) - 1
+        slots[waiting] = np.minimum(self.bits.ones + np.searchsorted(self.leftovers, keys.take(waiting)), last)
         return slots
 
 
@@ -100,20 +97,3 @@ def _occupancy(bits: Ints, size: int) -> Array:
     counts = np.zeros(size, np.uint8)
     np.add.at(counts, bits, np.uint8(1))
     return counts if counts.sum(dtype=np.uint32) == len(bits) else np.bincount(bits, minlength=size)
-
-
-@in_cache_blocks
-def _is_clear(places: Ints, bits: Words) -> Array:
-    words = bits.take(places >> 6, mode="clip")
-    words <<= (~places & 63).view(np.uint64)
-    return words.view(np.int64) >= 0
-
-
-@in_cache_blocks
-def _rank(places: Ints, bits: Words, ranks: Ints) -> Ints:
-    word = places >> 6
-    below = bits.take(word, mode="clip")
-    below <<= np.uint64(64) - (places & 63).view(np.uint64)
-    slots = ranks.take(word, mode="clip")
-    slots += np.bitwise_count(below)
-    return slots

@@ -6,6 +6,7 @@ import numpy as np
 
 from obikmer.kernels.arrays import Bytes, Ints, Words, in_cache_blocks
 from obikmer.kernels.bitpack import PackedArray
+from obikmer.kernels.bitvector import BitVector
 from obikmer.kernels.chunks import DESCRIPTOR_BITS, Unitigs
 from obikmer.kernels.encoding import Strands, canonical
 from obikmer.kernels.mphf import BBHash
@@ -48,7 +49,8 @@ class Layer:
 
     @cached_property
     def mphf(self) -> BBHash:
-        return BBHash(*(section.view("<u8") for section in self._opened("mphf", b"BBHA")[1]))
+        level_words, bits, leftovers = (section.view("<u8") for section in self._opened("mphf", b"BBHA")[1])
+        return BBHash(level_words, BitVector(bits), leftovers)
 
     @cached_property
     def evidence(self) -> Evidence:

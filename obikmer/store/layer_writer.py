@@ -59,7 +59,7 @@ class LayerWriter:
         fields = [unitigs.size, unitigs.kmers, unitigs.chunks]
         contents = {
             "unitigs": ("unitigs.bin", framed(b"UNIT", fields, [unitigs.descriptors.words, unitigs.stream])),
-            "mphf": ("mphf.bin", framed(b"BBHA", [len(slots)], [mphf.level_words, mphf.bits, mphf.leftovers])),
+            "mphf": ("mphf.bin", framed(b"BBHA", [len(slots)], [mphf.level_words, mphf.bits.words, mphf.leftovers])),
             **encode_evidence(unitigs, arranged.kmers, arranged.places, slots, self.parameters),
         }
         by_slot = arranged.vectors
