@@ -62,6 +62,7 @@ def test_help_imports_no_numpy():
         ("query a.fa a.fa", 1, "a.fa is not an obikmer index"),
         ("query absent a.fa", 1, "no such directory"),
         ("query good a.fa -o a.fa", 2, "is an input"),
+        ("query good . -o a.fa", 2, "is an input"),
         ("dump good -o good/metadata.toml", 2, "inside the index"),
         ("dump good -o absent/out.csv", 1, "absent/out.csv: No such file"),
         ("query --detail --format tsv good a.fa", 2, "--format fasta"),
@@ -78,6 +79,17 @@ def test_mistakes_get_one_line_and_leave_nothing(command, status, message):
     err = cli(*command.split(), status=status).err
     assert message in err and err.count("\n") == 1
     assert contents(".") == before and not Path("idx").exists()
+
+
+def test_a_repeated_input_gets_a_warning():
+    assert "more than once" in cli("index", "-q", "-o", "idx", fasta("a.fa", dna(99, 1)), "./a.fa").err
+
+
+def test_only_a_closed_standard_output_ends_a_run_quietly():
+    fasta("a.fa", [dna(1000, 1)] * 500)
+    shell("obikmer index -v -o idx a.fa 2>&1 | true")
+    assert info("idx")["kmers"] == 970
+    assert "Broken pipe" in shell("obikmer extract idx a.fa --mate a.fa -o 1.fa --mate-output >(true)", status=1).err
 
 
 def test_odd_names():

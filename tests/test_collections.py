@@ -147,7 +147,7 @@ def test_a_genome_costs_nothing_where_it_has_no_kmers(options):
     before = {name: data for name, data in contents("idx").items() if name.startswith("part_")}
     cli("index", "-o", "idx", fasta("b.fa", dna(5000, 2)))
     assert before.items() <= contents("idx").items() and info("idx")["layers"] == 2
-    assert options or len(before["part_00000/layer_0/presence.bin"]) < 100
+    assert options or len(before["part_00000/layer_0/presence.bin"]) < 1000 // 8  # over 1000 slots
 
 
 def test_thousands_of_genomes_and_partitions_need_few_open_files():

@@ -28,7 +28,7 @@ def test_the_tutorial():
     err = shell(blocks("docs/tutorial.md", "bash")).err
     assert err.count("no valley") == 3
     report = dict(table(Path("report.tsv").read_text()))
-    assert report.keys() == {"assignment", "unclassified", "Bacteria;Staphylococcus aureus"}
+    assert int(report["Bacteria;Staphylococcus aureus"]) > 20_000 and int(report["unclassified"]) > 33_000
 
 
 @pytest.mark.parametrize("page", ["docs/library.md", "docs/embedding.md"])

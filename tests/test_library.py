@@ -104,6 +104,23 @@ def test_embedding_our_stages_among_others(method):
     assert dumped("idx") == oracle.matrix(counts)
 
 
+def test_misusing_an_index_writer_is_refused():
+    with obikmer.IndexWriter("idx", ["a"]) as writer:
+
+        def outputs(genome):
+            return obikmer.Pipeline(*writer.stages()).run(obikmer.pages(GENOMES["a"], writer.parameters, genome))
+
+        built = list(outputs(0))
+        with pytest.raises(obikmer.UsageError, match="used up"):
+            writer.commit([])
+        writer.commit(built)
+        with pytest.raises(obikmer.UsageError, match="commits once"):
+            writer.commit([])
+        with pytest.raises(obikmer.UsageError, match="genome 1"):
+            list(outputs(1))
+    assert len(Index("idx")) == 370
+
+
 def test_an_index_writer_without_a_commit_changes_nothing():
     with pytest.raises(ZeroDivisionError), obikmer.IndexWriter("idx", ["a"]) as writer:
         writer.commit(obikmer.Pipeline(obikmer.Map(lambda page: 1 / 0), *writer.stages()).run([1]))

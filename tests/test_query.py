@@ -183,6 +183,17 @@ def test_pairs_are_judged_and_kept_as_one(index):
         assert not Path("1.gz").exists()
 
 
+def test_mates_from_one_program_that_writes_two_pipes(index):
+    Path("in.fq").write_text(fastq_text([GENOME[:150]] * 5000))
+    shell("mkfifo 1 2; tee 1 < in.fq > 2 & obikmer extract idx 1 --mate 2 -o out1 --mate-output out2")
+    assert Path("out1").read_text() == Path("out2").read_text() == Path("in.fq").read_text()
+
+
+def test_extract_uses_every_genome_whatever_its_label(index):
+    cli("index", "--label", "*", "-o", "idx", fasta("star.fa", dna(99, 9)))
+    assert cli("extract", "idx", "host.fa").out == Path("host.fa").read_text()
+
+
 @pytest.mark.parametrize("threads", ["1", "2"])
 def test_output_starts_before_the_input_ends(index, threads):
     with subprocess.Popen(

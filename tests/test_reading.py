@@ -234,6 +234,7 @@ def test_useless_input_is_an_empty_genome_with_a_warning(data, cause):
     [
         (f">a\n{READS[0]}>b ACGTACGTACGTA\n{READS[1]}\n".encode(), "line 2: took a '>'"),
         (f"Downloaded today\n>a\n{READS[0]}\n\ufeff>b\n{READS[1]}\n".encode(), "skipped the text before line 2"),
+        (f">a\n{READS[0]}\n>b\n{READS[1]}\0\0\0".encode(), "line 4: found binary data"),
         (bgzf_block(fastq_text(READS[:2]).encode()), "end-of-file block"),
     ],
 )

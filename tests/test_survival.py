@@ -158,6 +158,28 @@ def test_a_build_starts_afresh_and_says_why(build, reason):
     assert contents("idx") == contents("whole")
 
 
+def test_an_interrupted_build_outlives_refused_commands_and_copies(base):
+    command = ["index", "-t1", "-o", "base", "c.fa", "--tmp-dir"]
+    with interrupted_at(Indexer, 2):
+        cli(*command, "tmp", status=130)
+    cli("rebuild", "--drop", "nosuch", "base", status=2)
+    for copy in ("copy", "moved"):
+        shutil.copytree("base", copy)
+    cli("utils", "--new-label", "z=a", "copy")
+    assert "--tmp-dir has changed" in cli("index", "-o", "moved", "c.fa", "--tmp-dir", "larger").err
+    assert "1 partitions built" in cli(*command, "tmp").err
+    assert contents("base") == contents("moved")
+
+
+def test_many_counted_samples_get_more_partitions_and_a_reckoning_of_their_memory():
+    files = [fasta(f"s{number}.fa", [dna(100_000, 1)] * (1 + number % 2)) for number in range(50)]
+    cli("index", "--per-file", "--with-counts", "-o", "idx", *files)
+    assert info("idx")["partition_bits"] >= 1
+    cli("rebuild", "-p0", "idx")
+    for command in ("check idx", "dump idx", "rebuild idx", "index --label new -o idx s0.fa"):
+        assert "raise --max-memory" in cli(*command.split(), "--max-memory", "230M", status=1).err
+
+
 @contextlib.contextmanager
 def endless_build():
     """A build that is waiting for more input, and its processes."""

@@ -42,6 +42,12 @@ def test_the_key_column(index, text):
     assert metas() == [{"x": "1"}, {}]
 
 
+def test_a_value_is_not_taken_for_the_header(index):
+    Path("t.csv").write_text("genome,country\na,ID\nb,US\n")
+    cli("annotate", "idx", "--csv", "t.csv")
+    assert metas() == [{"country": "ID"}, {"country": "US"}]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -28,7 +28,8 @@ class Console(Reporter):
     def _print(self, message: str) -> None:
         if self._bar is not None:
             self._bar.clear()
-        print(message, file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # the work matters more than its messages
+            print(message, file=sys.stderr, flush=True)
 
     def info(self, message: str) -> None:
         if not self.quiet:
@@ -89,6 +90,8 @@ def refuse_overwriting(arguments: Arguments) -> None:
         if (path := arguments.get(name)) in (None, "-") or (os.path.exists(path) and not os.path.isfile(path)):
             continue
         real = os.path.realpath(path)
+        if os.path.exists(real) and any(real.startswith(folder + os.sep) for folder in taken):
+            taken[real] = "an input"
         if real in taken or (index and real.startswith(index + os.sep)):
             raise UsageError(f"{name} {path} is {taken.get(real, 'inside the index')}; choose another file")
         taken[real] = f"also {name}"

@@ -104,9 +104,9 @@ def run(argv: Sequence[str]) -> int:
         return _failed(error, WRONG_USAGE)
     except ObikmerError as error:
         return _failed(error, FAILURE)
-    except BrokenPipeError:
-        return 0
     except OSError as error:
+        if error.errno == errno.EPIPE and error.filename in (None, "standard output"):
+            return 0
         return _failed(_explained(error), FAILURE)
     except MemoryError:
         return _failed("out of memory; set --max-memory to what this machine really gives, or lower --threads", FAILURE)
@@ -125,8 +125,9 @@ def main() -> int:
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
     status = run(sys.argv[1:])
     gc.freeze()  # spares a last collection at exit
-    try:
-        sys.stdout.flush()
-    except OSError:  # else Python would try again on its way out, and complain
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # else Python would try again on its way out, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     return status

@@ -20,6 +20,10 @@ class FastaParser(Parser):
     def parse(self, block: bytes) -> None:
         text, block = block, self._without_comments(block)
         self._refuse_other_formats(block)
+        if b"\0" in block and "binary" not in self.warnings:
+            line = self.line + block.count(b"\n", 0, block.find(b"\0"))
+            cause = "the file may be half written, or have a compressed one joined to it"
+            self.warnings["binary"] = f"{self.name}, line {line}: found binary data in the text; {cause}"
         if b">" in block:
             self._parse_records(block, text)
         else:

@@ -21,8 +21,11 @@ class Detail(enum.IntEnum):
 
 @dataclass(frozen=True)
 class ReadLimits:
+    """`read_ahead` drains a pipe in a thread, for when one program writes to two that are read in step."""
+
     block_bytes: int = 1 << 20
     line_bytes: int = 16 << 20
+    read_ahead: bool = False
 
 
 @dataclass

@@ -1,13 +1,14 @@
 """The one way in for sequence files: decompress, decode, recognise and parse."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Warn, decompressed, peek
 from obikmer.formats.parsing import Chunk, Detail, ReadLimits
 from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
-from obikmer.formats.sources import Descriptors, InputFile, PathLike, RawStream, describe, files_under
+from obikmer.formats.sources import Descriptors, InputFile, PathLike, RawStream, describe, files_under, read_ahead
 from obikmer.formats.text import as_utf8, whole_lines
 
 SNIFFED_BYTES = 264  # enough for a tar header
@@ -31,10 +32,12 @@ class SequenceFile:
         self.records = self.bases = 0
         self.warnings: list[str] = []
         self._sample = b""
+        self._raw_blocks = self.stream.blocks(self.limits.block_bytes)
+        if self.limits.read_ahead and file.size is None:
+            self._raw_blocks = read_ahead(self._raw_blocks)
 
     def open(self) -> Opening:
-        blocks = self.stream.blocks(self.limits.block_bytes)
-        blocks = decompressed(blocks, self.name, self.limits.block_bytes, self.warnings.append)
+        blocks = decompressed(self._raw_blocks, self.name, self.limits.block_bytes, self.warnings.append)
         head, blocks = peek(as_utf8(blocks, self.name), SNIFFED_BYTES if self.stream.file.size else 16)
         refuse_foreign(head.removeprefix(b"\xef\xbb\xbf"), self.name)
         return find_first_record(whole_lines(blocks, self.limits.line_bytes), self.name)
@@ -94,4 +97,8 @@ def find_inputs(paths: Iterable[PathLike], warn: Warn) -> list[InputFile]:
     descriptors = [file.descriptor for file in files if file.descriptor is not None]
     if len(set(descriptors)) < len(descriptors):
         raise UsageError("standard input, or a pipe, can be read only once")
+    if repeated := [
+        path for path, times in Counter(os.path.realpath(f.path) for f in files if f.size).items() if times > 1
+    ]:
+        warn(f"{repeated[0]} is among the inputs more than once, and is read each time")
     return files

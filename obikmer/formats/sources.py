@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import queue
 import re
 import select
 import stat
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from multiprocessing import context, reduction
@@ -16,6 +18,7 @@ from obikmer.formats.compression import Blocks
 PathLike = str | os.PathLike[str]
 
 STALL_SECONDS = 0.2
+READ_AHEAD_BLOCKS = 8
 OWN_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|zst|zstd|bz2|xz)$", re.IGNORECASE)
 FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,6}$")
@@ -123,6 +126,28 @@ class RawStream:
                     yield block
         except OSError as error:
             raise unreadable(self.file.name, error) from None
+
+
+def read_ahead(blocks: Blocks) -> Blocks:
+    """The same blocks, read from now on by a thread that stays a few ahead."""
+    waiting: queue.Queue[bytes | InputError | None] = queue.Queue(READ_AHEAD_BLOCKS)
+
+    def fill() -> None:
+        try:
+            for block in blocks:
+                waiting.put(block)
+            waiting.put(None)
+        except InputError as error:
+            waiting.put(error)
+
+    def drain() -> Blocks:
+        while (block := waiting.get()) is not None:
+            if isinstance(block, InputError):
+                raise block
+            yield block
+
+    threading.Thread(target=fill, daemon=True).start()
+    return drain()
 
 
 def _file_blocks(descriptor: int, size: int) -> Blocks:

@@ -101,7 +101,9 @@ def _header_rank(rows: list[tuple[int, list[str]]], keys: Sequence[str]) -> tupl
     widths = [1 + sum(map(bool, cells[1:])) for _, cells in rows]  # the first column may have no name
     wide = next((index for index, width in enumerate(widths) if width > 1 and 2 * width > max(widths)), 0)
     for index, (_, cells) in enumerate(rows):
-        if any(column_key(text) in keys for text in cells):
+        # Below a row as wide, "ID" is more likely a value than a header.
+        accepted = keys if widths[index] > max(widths[:index], default=0) else keys[:1]
+        if any(column_key(text) in accepted for text in cells):
             return True, widths[index], -index
     return False, widths[wide] if rows else 0, -wide
 

@@ -12,6 +12,7 @@ MIN_WORD_SIZE = 4
 MAX_WORD_SIZE = 31
 MAX_Z = 30
 PARTITION_KMERS = 500_000
+COUNTS_PER_KMER = 4
 
 
 def require_range(name: str, value: int, low: int, high: int) -> None:
@@ -84,7 +85,10 @@ def max_planned_bits(minimizer_size: int) -> int:
     return min(ROUTE_BITS, max(0, 2 * minimizer_size - 16))
 
 
-def planned_partition_bits(distinct: float, minimizer_size: int) -> int:
-    """The p that gives partitions of 250,000 to 500,000 k-mers, as far as m allows."""
-    wanted = math.ceil(math.log2(max(1.0, distinct / PARTITION_KMERS)))
+def planned_partition_bits(distinct: float, minimizer_size: int, counts: float = 0) -> int:
+    """The p that gives partitions of 250,000 to 500,000 k-mers, as far as m allows.
+
+    The non-zero `counts` of many samples can outweigh their k-mers, and then decide.
+    """
+    wanted = math.ceil(math.log2(max(1.0, max(distinct, counts / COUNTS_PER_KMER) / PARTITION_KMERS)))
     return min(wanted, max_planned_bits(minimizer_size))

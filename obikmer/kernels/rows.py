@@ -155,8 +155,10 @@ class CountRows:
         return cells.reshape(len(ids), self.genomes)
 
     def column(self, genome: int, ids: Ints) -> Array:
-        rows = self.take(ids)
-        return sum_runs(rows.counts * (rows.columns == genome), rows.borders)
+        entries = np.flatnonzero(self.columns == genome)
+        by_row = np.zeros(len(self), np.uint32)
+        by_row[np.searchsorted(self.borders, entries, "right") - 1] = self.counts.take(entries)
+        return by_row.take(ids)
 
     def members(self, group: Mask | None = None) -> Ints:
         return np.diff(self.borders) if group is None else sum_runs(group.take(self.columns), self.borders)

@@ -147,11 +147,6 @@ class KmerTable:
     vectors: Vectors
 
     @classmethod
-    def empty(cls, genomes: int, with_counts: bool) -> "KmerTable":
-        none = np.zeros(0, np.uint64)
-        return cls(Strands(none, none), Vectors(np.zeros(0, np.intp), blank_rows(0, genomes, with_counts)))
-
-    @classmethod
     def concatenate(cls, parts: Sequence["KmerTable"]) -> "KmerTable":
         parts = [part for part in parts if len(part)] or parts[:1]
         return cls(Strands.concatenate([p.kmers for p in parts]), Vectors.concatenate([p.vectors for p in parts]))

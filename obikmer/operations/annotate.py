@@ -55,7 +55,7 @@ def _table_updates(path: PathLike, labels: list[str]) -> dict[int, dict[str, str
     return {numbers[label]: meta for label, meta in values.items()}
 
 
-def _number_of(label: str, labels: list[str]) -> int:
+def genome_number(label: str, labels: list[str]) -> int:
     if label not in labels:
         raise UsageError(f"the index has no genome {label!r}{nearest(label, labels)}")
     return labels.index(label)
@@ -71,7 +71,7 @@ def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str]
         if isinstance(metadata, str | os.PathLike):
             genomes = updated_meta(base.genomes, _table_updates(metadata, base.labels))
         else:
-            genomes = updated_meta(base.genomes, {_number_of(k, base.labels): v for k, v in metadata.items()})
+            genomes = updated_meta(base.genomes, {genome_number(k, base.labels): v for k, v in metadata.items()})
         if genomes != base.genomes:
             transaction.commit(base.parameters, genomes, msgspec.structs.replace(base.manifest, recipe=""))
         return sum(new != old for new, old in zip(genomes, base.genomes, strict=True))
@@ -82,7 +82,7 @@ def rename(path: PathLike, old: str, new: str) -> None:
     require_label(new)
     with Transaction(path) as transaction:
         base = transaction.existing
-        number, genomes = _number_of(old, base.labels), list(base.genomes)
+        number, genomes = genome_number(old, base.labels), list(base.genomes)
         if new == old:
             return
         if new in base.labels:

@@ -7,23 +7,21 @@ from typing import Any
 from obikmer.errors import UsageError
 from obikmer.formats.sources import PathLike, total_size
 from obikmer.kernels.counting import Tally
-from obikmer.kernels.parameters import planned_partition_bits
 from obikmer.kernels.spectra import Spectrum
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import Options
 from obikmer.operations.resume import BuildState, Plan
 from obikmer.operations.samples import Inputs, NewGenome, Sample, new_genomes
 from obikmer.operations.summary import BuildSummary, GenomeSummary, crowding_warnings, genome_warnings
-from obikmer.operations.writer import Addition, sample_range
+from obikmer.operations.writer import Addition, Forecast
 from obikmer.stages.count import Survey
-from obikmer.stages.dereplicate import BinRange, Dereplicate, bin_ranges
-from obikmer.stages.memory import partition_bytes
+from obikmer.stages.dereplicate import Dereplicate, bin_ranges
+from obikmer.stages.memory import UNEVENNESS, partition_bytes
 from obikmer.stages.reader import InputRead, NucPage, Reader, paged, record_texts
 from obikmer.stages.scatter import BUFFER_BYTES, Scatter
-from obikmer.store.runs import BIN_BITS, BINS
+from obikmer.store.runs import BIN_BITS, Run
 from obikmer.store.transaction import Transaction
 
-UNEVENNESS = 1.3  # the largest partition over the mean
 DEREPLICATE_SHARE = 0.25
 
 
@@ -101,28 +99,30 @@ class _Build:
                     yield NucPage(letters, number, read.source)
                 self.state.record(read)
 
-    def _survey(self, name: str, ranges: list[BinRange]) -> tuple[int, Tally]:
-        workers = self.job.workers(tasks=len(ranges))
+    def _valleys(self, runs: list[Run]) -> list[int]:
+        """Count everything once, for each genome's exact spectrum."""
+        ranges = bin_ranges(runs, BIN_BITS)
+        workers = self.job.workers()
         memory = self.job.share(workers) // 2
         stages = [Dereplicate(memory), Survey(self.addition.counting(memory))]
-        kmers, total = 0, Tally.zero(len(self.genomes))
-        with self.job.phase(name, len(ranges)) as phase:
-            for kept, tally in self.job.run(ranges, stages, workers, phase.notice):
-                kmers, total = kmers + kept, total + tally
+        total = Tally.zero(len(self.genomes))
+        with self.job.phase("count for the spectrum", len(ranges)) as phase:
+            for _, tally in self.job.run(ranges, stages, workers, phase.notice):
+                total += tally
                 phase.advance()
-        return kmers, total
+        return [Spectrum.of(total.spectrum(genome)).valley or 1 for genome in range(len(self.genomes))]
 
     def plan(self) -> Plan:
         addition, runs = self.addition, self.state.usable_runs()
         automatic = addition.options.min_count == "auto"
         if not (plan := self.state.plan):
             if automatic and not addition.histogram:
-                tally = self._survey("count for the spectrum", bin_ranges(runs, BIN_BITS))[1]
-                addition.min_counts = [Spectrum.of(tally.spectrum(g)).valley or 1 for g in range(len(self.genomes))]
-            kmers = BINS * self._survey("sample", sample_range(runs))[0] if runs else 0
+                addition.min_counts = self._valleys(runs)
+            with self.job.phase("sample", None):
+                forecast = Forecast.of(runs, addition.counting(self.job.share(2)))
             bits = addition.fixed_partition_bits
-            bits = planned_partition_bits(kmers, addition.parameters.minimizer_size) if bits is None else bits
-            self.state.record(plan := Plan(bits, addition.min_counts, kmers))
+            bits = forecast.partition_bits(addition.parameters) if bits is None else bits
+            self.state.record(plan := Plan(bits, addition.min_counts, forecast))
         addition.min_counts = plan.min_counts
         for label, least in zip(addition.labels, plan.min_counts, strict=True) if automatic else ():
             if least > 1:
@@ -135,8 +135,12 @@ class _Build:
     def index(self, plan: Plan) -> None:
         job, state, transaction = self.job, self.state, self.addition.transaction
         runs, partitions = state.usable_runs(), 1 << plan.partition_bits
-        stored = max(transaction.base.partition_sizes()) if transaction.base else 0
-        needed = partition_bytes(UNEVENNESS * plan.kmers / partitions + stored) / (1 - DEREPLICATE_SHARE)
+        kmers, counts, base = plan.forecast.kmers, plan.forecast.counts, transaction.base
+        if base:
+            kmers, counts = kmers + sum(base.partition_sizes()), counts + base.stored_counts
+        needed = partition_bytes(UNEVENNESS * kmers / partitions, UNEVENNESS * counts / partitions) / (
+            1 - DEREPLICATE_SHARE
+        )
         with job.phase("dereplicate and index", partitions) as phase:
             phase.advance(len(state.built))
 

@@ -12,22 +12,22 @@ from obikmer.formats.records import whole_records
 from obikmer.formats.sources import PathLike
 from obikmer.kernels.arrays import Words
 from obikmer.kernels.encoding import canonical, top_bits
-from obikmer.kernels.entropy_filter import low_entropy
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.rows import dense_slices
 from obikmer.kernels.spectra import Spectrum
 from obikmer.kernels.vectors import Vectors
+from obikmer.operations.annotate import genome_number
 from obikmer.operations.distance import Distances, distances
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.kmers import letter_matrix, words_of
 from obikmer.operations.query import batch_letters
-from obikmer.operations.samples import nearest
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import run_in_process
 from obikmer.stages.answers import Match, MatchAnswerer
 from obikmer.stages.export import selected_tables
 from obikmer.stages.query import Query, answers_in_order, batches, chunks_of
 from obikmer.stages.reader import sequence_letters
+from obikmer.stages.search import drop_low_entropy
 from obikmer.store.lookup import Lookup
 from obikmer.store.snapshot import FORMAT_VERSION, METADATA, Genome, Snapshot
 
@@ -96,9 +96,8 @@ class Index:
     def _word_vectors(self, words: Words) -> Vectors:
         words = canonical(words, self.parameters.stored_size)
         vectors = self._lookup.loose(words)
-        if self.parameters.evidence_bits:  # a fingerprint may pass a word that the filter would never have let in
-            found = np.flatnonzero(vectors.ids)
-            vectors.ids[found[low_entropy(words.take(found), self.parameters)]] = 0
+        if self.parameters.evidence_bits:
+            drop_low_entropy(words, vectors, self.parameters)
         return vectors
 
     def _vectors(self, kmers: Kmers) -> Iterator[Vectors]:
@@ -158,9 +157,7 @@ class Index:
             raise UsageError(
                 f"the index has {len(self.labels)} genomes; choose one with --label, such as {self.labels[0]!r}"
             )
-        if label is not None and label not in self.labels:
-            raise UsageError(f"the index has no genome {label!r}{nearest(label, self.labels)}")
-        return self._snapshot.spectrum(0 if label is None else self.labels.index(label))
+        return self._snapshot.spectrum(0 if label is None else genome_number(label, self.labels))
 
     def distances(self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None) -> Distances:
         """Exact "jaccard", "bray-curtis", "containment" or "mash" distances between all genomes."""

@@ -12,19 +12,24 @@ from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select
 from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, FastaAnswerer, TsvAnswerer
 from obikmer.stages.classify import Classifier
+from obikmer.stages.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.stages.query import Query, RecordReader, answers_in_order
 from obikmer.store.lookup import Lookup
 from obikmer.store.snapshot import Snapshot
 
 FORMATS = ("fasta", "tsv", "bed")
-MIN_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
+USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
 LETTERS_PER_LAYER = 1 << 14  # each layer probed costs about a hundred calls into numpy
-BYTES_PER_LETTER = 100
+LEAST_BATCH_LETTERS = 1 << 10
+MAX_BATCH_BYTES = 1 << 30
+BYTES_PER_LETTER = 60
 
 
 def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
-    wanted = min(max(MIN_BATCH_LETTERS, LETTERS_PER_LAYER * sum(map(len, snapshot.partitions))), MAX_BATCH_LETTERS)
-    return min(wanted, memory_bytes // BYTES_PER_LETTER)
+    wanted = min(max(USUAL_BATCH_LETTERS, LETTERS_PER_LAYER * sum(map(len, snapshot.partitions))), MAX_BATCH_LETTERS)
+    counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
+    per_letter = BYTES_PER_LETTER + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
+    return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
 def query_answerer(snapshot: Snapshot, output_format: str, detail: bool) -> Answerer:
@@ -58,7 +63,7 @@ def classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: floa
 
 def extractor(snapshot: Snapshot, ingroup: Selectors, min_fraction: float, invert: bool) -> Answerer:
     _require_fraction(min_fraction)
-    return Extractor(select(snapshot.genomes, ingroup or "*"), min_fraction, invert)
+    return Extractor(select(snapshot.genomes, ingroup) if ingroup else None, min_fraction, invert)
 
 
 def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputFile, ...]]:

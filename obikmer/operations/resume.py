@@ -9,7 +9,7 @@ import msgspec
 from obikmer import __version__
 from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
-from obikmer.operations.writer import Addition
+from obikmer.operations.writer import Addition, Forecast
 from obikmer.stages.index import PartitionBuilt
 from obikmer.stages.reader import InputRead, Source
 from obikmer.stages.scatter import RunWritten
@@ -35,11 +35,11 @@ class _Scattered(msgspec.Struct, tag=True):
 
 
 class Plan(msgspec.Struct, tag=True):
-    """What is decided between scattering and indexing. `kmers` is an estimate of those to be stored."""
+    """What is decided between scattering and indexing."""
 
     partition_bits: int
     min_counts: list[int]
-    kmers: int
+    forecast: Forecast
 
 
 class _Built(msgspec.Struct, tag=True):
@@ -50,7 +50,7 @@ def _digest(value: object) -> str:
     return checksum([ascii(value).encode()])
 
 
-def _started(addition: Addition, genomes: Sequence[NewGenome]) -> _Started:
+def _started(addition: Addition, genomes: Sequence[NewGenome], tmp_dir: str | None) -> _Started:
     files = [[(file.path, file.size, file.modified) for file in genome.files] for genome in genomes]
     options = dataclasses.replace(addition.options, histogram=None)
     identity = {
@@ -58,6 +58,7 @@ def _started(addition: Addition, genomes: Sequence[NewGenome]) -> _Started:
         "the index has": addition.base.identity if addition.base else "",
         "the inputs have": _digest(files),
         "the options have": _digest((addition.labels, options, addition.histogram)),
+        "--tmp-dir has": _digest(tmp_dir),
     }
     pipes = any(file.size is None for genome in genomes for file in genome.files)
     return _Started(identity, pipes or any(genome.sequences is not None for genome in genomes))
@@ -74,7 +75,7 @@ class BuildState:
         self._transaction, self._journal = addition.transaction, Journal(addition.transaction.root)
         self._files = [(number, file) for number, genome in enumerate(genomes) for file in genome.files]
         self._forget()
-        started = _started(addition, genomes)
+        started = _started(addition, genomes, job.tmp_dir)
         entries = self._journal.read(_Started | _Read | _Scattered | Plan | _Built)
         if entries and (reason := self._obstacle(entries[0], started) or self._restore(entries)):
             job.reporter.info(f"starting afresh, not resuming the interrupted build: {reason}")

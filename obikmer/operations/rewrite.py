@@ -38,7 +38,7 @@ def _shard_files(job: Job, transaction: Transaction, origins: list[Origin], para
     items = [(number, partition) for number in moving for partition in origins[number].snapshot.filled_partitions()]
     files: list[list[Path]] = [[] for _ in range(parameters.partitions)]
     if items:
-        needed = job.require(max(reading_bytes(origins[number].snapshot) for number in moving), "use a larger machine")
+        needed = max(reading_bytes(origins[number].snapshot) for number in moving)
         stages = [Reroute(origins, parameters, transaction.scratch())]
         with job.phase("reroute", len(items)) as phase:
             for shards in job.run(items, stages, job.workers(needed, len(items)), phase.notice):
@@ -57,6 +57,7 @@ def _rewrite(
     genomes: list[Genome],
     recipe: str,
 ) -> Snapshot:
+    reading = job.require(max(reading_bytes(origin.snapshot) for origin in origins), "use a larger machine")
     shards = _shard_files(job, transaction, origins, parameters)
     writer = transaction.layer_writer(parameters, [genome.count_bits for genome in genomes])
     built: dict[int, PartitionBuilt] = {}
@@ -70,7 +71,9 @@ def _rewrite(
                 phase.advance()
 
         largest = max(sum(origin.snapshot.partition_sizes()) for origin in origins) / parameters.partitions
-        job.with_fewer_workers_if_need_be(job.workers(partition_bytes(2 * largest), parameters.partitions), attempt)
+        counts = sum(origin.snapshot.stored_counts for origin in origins) / parameters.partitions
+        needed = max(reading, partition_bytes(2 * largest, counts))
+        job.with_fewer_workers_if_need_be(job.workers(needed, parameters.partitions), attempt)
     tally = Tally.total([result.tally for result in built.values()])
     counted = [
         msgspec.structs.replace(genome, **dict(zip(("kmers", "digest"), tally.identity(number), strict=True)))
@@ -152,7 +155,11 @@ def merge(
         borders = itertools.pairwise([0, *itertools.accumulate(len(source.genomes) for source in sources)])
         origins = [Origin(source, np.arange(*own), len(genomes)) for source, own in zip(sources, borders, strict=True)]
         if partition_bits is None:
-            planned = planned_partition_bits(estimate_union(sources), first.parameters.minimizer_size)
+            planned = planned_partition_bits(
+                estimate_union(sources),
+                first.parameters.minimizer_size,
+                sum(source.stored_counts for source in sources) * all(counted),
+            )
             partition_bits = max(planned, *(source.parameters.partition_bits for source in sources))
         parameters = msgspec.structs.replace(first.parameters, partition_bits=partition_bits, with_counts=all(counted))
         _rewrite_as_new(job, output, origins, parameters, genomes)

@@ -8,7 +8,7 @@ from obikmer.store.snapshot import Snapshot
 
 ENTROPY_WARNING_SHARE = 0.05
 BOUNDS_WARNING_SHARE = 0.95
-CROWDED_KMERS = 1_000_000
+CROWDED_BITS = 2  # partitions are then over twice their planned size
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[s
 
 def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:
     parameters, kmers = snapshot.parameters, sum(snapshot.partition_sizes())
-    wanted = planned_partition_bits(kmers, parameters.minimizer_size)
-    if kmers > CROWDED_KMERS * parameters.partitions and wanted > parameters.partition_bits:
+    wanted = planned_partition_bits(kmers, parameters.minimizer_size, snapshot.stored_counts)
+    if wanted >= parameters.partition_bits + CROWDED_BITS:
         problem = f"the index has outgrown p = {parameters.partition_bits}, which makes it slower and hungrier"
         yield f"{problem}; run `obikmer rebuild -p {wanted} {snapshot.root}`"

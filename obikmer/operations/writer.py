@@ -1,6 +1,7 @@
 """Adding genomes to an index: the stages that do it, and the commit that ends it."""
 
 import contextlib
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,22 +30,30 @@ from obikmer.store.transaction import Transaction
 EMBEDDED_WORKER_BYTES = 8 * MEMORY_BYTES
 
 
-def sample_range(runs: Sequence[Run]) -> list[BinRange]:
-    """The fixed slice of the routes, one bin, whose k-mers stand for all of them."""
-    return [BinRange(runs, range(1), BIN_BITS)] if runs else []
-
-
 @dataclass(frozen=True)
-class SampledBits:
-    """Chooses p for `Gather`."""
+class Forecast:
+    """About how many k-mers, and how many non-zero counts of several genomes, some run files will give."""
 
-    counting: Counting
+    kmers: int
+    counts: int
 
-    def __call__(self, runs: list[Run]) -> int:
-        results = run_in_process(sample_range(runs), [Dereplicate(), Survey(self.counting)])
-        return planned_partition_bits(
-            BINS * sum(kmers for kmers, _ in results), self.counting.parameters.minimizer_size
+    @classmethod
+    def of(cls, runs: Sequence[Run], counting: Counting) -> "Forecast":
+        """One fixed bin stands for all."""
+        sample = [BinRange(runs, range(1), BIN_BITS)] if runs else []
+        results = list(run_in_process(sample, [Dereplicate(counting.memory_bytes), Survey(counting)]))
+        counts = sum(int(tally.kept.sum()) for _, tally in results)
+        return cls(
+            BINS * sum(kmers for kmers, _ in results),
+            BINS * counts * (counting.parameters.with_counts and counting.genomes > 1),
         )
+
+    def partition_bits(self, parameters: Parameters) -> int:
+        return planned_partition_bits(self.kmers, parameters.minimizer_size, self.counts)
+
+
+def _forecast_bits(counting: Counting, runs: list[Run]) -> int:
+    return Forecast.of(runs, counting).partition_bits(counting.parameters)
 
 
 class Addition:
@@ -156,6 +165,7 @@ class IndexWriter:
         if self._options.min_count == "auto" and self._options.histogram is None:
             raise UsageError('a pipeline counts only once, so min_count="auto" needs a histogram here')
         self._transaction = Transaction(path, create=True, tmp_dir=tmp_dir)
+        self._committed = False
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -170,12 +180,18 @@ class IndexWriter:
     def stages(self, memory_bytes: int = EMBEDDED_WORKER_BYTES) -> list[Stage]:
         """Scatter, Gather, Dereplicate and the index stage. `memory_bytes` is for each index worker."""
         bits = self._addition.fixed_partition_bits
-        gather = Gather(SampledBits(self._addition.counting(memory_bytes)) if bits is None else bits)
+        gather = Gather(
+            functools.partial(_forecast_bits, self._addition.counting(memory_bytes)) if bits is None else bits
+        )
         return [Scatter(self.parameters, self.folder), gather, Dereplicate(), self._addition.indexer(memory_bytes)]
 
     def commit(self, outputs: Iterable[Any]) -> list[Genome]:
         """Take every output of the index stage, publish the result, and return the index's genomes."""
+        if self._committed:
+            raise UsageError("an IndexWriter commits once; open another to add more")
         built = list(outputs)
+        if not built and any(Run(path).block_rows().any() for path in self.folder.glob("*.skmer")):
+            raise UsageError("sequences were scattered, but commit got no partition; were the outputs used up?")
         if not all(isinstance(output, PartitionBuilt) for output in built):
             raise UsageError("commit takes the outputs of the index stage, the last of `stages()`")
         bits = self._addition.fixed_partition_bits
@@ -183,4 +199,5 @@ class IndexWriter:
             bits = built[0].partition_bits if built else 0
         if any(output.partition_bits != bits for output in built):
             raise UsageError(f"this index has partition_bits = {bits}, and Gather must use the same")
+        self._committed = True
         return self._addition.commit(built, bits, [{}] * len(self._labels))[0].genomes

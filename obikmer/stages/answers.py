@@ -5,7 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Match:
 
 @dataclass(frozen=True)
 class Answer:
-    """The output for some records. `outcomes` counts them by what was found."""
+    """The output for some records. `outcomes` counts those that end here, by what was found."""
 
     data: bytes = b""
     outcomes: Counter[str] = field(default_factory=Counter)
@@ -86,11 +86,11 @@ def _matched(found: Array) -> Counter[str]:
 
 
 class Answerer(abc.ABC):
-    """`echoes`: the output repeats the record. `needs_positions`: it says where in the record the hits are."""
+    """`echoes` if the output repeats the record. What it does not need of a long record's hits is not kept."""
 
     detail = Detail.TITLES
     echoes = False
-    needs_positions = False
+    needs_positions = needs_counts = False
 
     def header(self) -> bytes:
         return b""
@@ -108,7 +108,7 @@ class GenomeAnswerer(Answerer):
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
         sequences = records.sequences() if self.echoes else []
         for part in self._blocks(hits):
-            yield self._answer(records.titles[part], sequences[part], hits[part])
+            yield from self._answer(records.titles[part], sequences[part], hits[part])
 
     def _blocks(self, hits: Hits) -> Iterator[slice]:
         """Few enough records that a value for each genome, or for each window too, stays small."""
@@ -121,10 +121,11 @@ class GenomeAnswerer(Answerer):
                 yield slice(part.start + piece.start, part.start + piece.stop)
 
     @abc.abstractmethod
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer: ...
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]: ...
 
     def _coverages(self, hits: Hits, matches: Ints) -> Iterator[tuple[int, list[int], Array, Ints]]:
         """For each genome that matches: itself, its records, its values, and the records' borders in those."""
+        hits = replace(hits, vectors=hits.vectors.compacted())
         for genome in np.flatnonzero(matches.any(axis=0)).tolist():
             records = np.flatnonzero(matches[:, genome])
             yield genome, records.tolist(), *hits.coverage(genome, records, self.kmer_size)
@@ -135,7 +136,7 @@ class FastaAnswerer(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.needs_positions = with_coverage
+        self.needs_positions = self.needs_counts = with_coverage
         self.keys = [json_text(label) for label in labels]
 
     def _match_members(self, matches: Ints) -> list[bytes]:
@@ -148,6 +149,15 @@ class FastaAnswerer(GenomeAnswerer):
         borders = offsets_of(np.count_nonzero(matches, axis=1)).tolist()
         return [b",".join(members[start:stop]) for start, stop in itertools.pairwise(borders)]
 
+    def _coverage_pieces(self, hits: Hits, matches: Ints) -> Iterator[bytes]:
+        """The coverage of one record, which may be a chromosome that many genomes match, a little at a time."""
+        for order, (genome, _, values, _) in enumerate(self._coverages(hits, matches)):
+            yield b"%b%b:[" % (b"," if order else b"", self.keys[genome])
+            for start in range(0, len(values), COVERAGE_VALUES):
+                text = squeezed(separated(values[None, start : start + COVERAGE_VALUES], b","))
+                yield text if start else text[1:]
+            yield b"]"
+
     def _coverage_members(self, hits: Hits, matches: Ints) -> list[bytes]:
         members: list[list[bytes]] = [[] for _ in range(len(hits))]
         for genome, records, values, borders in self._coverages(hits, matches):
@@ -157,7 +167,7 @@ class FastaAnswerer(GenomeAnswerer):
                 members[record].append(b"%b:[%b]" % (self.keys[genome], numbers))
         return [b',"coverage":{%b}' % b",".join(lists) for lists in members]
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer:
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         found, matches = hits.found(), hits.matches()
         # Most reads of a run have the same few tallies.
         distinct, numbers = find_repeats(np.column_stack([hits.totals, found, matches]).view(np.uint64)).renumber(
@@ -171,18 +181,23 @@ class FastaAnswerer(GenomeAnswerer):
         )
         ours = picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % tally for tally in tallies], numbers)
         ids, theirs = header_parts(titles, self.needs_positions)
+        if self.needs_positions and len(hits) == 1:
+            yield Answer(lines_of(b">", ids, ours, b',"coverage":{'))
+            yield from map(Answer, self._coverage_pieces(hits, matches))
+            yield Answer(lines_of(b"}", theirs, b"}\n", sequences, b"\n"), _matched(found))
+            return
         coverage = self._coverage_members(hits, matches) if self.needs_positions else b""
-        return Answer(lines_of(b">", ids, ours, coverage, theirs, b"}\n", sequences, b"\n"), _matched(found))
+        yield Answer(lines_of(b">", ids, ours, coverage, theirs, b"}\n", sequences, b"\n"), _matched(found))
 
 
 class TsvAnswerer(GenomeAnswerer):
     def header(self) -> bytes:
         return table_line(["id", "length", "kmer_total", "kmer_found", *self.labels], "\t")
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer:
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         found = hits.found()
         numbers = separated(np.column_stack([hits.sizes, hits.totals, found, hits.matches()]), b"\t")
-        return Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), _matched(found))
+        yield Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), _matched(found))
 
 
 class BedAnswerer(GenomeAnswerer):
@@ -192,18 +207,18 @@ class BedAnswerer(GenomeAnswerer):
         super().__init__(labels, kmer_size)
         self.line_ends = [b"\t" + table_line([label], "\t") for label in labels]
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer:
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         stretches = hits.stretches(self.kmer_size)
         ids, ends = picked(id_cells(titles), stretches[:, 0]), picked(self.line_ends, stretches[:, 3])
-        return Answer(lines_of(ids, row_texts(separated(stretches[:, 1:3], b"\t")), ends), _matched(hits.found()))
+        yield Answer(lines_of(ids, row_texts(separated(stretches[:, 1:3], b"\t")), ends), _matched(hits.found()))
 
 
 class MatchAnswerer(GenomeAnswerer):
     def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.needs_positions = with_coverage
+        self.needs_positions = self.needs_counts = with_coverage
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer:
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         matches = hits.matches()
         figures = zip(hits.sizes.tolist(), hits.totals.tolist(), hits.found().tolist(), strict=True)
         results = [Match(*row, {}, {} if self.needs_positions else None) for row in figures]
@@ -215,14 +230,14 @@ class MatchAnswerer(GenomeAnswerer):
         for genome, covered, values, borders in self._coverages(hits, matches) if self.needs_positions else ():
             for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
                 results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
-        return Answer(matches=results)
+        yield Answer(matches=results)
 
 
 class Extractor(Answerer):
     detail = Detail.TEXT
     echoes = True
 
-    def __init__(self, group: Mask, min_fraction: float, invert: bool) -> None:
+    def __init__(self, group: Mask | None, min_fraction: float, invert: bool) -> None:
         self.group, self.min_fraction, self.invert = group, min_fraction, invert
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:

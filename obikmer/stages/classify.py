@@ -1,6 +1,7 @@
 """Assigning each record to the genome that has most of its k-mers."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Classifier(GenomeAnswerer):
         lineages = list(dict.fromkeys(self.lineages[genome] for genome in winners))
         return lineages[0] if len(lineages) == 1 else common_ancestor(lineages) or AMBIGUOUS
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Answer:
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         matches = hits.matches()
         best = matches.max(axis=1)
         winners = (matches == best[:, None]) & reaches(best, hits.totals, self.min_fraction)[:, None]
@@ -54,4 +55,4 @@ class Classifier(GenomeAnswerer):
             outcomes[name] += records
         assignments = picked([b"\t" + cell(name, "\t").encode() for name in names], numbers)
         figures = row_texts(separated(np.column_stack([hits.totals, best]), b"\t"))
-        return Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes)
+        yield Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obikmer.errors import UsageError
 from obikmer.kernels.arrays import bounded_slices, run_borders, sum_runs
 from obikmer.kernels.counting import Bounds, Tally, count_kmers, filter_counted
 from obikmer.kernels.hashing import scramble
@@ -43,6 +44,8 @@ class Counting:
         """The filtered k-mers of batches that share none, in tables that share none."""
         limit = max(1, self.memory_bytes // BYTES_PER_KMER)
         for batch in batches:
+            if batch.genomes.max(initial=0) >= self.genomes:
+                raise UsageError(f"a page is of genome {batch.genomes.max()}, but there are {self.genomes} label(s)")
             for superkmers in route_slices(batch, min(SLICE_KMERS, limit)):
                 for table in self._counted(superkmers, limit):
                     yield filter_counted(table, self.parameters, self.bounds)

@@ -7,11 +7,12 @@ import numpy as np
 from obikmer.kernels.arrays import Floats
 from obikmer.kernels.distances import add_overlaps
 from obikmer.pipeline.stage import Stage
+from obikmer.stages.memory import counts_per_kmer
 from obikmer.stages.reader import Progress
 from obikmer.store.layer import layers_of
 from obikmer.store.snapshot import Snapshot
 
-SLICE_SLOTS = 1 << 20
+SLICE_VALUES = 1 << 20
 
 
 class Overlaps(Stage):
@@ -26,8 +27,9 @@ class Overlaps(Stage):
             self.overlaps = np.zeros((len(self.snapshot.genomes),) * 2)
         for partition in item:
             for layer in layers_of(self.snapshot, partition):
-                for start in range(0, len(layer), SLICE_SLOTS):
-                    slots = np.arange(start, min(len(layer), start + SLICE_SLOTS))
+                step = SLICE_VALUES // max(1, counts_per_kmer(self.snapshot, layer.record))
+                for start in range(0, len(layer), step):
+                    slots = np.arange(start, min(len(layer), start + step))
                     add_overlaps(self.overlaps, layer.stored_vectors.take(slots), self.counted)
             yield Progress(1)
 

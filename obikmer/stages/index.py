@@ -11,7 +11,7 @@ from obikmer.kernels.vectors import KmerTable, Vectors
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import Counting
 from obikmer.stages.dereplicate import Partition
-from obikmer.stages.memory import Holding
+from obikmer.stages.memory import Holding, layer_counts
 from obikmer.store.layer import Layer, layers_of
 from obikmer.store.layer_writer import Arranged, LayerWriter
 from obikmer.store.snapshot import LayerRecord, Snapshot
@@ -73,7 +73,7 @@ class Indexer(Stage):
         """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
         assert self._base
         layers = layers_of(self._base, partition)
-        holding.require(max(map(len, layers)))
+        holding.require(max(map(len, layers)), max(layer_counts(self._base, layer.record) for layer in layers))
         table = holding.take()
         shares: list[tuple[Ints, Vectors]] = []
         for layer in layers:

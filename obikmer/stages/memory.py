@@ -2,29 +2,44 @@
 
 from obikmer.errors import ResourceError
 from obikmer.kernels.vectors import KmerTable
-from obikmer.store.snapshot import Snapshot
+from obikmer.store.snapshot import LayerRecord, Snapshot
 
 BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
 READING_BYTES_PER_KMER = 64
-COUNT_EXPANSION = 16  # from packed columns to sparse rows
-ROW_COPIES = 6
+READING_BYTES_PER_COUNT = 40
+ROW_COPIES = 9
+COUNT_BYTES = 8  # in `CountRows`
 WORKING_BYTES = 40 << 20  # the process itself, and one slice's temporaries
+UNEVENNESS = 1.3  # the largest partition over the mean
 
 
 class PartitionTooLarge(ResourceError):
     """Fewer workers would leave more memory for each."""
 
 
-def partition_bytes(kmers: float, row_bytes: float = 0) -> int:
-    return int(WORKING_BYTES + BYTES_PER_KMER * kmers + ROW_COPIES * row_bytes)
+def partition_bytes(kmers: float, counts: float = 0) -> int:
+    """What building a partition takes. `counts` is the number of non-zero counts, if it has those of many genomes."""
+    return int(WORKING_BYTES + BYTES_PER_KMER * kmers + ROW_COPIES * COUNT_BYTES * counts)
+
+
+def counts_per_kmer(snapshot: Snapshot, layer: LayerRecord) -> int:
+    """At most how many non-zero counts a layer's k-mers have on average; 0 where vectors are few and shared."""
+    if not snapshot.parameters.with_counts or len(snapshot.genomes) == 1:
+        return 0
+    by_size = 4 * layer.files["vectors"].size  # a count takes 2 bits or more
+    in_all_layers = UNEVENNESS * snapshot.stored_counts / snapshot.parameters.partitions
+    return min(len(snapshot.genomes), int(min(by_size, in_all_layers) // layer.kmers) + 1)
+
+
+def layer_counts(snapshot: Snapshot, layer: LayerRecord) -> int:
+    return layer.kmers * counts_per_kmer(snapshot, layer)
 
 
 def reading_bytes(snapshot: Snapshot) -> int:
     """What reading the largest layer of an index takes."""
-    layers = [layer for layers in snapshot.partitions for layer in layers]
-    counts = snapshot.parameters.with_counts and len(snapshot.genomes) > 1
     sizes = (
-        READING_BYTES_PER_KMER * layer.kmers + COUNT_EXPANSION * counts * layer.files["vectors"].size
+        READING_BYTES_PER_KMER * layer.kmers + READING_BYTES_PER_COUNT * layer_counts(snapshot, layer)
+        for layers in snapshot.partitions
         for layer in layers
     )
     return WORKING_BYTES + max(sizes, default=0)
@@ -38,8 +53,8 @@ class Holding:
         self._tables: list[KmerTable] = []
         self.kmers = self._row_bytes = 0
 
-    def require(self, more_kmers: int = 0) -> None:
-        if partition_bytes(self.kmers + more_kmers, self._row_bytes) > self._memory_bytes:
+    def require(self, more_kmers: int = 0, more_counts: int = 0) -> None:
+        if partition_bytes(self.kmers + more_kmers, self._row_bytes / COUNT_BYTES + more_counts) > self._memory_bytes:
             raise PartitionTooLarge(
                 f"partition {self._partition} has {self.kmers + more_kmers:,} k-mers or more, and does not fit the "
                 f"{self._memory_bytes >> 20} MB left for it; raise --max-memory, or {self._advice}"

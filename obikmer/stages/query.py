@@ -68,7 +68,7 @@ class RecordReader(Stage):
         return paired(files[0], files[1], (files[0].name, files[1].name))
 
     def process(self, item: tuple[InputFile, ...]) -> Iterator[Any]:
-        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters))
+        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters), read_ahead=len(item) > 1)
         files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in item]
         reported = 0
         for batch in batches(self._records(files), self.batch_letters, self.kmer_size):
@@ -91,6 +91,8 @@ class Query(Stage):
         fragment = item.fragment
         hits = search(self.lookup, item.before + fragment.letters + b"\n")
         echo = fragment.text if self.answerer.detail is Detail.TEXT else fragment.letters
+        if not self.answerer.needs_counts:
+            hits = replace(hits, vectors=hits.vectors.with_rows(hits.vectors.rows.presence()))
         hits = hits if self.answerer.needs_positions else hits.without_positions()
         return (FragmentHits(hits, item.offset, echo if self.answerer.echoes else b"", fragment.title),)
 
@@ -108,7 +110,9 @@ def answers_in_order(results: Iterable[Any], answerer: Answerer, tmp_dir: str | 
             if result.title is not None:
                 hits = Hits.of_fragments([part.hits for part in fragments], [part.offset for part in fragments])
                 for answer in answerer.answers(Records(STAND_IN + b"\n", [result.title], [STAND_IN]), hits):
-                    yield from _with_echo(answer, echoes) if answerer.echoes and answer.data else [answer]
+                    yield from (
+                        _with_echo(answer, echoes) if answerer.echoes and answer.data and answer.outcomes else [answer]
+                    )
                 fragments.clear()
                 echoes.seek(0)
                 echoes.truncate()

@@ -44,6 +44,15 @@ def _words_at(positions: Ints, stream: Words, size: int) -> Words:
     return canonical(read_kmers(positions, stream, size), size)
 
 
+def drop_low_entropy(words: Words, found: Vectors, parameters: Parameters) -> Ints:
+    """Empty the vectors of the words that the filter drops, which a fingerprint may have passed, and say which."""
+    # What exact evidence confirms has passed the filter already.
+    doubtful = np.arange(len(words)) if parameters.evidence_bits else np.flatnonzero(found.ids == 0)
+    dropped = doubtful[low_entropy(words.take(doubtful), parameters)]
+    found.ids[dropped] = 0
+    return dropped
+
+
 def window_minimum(words: Vectors, z: int) -> Vectors:
     """Findere: a genome has a k-mer only as often as the least of its z words."""
     return sliding(functools.partial(Vectors.combined, operation=np.minimum), words, z)
@@ -61,11 +70,7 @@ def search(lookup: Lookup, letters: bytes) -> Hits:
     words = _words_at(positions, stream, parameters.stored_size)
     found = lookup.grouped(words, offsets_of(sum_by(partitions, runs.lengths, parameters.partitions)))
     if parameters.entropy_filter:
-        # What exact evidence confirms has passed the filter already.
-        doubtful = np.arange(len(words)) if parameters.evidence_bits else np.flatnonzero(found.ids == 0)
-        dropped = doubtful[low_entropy(words.take(doubtful), parameters)]
-        found.ids[dropped] = 0
-        valid[positions.take(dropped)] = False
+        valid[positions.take(drop_low_entropy(words, found, parameters))] = False
     # Narrow ids keep this scattered write in cache, but arithmetic on them, as Findere's, needs the full width.
     ids = np.zeros(len(valid), np.intp if parameters.z > 1 else np.min_scalar_type(len(found.rows)))
     ids[positions] = found.ids.astype(ids.dtype, copy=False)

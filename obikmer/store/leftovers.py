@@ -7,11 +7,10 @@ import shutil
 from pathlib import Path
 
 from obikmer.errors import StoreError
-from obikmer.store.files import TEMPORARY, remove_if_empty
+from obikmer.store.files import TEMPORARY, checksum, remove_if_empty
 from obikmer.store.lock import LOCK
 from obikmer.store.snapshot import BUILD, MARKER, METADATA, SPECTRA, Snapshot
 
-SCRATCH_NAME = re.compile(r"obikmer-[0-9a-f]{16}")
 _PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"
 OUR_FOLDERS = re.compile(rf"{SPECTRA}|part_\d{{5}}(/layer_\d+)?")
 OUR_FILES = re.compile(
@@ -31,10 +30,15 @@ def require_ours(root: Path) -> None:
     raise StoreError(f"{root} exists and is not an obikmer index; choose a new or empty directory")
 
 
+def scratch_prefix(root: Path) -> str:
+    """Names its owner, so that a copy of an unfinished index does not remove the original's scratch folder."""
+    return f"obikmer-{checksum([os.fsencode(root.resolve())])[:8]}-"
+
+
 def outside_scratch(root: Path) -> Path | None:
     with contextlib.suppress(OSError):
         path = Path(os.fsdecode((root / BUILD / MARKER).read_bytes()))
-        if SCRATCH_NAME.fullmatch(path.name):
+        if re.fullmatch(scratch_prefix(root) + "[0-9a-f]{8}", path.name):
             return path
     return None
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -182,6 +183,11 @@ class Snapshot:
     @property
     def partitions(self) -> list[list[LayerRecord]]:
         return self.manifest.partitions
+
+    @cached_property
+    def stored_counts(self) -> int:
+        """The non-zero counts of all genomes; none in a presence index."""
+        return sum(genome.kmers for genome in self.genomes) * self.parameters.with_counts
 
     def partition_sizes(self) -> list[int]:
         return [sum(layer.kmers for layer in layers) for layers in self.partitions]

@@ -44,7 +44,7 @@ class Transaction:
 
     Attributes:
         base: the committed state, or None if there is none yet.
-        resumes: leave the leftovers, on entry and after an interruption; else they are removed.
+        resumes: the command keeps a journal, and decides itself whether to `clear` the leftovers.
         keep_build: leave the build folder after success too.
     """
 
@@ -74,8 +74,6 @@ class Transaction:
             (self.root / BUILD).mkdir(exist_ok=True)
             if not (self.root / BUILD / MARKER).exists():
                 (self.root / BUILD / MARKER).touch()
-            if not self.resumes:
-                self.clear()
             self._pool = ThreadPoolExecutor(SYNC_THREADS)
             self._stack = stack.pop_all()
         return self
@@ -83,7 +81,7 @@ class Transaction:
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         with self._stack:
             self._pool.shutdown(cancel_futures=True)
-            if error and self.resumes and self._has_work_to_keep(error):
+            if error and self._has_work_to_keep(error):
                 return
             with contextlib.suppress(OSError, StoreError):  # the next writer will try again
                 # The state on disk decides what stays: an interruption may have come just after the commit.
@@ -114,18 +112,25 @@ class Transaction:
         leftovers.remove_unreferenced(self.root, self.base)
         (self.root / BUILD / MARKER).write_bytes(b"")
 
+    def _begin(self) -> None:
+        """Leftovers go only when there is something to write, so that a refused command costs no earlier work."""
+        if not self._begun and not self.resumes:
+            self.clear()
+        self._begun = True
+
     def scratch(self) -> Path:
         """A folder of this build's own for bulky temporary files."""
-        self._begun = True
+        self._begin()
         folder = leftovers.outside_scratch(self.root)
         if not folder and self._tmp_dir:
-            folder = Path(os.path.abspath(self._tmp_dir), f"obikmer-{os.urandom(8).hex()}")
+            folder = Path(os.path.abspath(self._tmp_dir), leftovers.scratch_prefix(self.root) + os.urandom(4).hex())
             (self.root / BUILD / MARKER).write_bytes(os.fsencode(folder))
         folder = folder or self.root / BUILD / "superkmers"
         folder.mkdir(parents=True, exist_ok=True)
         return folder
 
     def layer_writer(self, parameters: Parameters, count_bits: Sequence[int]) -> LayerWriter:
+        self._begin()
         return LayerWriter(self.root, self.generation, parameters, count_bits)
 
     def _start_sync(self, paths: Iterable[Path]) -> None:
@@ -151,6 +156,7 @@ class Transaction:
         return record
 
     def commit(self, parameters: Parameters, genomes: list[Genome], manifest: Manifest) -> Snapshot:
+        self._begin()
         for partition, layers in enumerate(manifest.partitions):
             if layers != self._base_layers(partition):
                 self.prepare(partition, layers)
