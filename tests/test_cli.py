@@ -1,4 +1,6 @@
+import bz2
 import importlib
+import lzma
 import os
 import pty
 import re
@@ -38,7 +40,7 @@ def test_help_imports_no_numpy():
     ("command", "status", "message"),
     [
         ("indx", 2, "did you mean index?"),
-        ("index a.fa", 2, "expected obikmer index [options] -o INDEX"),
+        ("index a.fa", 2, "-o is missing; expected obikmer index [options] -o INDEX"),
         ("index -o idx", 2, "INPUT"),
         ("index -o", 2, "-o needs a value"),
         ("index -o idx --with-count a.fa", 2, "did you mean --with-counts?"),
@@ -69,6 +71,7 @@ def test_help_imports_no_numpy():
         ("query good a.fa absent.fa -o out.fa", 1, "absent.fa"),
         ("classify --by taxon good a.fa", 2, "obikmer annotate"),
         ("extract --mate a.fa good a.fa", 2, "--mate-output"),
+        ("utils --new-label a=b good", 2, "--new-label b=a"),
         ("reindex good", 2, "(--approx | --exact)"),
         ("reindex --exact -z 3 good", 2, "conflicts"),
     ],
@@ -89,7 +92,17 @@ def test_only_a_closed_standard_output_ends_a_run_quietly():
     fasta("a.fa", [dna(1000, 1)] * 500)
     shell("obikmer index -v -o idx a.fa 2>&1 | true")
     assert info("idx")["kmers"] == 970
+    assert "report was not written" in shell("obikmer classify --report report idx a.fa | true").err
+    shell("obikmer distance --tree nj --tree-output tree idx | true")
+    assert Path("tree").read_text() == "(a:0.0);\n"
     assert "Broken pipe" in shell("obikmer extract idx a.fa --mate a.fa -o 1.fa --mate-output >(true)", status=1).err
+
+
+@pytest.mark.parametrize(("suffix", "module"), [("bz2", bz2), ("xz", lzma)])
+def test_other_compressed_outputs(suffix, module):
+    cli("index", "-o", "idx", fasta("a.fa", dna(99, 1)))
+    cli("dump", "-o", f"out.{suffix}", "idx")
+    assert module.decompress(Path(f"out.{suffix}").read_bytes()) == cli("dump", "idx").data
 
 
 def test_odd_names():

@@ -26,7 +26,7 @@ def test_the_readme():
 def test_the_tutorial():
     debian_file("ragout-examples", "references/COL.fasta.gz")
     err = shell(blocks("docs/tutorial.md", "bash")).err
-    assert err.count("no valley") == 3
+    assert "its spectrum has no valley" in err and "the spectrum has no valley" in err
     report = dict(table(Path("report.tsv").read_text()))
     assert int(report["Bacteria;Staphylococcus aureus"]) > 20_000 and int(report["unclassified"]) > 33_000
 

@@ -86,6 +86,15 @@ def test_lookups(z):
     assert len(index) == len(rows)
 
 
+def test_lone_values_and_numpy_scalars():
+    obikmer.build("idx", fasta("a.fa", GENOMES["a"]), Options(kmer_size=np.int64(21), theta=np.float32(0.5)))
+    obikmer.merge("copy", "idx")
+    obikmer.annotate("copy", {"a": {"site": None}})
+    index = Index("copy")
+    assert obikmer.encode_kmers([GENOMES["a"][0][:21]])[0] in index and index.genomes[0].meta == {}
+    assert len(list(obikmer.Pipeline(obikmer.Reader(index.parameters)).run("a.fa"))) == 1
+
+
 def masked(page):
     page.letters[page.letters == ord("G")] = ord("N")
     return page

@@ -237,6 +237,11 @@ def test_a_failing_write_is_named_and_leaves_no_output(base):
     Path("kept.csv").write_text("old")
     assert "kept.csv: File too large" in shell("ulimit -f 20; obikmer dump -t1 -o kept.csv base", status=1).err
     assert Path("kept.csv").read_text() == "old" and not list(Path().glob(".*"))
+    for unbuffered in ("", "1"):
+        script = f"ulimit -f 20; PYTHONUNBUFFERED={unbuffered} obikmer query -t2 base a.fa a.fa big.fa > cut.fa"
+        assert shell(script, status=1).err.count("\n") == 1
+        assert "standard output: File too large" in shell(script.replace("-t2", "-t1"), status=1).err
+    assert "standard output: Bad file" in shell("obikmer info base >&-", status=1).err
     assert "standard output: No space left" in shell("obikmer dump base > /dev/full", status=1).err
 
 

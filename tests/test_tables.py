@@ -57,6 +57,7 @@ def test_a_value_is_not_taken_for_the_header(index):
         ("label,x\na,1,2\n", "line 2: '2' is in a column without a name"),
         ('label,x\na,"1\nb,2\n', "line 2: a quote opens here"),
         ("label,x\n,1\n", "line 2: the 'label' cell is empty"),
+        ("a,1\nb,2\n", "put a header"),
         ("PK\x03\x04", "workbook"),
         ("", "empty"),
     ],

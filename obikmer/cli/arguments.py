@@ -121,9 +121,8 @@ def _split(command: str, usage: str, argv: Sequence[str]) -> tuple[list[tuple[st
             continue
         spelling, attached, value = word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
         if spelling not in known:
-            raise UsageError(
-                f"{command} has no option {spelling}{suggestion(spelling, known)}; see `obikmer {command} --help`"
-            )
+            advice = suggestion(spelling, known) or f"; see `obikmer {command} --help`"
+            raise UsageError(f"{command} has no option {spelling}{advice}")
         name, takes_value = known[spelling]
         if takes_value and not attached:
             value = words.pop() if words and words[-1] not in known else ""
@@ -156,7 +155,8 @@ def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
         parsed = docopt.docopt(usage, [command, *shape, *numbers], default_help=False)
     except docopt.DocoptExit:
         forms = " or ".join(re.findall(rf"^  (obikmer {command} .*)", usage.partition("Options:")[0], re.MULTILINE))
-        raise UsageError(f"missing or unexpected arguments; expected {forms}") from None
+        problem = "-o is missing" if " -o " in forms and "--output" not in names else "missing or unexpected arguments"
+        raise UsageError(f"{problem}; expected {forms}") from None
     arguments = Arguments()
     for name, found in parsed.items():
         if isinstance(found, list):

@@ -25,15 +25,14 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import open_output
+    from obikmer.cli.console import plural, reading, second_output
     from obikmer.formats.tables import table_line
     from obikmer.operations.query import answer_files, classifier
     from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED
 
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
         answerer = classifier(job, snapshot, arguments["--by"], arguments.real("--min-fraction", 0.2))
-        report = stack.enter_context(open_output(arguments["--report"])) if arguments["--report"] else None
+        report = stack.enter_context(second_output(job, arguments["--report"])) if arguments["--report"] else None
         outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
         if report:
             rows = [("assignment", "reads"), *sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))]

@@ -98,6 +98,17 @@ def refuse_overwriting(arguments: Arguments) -> None:
 
 
 @contextlib.contextmanager
+def second_output(job: Job, path: str) -> Iterator[IO[bytes]]:
+    """A file that is whole only if the main output is."""
+    try:
+        with open_output(path) as stream:
+            yield stream
+    except BrokenPipeError:
+        job.warn(f"{path} was not written, because an output was closed early")
+        raise
+
+
+@contextlib.contextmanager
 def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, IO[bytes]]]:
     """The frame of a command that reads an index and writes one output."""
     refuse_overwriting(arguments)

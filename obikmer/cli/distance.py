@@ -43,15 +43,16 @@ def run(arguments: Arguments) -> None:
         raise UsageError("--tree-output needs --tree nj or --tree upgma")
     if arguments["--plot"]:
         plot_format(arguments["--plot"])
-    with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
-        tree_output = stack.enter_context(open_output(tree_path)) if tree_path else output
-        result = distances(job, snapshot, metric)
+    with reading(arguments) as (job, snapshot, output):
+        # The files come first, as standard output may be closed early.
+        with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:
+            result = distances(job, snapshot, metric)
+            if arguments["--plot"]:
+                result.plot(arguments["--plot"], method or "upgma")
+            if method:
+                with job.phase("tree", None):
+                    tree_output.write(f"{result.tree(method)}\n".encode())
         if tree_path or not method:
             for line in (phylip_lines if phylip else tsv_lines)(result.labels, result.matrix):
                 output.write(line)
-        if method:
-            with job.phase("tree", None):
-                tree_output.write(f"{result.tree(method)}\n".encode())
-        if arguments["--plot"]:
-            result.plot(arguments["--plot"], method or "upgma")
     job.reporter.info(f"{metric} distances between {plural(len(result.labels), 'genome')}")

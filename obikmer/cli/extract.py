@@ -28,8 +28,7 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import open_output
+    from obikmer.cli.console import plural, reading, second_output
     from obikmer.operations.query import answer_files, extractor
 
     mates, mate_output = arguments["--mate"], arguments["--mate-output"]
@@ -41,6 +40,6 @@ def run(arguments: Arguments) -> None:
         answerer = extractor(
             snapshot, arguments["--ingroup"], arguments.real("--min-fraction", 0.5), arguments["--invert"]
         )
-        mate = (mates, stack.enter_context(open_output(mate_output))) if mates else None
+        mate = (mates, stack.enter_context(second_output(job, mate_output))) if mates else None
         outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output, mate)
     job.reporter.info(f"wrote {outcomes['kept']:,} of {plural(outcomes.total(), 'pair' if mates else 'record')}")

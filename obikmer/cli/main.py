@@ -70,7 +70,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         print(f"obikmer {__version__}" if name == "--version" else __doc__.rstrip())
         return 0
     if name not in COMMANDS:
-        raise UsageError(f"there is no command {name!r}{suggestion(name, COMMANDS)}; see `obikmer --help`")
+        raise UsageError(f"there is no command {name!r}{suggestion(name, COMMANDS) or '; see `obikmer --help`'}")
     command = importlib.import_module(f"obikmer.cli.{name}")
     arguments = parse(name, command.USAGE, rest)
     if arguments is None:
@@ -84,7 +84,9 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 
 def _explained(error: OSError) -> str:
-    advice = "; free some space, or point --tmp-dir elsewhere" if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+    advice = "; free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+    if advice and str(error.filename).endswith((".skmer", ".shard")):
+        advice += ", or point --tmp-dir elsewhere"
     return f"{error.filename}: {error.strerror}{advice}" if error.filename else f"{error.strerror or error}{advice}"
 
 
@@ -122,6 +124,9 @@ def main() -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup must keep its effect
             signal.signal(number, _terminate)
+    if sys.stdout is None:  # closed by the caller: writing must fail like any other write
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
     status = run(sys.argv[1:])
     gc.freeze()  # spares a last collection at exit

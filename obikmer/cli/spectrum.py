@@ -36,11 +36,11 @@ def run(arguments: Arguments) -> None:
         plot_format(arguments["--plot"])
     index = Index(arguments["INDEX"])
     spectrum = index.spectrum(arguments["--label"])
+    if arguments["--plot"]:
+        title = f"{arguments['--label'] or index.labels[0]}, k = {index.parameters.stored_size}"
+        plot_spectrum(spectrum, title, arguments["--plot"])
     with open_output(arguments["--output"]) as output:
         for line in histogram_lines(spectrum, max_count):
             output.write(line)
-        if arguments["--plot"]:
-            title = f"{arguments['--label'] or index.labels[0]}, k = {index.parameters.stored_size}"
-            plot_spectrum(spectrum, title, arguments["--plot"])
     shape = f"valley at {spectrum.valley}, peak at {spectrum.peak}" if spectrum.valley else "no valley"
     Console(arguments).info(f"{plural(spectrum.distinct, 'distinct k-mer')}; {shape}")

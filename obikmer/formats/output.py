@@ -1,6 +1,9 @@
 """Where results go: standard output, or a file that appears whole or not at all."""
 
+import bz2
 import contextlib
+import io
+import lzma
 import os
 import stat
 import sys
@@ -72,16 +75,27 @@ def _compressing(file: IO[bytes], name: str) -> Any:
         import zstandard
 
         return zstandard.ZstdCompressor(write_checksum=True).stream_writer(file, closefd=False)
-    return contextlib.nullcontext(file)
+    if name.lower().endswith(".bz2"):
+        return bz2.BZ2File(file, "wb")
+    return lzma.LZMAFile(file, "wb") if name.lower().endswith(".xz") else contextlib.nullcontext(file)
+
+
+def _buffered(stream: Any) -> Any:
+    """With PYTHONUNBUFFERED, standard output is a raw file, whose `write` may take only a part of the data."""
+    return (
+        open(stream.fileno(), "wb", closefd=False)
+        if isinstance(stream, io.RawIOBase)
+        else contextlib.nullcontext(stream)
+    )
 
 
 @contextlib.contextmanager
 def open_output(path: PathLike | None) -> Iterator[IO[bytes]]:
-    """Standard output for None or `-`; else a file, compressed if its name ends in .gz or .zst."""
+    """Standard output for None or `-`; else a file, compressed if its name ends in .gz, .zst, .bz2 or .xz."""
     if path is None or os.fspath(path) == "-":
-        with naming("standard output"):
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+        with naming("standard output"), _buffered(sys.stdout.buffer) as stream:
+            yield stream
+            stream.flush()
     else:
         with naming(path), replacing(path) as file, _compressing(file, os.fspath(path)) as stream:
             yield stream

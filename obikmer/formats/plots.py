@@ -54,8 +54,9 @@ def plot_spectrum(spectrum: Spectrum, title: str, path: PathLike) -> None:
     counts = np.arange(1, last + 1)
     heights = np.array([spectrum.kmers.get(count, 0) for count in counts.tolist()])
     axes.stairs(heights, np.append(counts, last + 1) - 0.5, fill=True, color="#7ba7cc")
-    axes.set(xlim=(0, last + 1), xlabel="count", ylabel="distinct k-mers", yscale="log")
+    axes.set(xlim=(0, last + 1), xlabel="count", ylabel="distinct k-mers")
     axes.set_ylim(0.7, max(10, 3 * heights.max()))
+    axes.set_yscale("log")
     if spectrum.valley and spectrum.peak:
         axes.axvline(spectrum.valley, color="#c0392b", linestyle="--", label=f"valley at {spectrum.valley}")
         axes.axvline(spectrum.peak, color="#1e6b34", linestyle=":", label=f"peak at {spectrum.peak}")

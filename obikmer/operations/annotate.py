@@ -24,7 +24,7 @@ def _keys(genomes: Sequence[Genome]) -> dict[str, str]:
     return keys
 
 
-def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, str]]) -> list[Genome]:
+def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, str | None]]) -> list[Genome]:
     """Set values by genome number; an empty one removes its key. A key keeps the spelling it first had."""
     keys, result = _keys(genomes), list(genomes)
     for number, values in updates.items():
@@ -32,7 +32,7 @@ def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, s
         for key, value in values.items():
             if column_key(key) in ("", "label"):
                 raise UsageError(f"{key!r} cannot be a metadata key")
-            meta[keys.setdefault(column_key(key), " ".join(key.split()))] = str(value).strip()
+            meta[keys.setdefault(column_key(key), " ".join(key.split()))] = "" if value is None else str(value).strip()
         result[number] = msgspec.structs.replace(result[number], meta={k: v for k, v in meta.items() if v})
     return result
 
@@ -44,6 +44,10 @@ def _table_updates(path: PathLike, labels: list[str]) -> dict[int, dict[str, str
     numbers = {label.strip(): number for number, label in enumerate(labels)} | {
         label: n for n, label in enumerate(labels)
     }
+    if table.find(*KEY_COLUMNS) is None and table.columns[0] in numbers:
+        raise InputError(
+            f"{table.name}: the first row is about {table.columns[0]!r}; put a header such as label,KEY above it"
+        )
     values = metadata_by_label(table, column)
     if unknown := [(line, cells[column]) for line, cells in table.rows if cells[column] not in numbers]:
         line, label = unknown[0]
@@ -61,10 +65,10 @@ def genome_number(label: str, labels: list[str]) -> int:
     return labels.index(label)
 
 
-def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str]]) -> int:
+def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str | None]]) -> int:
     """Add or update metadata, from a table or from {label: {key: value}}. Returns how many genomes changed.
 
-    A table's empty cell changes nothing; an empty value in a mapping removes its key.
+    A table's empty cell changes nothing; "" or None in a mapping removes its key.
     """
     with Transaction(path) as transaction:
         base = transaction.existing

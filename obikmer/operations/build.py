@@ -46,7 +46,7 @@ def build(
         client: a `distributed.Client` whose workers share this file system.
     """
     with Job(resources, reporter, client) as job:
-        genomes = new_genomes(inputs, label, per_file, job.warn)
+        genomes = new_genomes(inputs, label, per_file, job)
         if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
             raise UsageError("a cluster reads files on a shared file system; it cannot read a pipe or an iterator")
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
@@ -128,7 +128,7 @@ class _Build:
             if least > 1:
                 self.job.reporter.info(f"{label}: --min-count auto is {least}, the valley of its spectrum")
             else:
-                cause = "its spectrum has no valley (an assembly, or low coverage)"
+                cause = f"{addition.options.histogram or 'its spectrum'} has no valley (an assembly, or low coverage)"
                 self.job.warn(f"{label}: {cause}, so --min-count auto keeps everything")
         return plan
 

@@ -57,8 +57,8 @@ class Index:
         """The number of distinct stored k-mers."""
         return sum(self._snapshot.partition_sizes())
 
-    def __contains__(self, kmer: str | bytes) -> bool:
-        return bool(self.contains([kmer])[0])
+    def __contains__(self, kmer: str | bytes | int | np.uint64) -> bool:
+        return bool(self.contains([kmer] if isinstance(kmer, str | bytes) else np.array([kmer], np.uint64))[0])
 
     @property
     def path(self) -> Path:

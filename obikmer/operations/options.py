@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 from obikmer.errors import UsageError
 from obikmer.formats.sources import PathLike
@@ -84,6 +85,9 @@ class Options:
     histogram: PathLike | None = None
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.generic):
+                object.__setattr__(self, name, value.item())
         if self.min_count != "auto":
             require_range("--min-count", self.min_count, 0, MAX_COUNT)
         if self.max_count is not None:

@@ -11,7 +11,7 @@ from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select
 from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, FastaAnswerer, TsvAnswerer
-from obikmer.stages.classify import Classifier
+from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
 from obikmer.stages.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.stages.query import Query, RecordReader, answers_in_order
 from obikmer.store.lookup import Lookup
@@ -58,6 +58,8 @@ def classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: floa
         if lacking := [label for label, value in zip(snapshot.labels, values, strict=True) if not value]:
             job.warn(f"{len(lacking)} genome(s) have no {key!r}, such as {lacking[0]}; their labels stand in for it")
         lineages = [value or label for label, value in zip(snapshot.labels, values, strict=True)]
+    for name in sorted({AMBIGUOUS, UNCLASSIFIED} & set(lineages or snapshot.labels)):
+        job.warn(f"a genome is called {name!r}, so its reads cannot be told from those that are {name}")
     return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
 
 

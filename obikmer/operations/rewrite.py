@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_
 from obikmer.operations.annotate import updated_meta
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
+from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
 from obikmer.operations.summary import crowding_warnings
 from obikmer.stages.index import PartitionBuilt
@@ -26,7 +27,7 @@ from obikmer.store.snapshot import Genome, Manifest, Snapshot
 from obikmer.store.transaction import Transaction
 
 MERGE_CONDITIONS = {
-    "stored word size": lambda p: p.stored_size,
+    "stored word size (k - z + 1)": lambda p: p.stored_size,
     "z": lambda p: p.z,
     "entropy filter": lambda p: f"theta {p.theta}, words up to {p.entropy_word_size}" if p.entropy_filter else "none",
 }
@@ -87,6 +88,8 @@ def _rewrite(
     ]
     layers = [built[number].layers for number in range(parameters.partitions)]
     snapshot = transaction.commit(parameters, counted, Manifest(layers, spectra, recipe))
+    if not any(layers) and any(origin.snapshot.filled_partitions() for origin in origins):
+        job.warn("these options leave no k-mer, so the index is now empty")
     for warning in crowding_warnings(snapshot):
         job.warn(warning)
     return snapshot
@@ -120,7 +123,7 @@ def _distinct_labels(labels: list[str], rename_duplicates: bool) -> list[str]:
 
 def merge(
     output: PathLike,
-    indexes: Iterable[PathLike],
+    indexes: Inputs,
     *,
     rename_duplicates: bool = False,
     partition_bits: int | None = None,
@@ -135,14 +138,16 @@ def merge(
         partition_bits: by default the largest among the indexes, or more if their union needs it.
     """
     with Job(resources, reporter, client) as job:
-        sources = [Snapshot.open(path) for path in indexes]
+        sources = [Snapshot.open(path) for path in as_paths(indexes)]
         if not sources:
             raise UsageError("there is nothing to merge: give at least one index")
         first = sources[0]
         for (name, read), source in itertools.product(MERGE_CONDITIONS.items(), sources):
             if read(source.parameters) != read(first.parameters):
                 values = f"{read(first.parameters)} in {first.root}, but {read(source.parameters)} in {source.root}"
-                raise UsageError(f"these indexes cannot merge: the {name} is {values}")
+                raise UsageError(
+                    f"these indexes cannot merge: the {name} is {values}; build them with the same options"
+                )
         counted = [source.parameters.with_counts for source in sources]
         if any(counted) and not all(counted):
             job.warn(f"{sources[counted.index(False)].root} has no counts, so the merged index keeps presence only")

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from obikmer.errors import InputError, UsageError
-from obikmer.formats.compression import Warn
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, PathLike, describe
 from obikmer.formats.tables import Table, read_table
+from obikmer.operations.job import Job
 from obikmer.store.snapshot import require_label
 
 Inputs = PathLike | Iterable[PathLike]
@@ -89,15 +89,20 @@ def read_samples(path: PathLike) -> list[Sample]:
     return [Sample(label, paths[label], meta=meta[label]) for label in meta]
 
 
-def _genomes_of_paths(paths: list[PathLike], label: str | None, per_file: bool, warn: Warn) -> list[NewGenome]:
-    files = find_inputs(paths, warn)
+def _genomes_of_paths(paths: list[PathLike], label: str | None, per_file: bool, job: Job) -> list[NewGenome]:
+    files = find_inputs(paths, job.warn)
     if per_file:
         return [NewGenome(file.default_label(), [file]) for file in files]
-    return [NewGenome(describe(paths[0]).default_label() if label is None else label, files)]
+    if label is None:
+        first = describe(paths[0])
+        label = first.default_label() if first.descriptor is None else "stdin"
+        if len(files) > len(paths):
+            job.reporter.info(f"the {len(files)} files make one genome, {label}; --per-file would make each its own")
+    return [NewGenome(label, files)]
 
 
 def new_genomes(
-    inputs: Inputs | Sample | Iterable[Sample], label: str | None, per_file: bool, warn: Warn
+    inputs: Inputs | Sample | Iterable[Sample], label: str | None, per_file: bool, job: Job
 ) -> list[NewGenome]:
     items = [inputs] if isinstance(inputs, Sample | str | os.PathLike) else list(inputs)
     samples = [item for item in items if isinstance(item, Sample)]
@@ -106,10 +111,10 @@ def new_genomes(
         raise UsageError("there is nothing to index: give at least one input")
     if [bool(samples), label is not None, per_file].count(True) > 1 or (samples and paths):
         raise UsageError("--label, --per-file and --samples each name the genomes: give only one of them")
-    genomes = _genomes_of_paths(paths, label, per_file, warn) if paths else []
+    genomes = _genomes_of_paths(paths, label, per_file, job) if paths else []
     for sample in samples:
-        meta = {str(key): str(value) for key, value in sample.meta.items()}
-        genomes.append(NewGenome(sample.label, find_inputs(as_paths(sample.paths), warn), sample.sequences, meta))
+        meta = {str(key): value for key, value in sample.meta.items()}
+        genomes.append(NewGenome(sample.label, find_inputs(as_paths(sample.paths), job.warn), sample.sequences, meta))
     seen: dict[str, NewGenome] = {}
     for genome in genomes:
         require_label(genome.label)

@@ -119,7 +119,10 @@ class Addition:
                 spectra.append(self.transaction.write_spectrum(len(genomes), content))
                 genomes.append(self._genome(position, tally))
             elif (self.old[self.known[label]].kmers, self.old[self.known[label]].digest) != tally.identity(position):
-                advice = "choose another label, or remove the old genome with `obikmer rebuild --drop`"
+                removal = (
+                    "the old genome with `obikmer rebuild --in-place --drop`" if len(self.old) > 1 else "the index"
+                )
+                advice = f"choose another --label, or remove {removal}"
                 raise InputError(f"{self.transaction.root} already has {label!r}, with other k-mers; {advice}")
         numbers = {genome.label: number for number, genome in enumerate(genomes)}
         genomes = updated_meta(genomes, {numbers[label]: meta for label, meta in zip(self.labels, metas, strict=True)})

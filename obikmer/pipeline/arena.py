@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import resource
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -75,10 +76,12 @@ def _reserve(pages: int) -> shared_memory.SharedMemory | None:
 
 def _page_limit(threads: int) -> int:
     """Leave half of what is free to others: Docker gives /dev/shm only 64 MB."""
-    try:
-        return min(PAGES_PER_THREAD * threads, shutil.disk_usage(SHARED_MEMORY_FOLDER).free // 2 // PAGE_BYTES)
-    except OSError:
-        return PAGES_PER_THREAD * threads
+    limits = [PAGES_PER_THREAD * threads * PAGE_BYTES]
+    with contextlib.suppress(OSError):
+        limits.append(shutil.disk_usage(SHARED_MEMORY_FOLDER).free // 2)
+    if (file_size := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
+        limits.append(file_size)
+    return min(limits) // PAGE_BYTES
 
 
 def _aligned(size: int) -> int:

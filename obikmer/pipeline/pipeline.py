@@ -14,8 +14,8 @@ from obikmer.pipeline.stage import Stage, ignore_notice, run_in_process
 
 
 def _merged(sources: Iterable[Iterable[Any]]) -> Iterator[Any]:
-    """One item from each source in turn."""
-    turns = deque(map(iter, sources))
+    """One item from each source in turn. A lone path is one item."""
+    turns = deque(iter([source] if isinstance(source, str | os.PathLike) else source) for source in sources)
     while turns:
         source = turns.popleft()
         for item in source:
