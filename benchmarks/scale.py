@@ -3,12 +3,19 @@
 import shutil
 import tempfile
 import time
+from collections import deque
 from pathlib import Path
 
 import obikmer
 from benchmarks import workloads
 from benchmarks.measure import Bench, Command, agree, info, output
 from benchmarks.targets import COUNTED, UNFILTERED, built, index
+from obikmer.formats.sources import describe
+from obikmer.operations.query import batch_letters, query_answerer
+from obikmer.pipeline.machine import keep_freed_memory
+from obikmer.stages.query import Query, RecordReader
+from obikmer.store.lookup import Lookup
+from obikmer.store.snapshot import Snapshot
 
 
 def _query_seconds(bench: Bench, name: str) -> float:
@@ -105,18 +112,28 @@ class Timed(obikmer.Stage):
         return self._timed(self.stage.finish)
 
 
+def _report_throughput(bench: Bench, name: str, timed: list[Timed], bases: int) -> None:
+    for stage in timed:
+        if not isinstance(stage.stage, obikmer.Gather):
+            job = f"{name}: {type(stage.stage).__name__} alone"
+            bench.report(job, f"{stage.seconds:.2f} s", "", bases / stage.seconds / 1e6, " Mbases/s")
+
+
 def stages(bench: Bench) -> None:
+    keep_freed_memory()  # as the workers do
     cases = [("reads", workloads.reads(), obikmer.Options(with_counts=True, min_count=2), 231_982_500)]
     for name, data, options, bases in [*cases, ("chrx", workloads.chrx(), obikmer.Options(), 69_999_930)]:
         with tempfile.TemporaryDirectory(dir=".") as folder, obikmer.IndexWriter(folder, [name], options) as writer:
             timed = [Timed(stage) for stage in (obikmer.Reader(writer.parameters), *writer.stages())]
             writer.commit(obikmer.Pipeline(*timed, in_process=True).run([data]))
             spilled = sum(path.stat().st_size for path in writer.folder.iterdir())
-        for stage in timed:
-            if not isinstance(stage.stage, obikmer.Gather):
-                job = f"{name}: {type(stage.stage).__name__} alone"
-                bench.report(job, f"{stage.seconds:.2f} s", "", bases / stage.seconds / 1e6, " Mbases/s")
+        _report_throughput(bench, name, timed, bases)
         bench.report(f"{name}: super-kmer files", f"{spilled / 1e6:.0f} MB", "", spilled / bases, " bytes a base")
+    ecoli, inputs = Snapshot.open(built("ecoli.idx", workloads.ecoli())), [describe(workloads.queries())]
+    answerer, size = query_answerer(ecoli, "fasta", False), batch_letters(ecoli, 1 << 30)
+    timed = [Timed(RecordReader(inputs, 1, answerer.detail, size, 31)), Timed(Query(Lookup(ecoli, 1 << 30), answerer))]
+    deque(obikmer.Pipeline(*timed, in_process=True).run([(0, inputs)]), 0)
+    _report_throughput(bench, "queries", timed, 75_000_000)
 
 
 ROWS = [strains, viruses, budget, stages]

@@ -131,6 +131,10 @@ def dump(bench: Bench) -> None:
     bench.race("dump reads", Command("obikmer dump -q plain.idx > dump.csv"), "kmc_tools", theirs, 1)
     digests = (output(f"{text} | LC_ALL=C sort | md5sum") for text in ("tail -n +2 dump.csv", "tr '\\t' , < kmc.txt"))
     agree("the dump", *digests)
+    output(f"{KMC} -ci1 -fm {workloads.chrx()} kmc tmp")
+    ours = Command(f"obikmer dump -q {built('plain.idx', workloads.chrx(), UNFILTERED)} > dump.csv")
+    bench.race("dump chrx", ours, "kmc_tools", theirs, 1)
+    output("rm dump.csv kmc.txt")
 
 
 def speedup(bench: Bench) -> None:

@@ -71,7 +71,7 @@ def test_help_imports_no_numpy():
         ("query good a.fa absent.fa -o out.fa", 1, "absent.fa"),
         ("classify --by taxon good a.fa", 2, "obikmer annotate"),
         ("extract --mate a.fa good a.fa", 2, "--mate-output"),
-        ("utils --new-label a=b good", 2, "--new-label b=a"),
+        ("utils --new-label a=b good", 2, "swapped"),
         ("reindex good", 2, "(--approx | --exact)"),
         ("reindex --exact -z 3 good", 2, "conflicts"),
     ],

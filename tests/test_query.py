@@ -7,6 +7,7 @@ import os
 import subprocess
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import oracle
 import pytest
@@ -187,6 +188,13 @@ def test_mates_from_one_program_that_writes_two_pipes(index):
     Path("in.fq").write_text(fastq_text([GENOME[:150]] * 5000))
     shell("mkfifo 1 2; tee 1 < in.fq > 2 & obikmer extract idx 1 --mate 2 -o out1 --mate-output out2")
     assert Path("out1").read_text() == Path("out2").read_text() == Path("in.fq").read_text()
+
+
+def test_several_readers_keep_the_order_of_the_inputs(index):
+    files = [fasta(f"{n}.fa", [GENOME[n : n + length]] * 9) for n, length in enumerate([2000, 0, 50, 900, 40, 40])]
+    expected = cli("query", "-t1", "idx", *files).out
+    with tiny_buffers(300), mock.patch("obikmer.operations.query.WORKERS_PER_READER", 1):
+        assert cli("query", "-t3", "idx", *files).out == expected
 
 
 def test_extract_uses_every_genome_whatever_its_label(index):

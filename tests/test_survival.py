@@ -238,7 +238,7 @@ def test_a_failing_write_is_named_and_leaves_no_output(base):
     assert "kept.csv: File too large" in shell("ulimit -f 20; obikmer dump -t1 -o kept.csv base", status=1).err
     assert Path("kept.csv").read_text() == "old" and not list(Path().glob(".*"))
     for unbuffered in ("", "1"):
-        script = f"ulimit -f 20; PYTHONUNBUFFERED={unbuffered} obikmer query -t2 base a.fa a.fa big.fa > cut.fa"
+        script = f"ulimit -f 20; PYTHONUNBUFFERED={unbuffered} obikmer query -t2 base a.fa big.fa > cut.fa"
         assert shell(script, status=1).err.count("\n") == 1
         assert "standard output: File too large" in shell(script.replace("-t2", "-t1"), status=1).err
     assert "standard output: Bad file" in shell("obikmer info base >&-", status=1).err

@@ -26,7 +26,5 @@ def run(arguments: Arguments) -> None:
     if not splits:
         raise UsageError(f"--new-label takes NEW=OLD, not {text!r}")
     new, old = next((split for split in splits if split[1] in labels), splits[0])
-    if new in labels and old not in labels:
-        raise UsageError(f"the new label comes first: did you mean --new-label {old}={new}?")
     rename(arguments["INDEX"], old, new)
     Console(arguments).info(f"renamed {old!r} to {new!r}")

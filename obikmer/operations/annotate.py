@@ -86,6 +86,8 @@ def rename(path: PathLike, old: str, new: str) -> None:
     require_label(new)
     with Transaction(path) as transaction:
         base = transaction.existing
+        if new in base.labels and old not in base.labels:
+            raise UsageError(f"the index has {new!r} but no {old!r}: it is renamed already, or new and old are swapped")
         number, genomes = genome_number(old, base.labels), list(base.genomes)
         if new == old:
             return

@@ -22,7 +22,6 @@ from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.kmers import letter_matrix, words_of
 from obikmer.operations.query import batch_letters
 from obikmer.operations.selection import SetOptions, quorum_for
-from obikmer.pipeline.stage import run_in_process
 from obikmer.stages.answers import Match, MatchAnswerer
 from obikmer.stages.export import selected_tables
 from obikmer.stages.query import Query, answers_in_order, batches, chunks_of
@@ -139,7 +138,10 @@ class Index:
             MatchAnswerer(self.labels, self.parameters.kmer_size, detail),
         )
         records = whole_records(chunks_of(map(sequence_letters, sequences)), size)
-        results = run_in_process(batches(records, size, self.parameters.kmer_size), [Query(self._lookup, answerer)])
+        query = Query(self._lookup, answerer)
+        results = (
+            found for batch in batches(records, size, self.parameters.kmer_size) for found in query.results(batch)
+        )
         return (match for answer in answers_in_order(results, answerer) for match in answer.matches)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:

@@ -10,6 +10,7 @@ from obikmer.formats.sources import InputFile, PathLike, describe, total_size
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select
+from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, FastaAnswerer, TsvAnswerer
 from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
 from obikmer.stages.memory import READING_BYTES_PER_COUNT, counts_per_kmer
@@ -23,6 +24,7 @@ LETTERS_PER_LAYER = 1 << 14  # each layer probed costs about a hundred calls int
 LEAST_BATCH_LETTERS = 1 << 10
 MAX_BATCH_BYTES = 1 << 30
 BYTES_PER_LETTER = 60
+WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
 
 
 def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
@@ -81,9 +83,14 @@ def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputF
 def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]]) -> Iterator[Answer]:
     files, workers = [file for item in items for file in item], job.workers()
     share = job.share(workers)
-    reader = RecordReader(files, answerer.detail, batch_letters(snapshot, share // 2), snapshot.parameters.kmer_size)
+    readers = max(1, min(len(items), workers // WORKERS_PER_READER))
+    size = batch_letters(snapshot, share // 2)
+    stages = [
+        RecordReader(files, readers, answerer.detail, size, snapshot.parameters.kmer_size),
+        Query(Lookup(snapshot, share // 3), answerer),
+    ]
     with job.phase("query", total_size(files), "B") as phase:
-        results = job.run(items, [reader, Query(Lookup(snapshot, share // 3), answerer)], workers, phase.notice, True)
+        results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, True), job.tmp_dir)
         yield from answers_in_order(results, answerer, job.tmp_dir)
 
 

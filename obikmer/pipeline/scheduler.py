@@ -114,7 +114,7 @@ class Scheduler:
 
     def __init__(self, stages: Sequence[Stage], threads: int, ordered: bool, on_notice: NoticeHandler) -> None:
         self.stages, self.threads, self.on_notice = stages, threads, on_notice
-        self.queues = [_Queue(ordered) for _ in stages]
+        self.queues = [_Queue(ordered and not stage._interleaves) for stage in stages]
         self.crews: list[list[_Handle]] = [[] for _ in stages]
         self.exhausted = False
 

@@ -23,6 +23,7 @@ class Stage:
     workers: int | None = None
     parcel_items = 1
     parcel_pages = 17
+    _interleaves = False  # even in an ordered pipeline, only the outputs of one item keep their order
 
     def process(self, item: Any) -> Iterable[Any]:
         """Return or yield the outputs for one item: none, one or many. By default it is passed on."""

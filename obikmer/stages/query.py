@@ -53,13 +53,15 @@ def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) ->
 
 
 class RecordReader(Stage):
-    """An item is a tuple of one input, or of two that hold mates."""
+    """An item is a lane number with one input, or two that hold mates. Outputs are as `lane_by_lane` takes them."""
 
-    workers = 1
     parcel_pages = 64
+    _interleaves = True
 
-    def __init__(self, files: list[InputFile], detail: Detail, batch_letters: int, kmer_size: int) -> None:
-        self.descriptors = Descriptors(files)
+    def __init__(
+        self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
+    ) -> None:
+        self.descriptors, self.workers = Descriptors(files), workers
         self.detail, self.batch_letters, self.kmer_size = detail, batch_letters, kmer_size
 
     def _records(self, files: list[SequenceFile]) -> Iterable[Records | Fragment]:
@@ -67,16 +69,18 @@ class RecordReader(Stage):
             return whole_records(files[0], self.batch_letters)
         return paired(files[0], files[1], (files[0].name, files[1].name))
 
-    def process(self, item: tuple[InputFile, ...]) -> Iterator[Any]:
-        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters), read_ahead=len(item) > 1)
-        files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in item]
+    def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
+        lane, inputs = item
+        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
+        files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
         reported = 0
         for batch in batches(self._records(files), self.batch_letters, self.kmer_size):
-            yield batch
+            yield lane, batch
             position = sum(file.stream.position for file in files)
             yield Progress(position - reported)
             reported = position
         yield from (InputRead(file.name, 0, 0, warnings=file.warnings) for file in files)
+        yield lane, None
 
 
 class Query(Stage):
@@ -85,7 +89,11 @@ class Query(Stage):
     def __init__(self, lookup: Lookup, answerer: Answerer) -> None:
         self.lookup, self.answerer = lookup, answerer
 
-    def process(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
+    def process(self, item: tuple[int, Records | Overlapping | None]) -> Iterable[tuple[int, Any]]:
+        lane, batch = item
+        return [item] if batch is None else ((lane, result) for result in self.results(batch))
+
+    def results(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
         if isinstance(item, Records):
             return self.answerer.answers(item, search(self.lookup, item.letters))
         fragment = item.fragment
