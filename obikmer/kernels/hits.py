@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Ints, Mask, join, offsets_of, ragged_range, run_borders, sum_by
+from obikmer.kernels.arrays import Array, Ints, Mask, join, offsets_of, owners, ragged_range, run_borders, sum_by
 from obikmer.kernels.rows import dense_slices
 from obikmer.kernels.vectors import Vectors
 
@@ -33,7 +33,7 @@ class Hits:
         """From one vector per window of records that lie end to end, each followed by one separator."""
 
         def locate(positions: Ints) -> Ints:
-            return np.searchsorted(record_borders, positions, "right") - 1
+            return owners(np.diff(np.searchsorted(positions, record_borders)))
 
         count = len(record_borders) - 1
         borders = run_borders(valid)

@@ -47,22 +47,30 @@ def canonical_rows(stream: Words, starts: Ints, lengths: Ints, routes: Words, si
 
     The whole stream is reverse-complemented once, which is cheaper than doing so for each overlapping piece.
     """
-    mirror = reverse_complement(stream[::-1].copy(), WORD_BASES)
+    strands = np.concatenate([stream, reverse_complement(stream[::-1].copy(), WORD_BASES)])
     rows = np.empty((len(starts), width), np.uint64)
     for block in cache_blocks(len(starts), 4):
         bases = lengths[block] + (size - 1)
-        forward = read_rows(stream, starts[block], bases, width)
-        reverse = read_rows(mirror, len(stream) * WORD_BASES - starts[block] - bases, bases, width)
-        flip = reverse[-1] < forward[-1]
-        for ours, theirs in zip(forward[-2::-1], reverse[-2::-1], strict=True):
-            flip = (theirs < ours) | ((theirs == ours) & flip)
-        reverse ^= forward
-        reverse *= flip.astype(np.uint64)  # a select without the branches of `where`
-        forward ^= reverse
-        forward[-1] |= routes[block] << LENGTH_BITS | lengths[block].view(np.uint64)
-        for index, column in enumerate(forward):
+        mirrored = len(strands) * WORD_BASES - starts[block] - bases
+        flip = _reads_less(strands, mirrored, starts[block], bases)
+        mirrored -= starts[block]
+        mirrored *= flip  # a select without the branches of `where`
+        columns = read_rows(strands, starts[block] + mirrored, bases, width)
+        columns[-1] |= routes[block] << LENGTH_BITS | lengths[block].view(np.uint64)
+        for index, column in enumerate(columns):
             rows[block, index] = column
     return rows
+
+
+def _reads_less(stream: Words, ours: Ints, theirs: Ints, bases: Ints) -> Mask:
+    """Whether one piece of a stream is less than another of its length. The first word nearly always decides."""
+    # Bases past the pieces' ends can only decide between equal pieces.
+    our_words, their_words = read_kmers(ours, stream, WORD_BASES), read_kmers(theirs, stream, WORD_BASES)
+    less = our_words < their_words
+    tied = np.flatnonzero(our_words == their_words)
+    if len(tied := tied[bases[tied] > WORD_BASES]):
+        less[tied] = _reads_less(stream, ours[tied] + WORD_BASES, theirs[tied] + WORD_BASES, bases[tied] - WORD_BASES)
+    return less
 
 
 def row_routes(rows: Words) -> Array:

@@ -21,7 +21,7 @@ from obikmer.store.files import FileRecord
 from obikmer.store.runs import BIN_BITS, BINS, write_run
 
 BUFFER_BYTES = 48 << 20
-BATCH_WORDS = 1 << 15  # a million bases: enough super-kmers to make numpy's cost per call small
+BATCH_WORDS = 1 << 14  # enough super-kmers to make numpy's cost per call small, and few enough for the cache
 
 
 @dataclass(frozen=True)

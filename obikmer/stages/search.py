@@ -71,9 +71,10 @@ def search(lookup: Lookup, letters: bytes) -> Hits:
     found = lookup.grouped(words, offsets_of(sum_by(partitions, runs.lengths, parameters.partitions)))
     if parameters.entropy_filter:
         valid[positions.take(drop_low_entropy(words, found, parameters))] = False
-    # Narrow ids keep this scattered write in cache, but arithmetic on them, as Findere's, needs the full width.
-    ids = np.zeros(len(valid), np.intp if parameters.z > 1 else np.min_scalar_type(len(found.rows)))
-    ids[positions] = found.ids.astype(ids.dtype, copy=False)
+    ids = np.zeros(len(valid), found.ids.dtype)
+    ids[positions] = found.ids
+    if parameters.z > 1:
+        ids = ids.astype(np.intp)
     ends = np.flatnonzero(np.frombuffer(letters, np.uint8) == ord("\n"))
     windows = window_minimum(Vectors(ids, found.rows), parameters.z)
     return Hits.of_windows(windows, sliding(np.logical_and, valid, parameters.z), np.concatenate([[0], ends + 1]))

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from obikmer.kernels.arrays import Bytes, Ints, Words, in_cache_blocks
+from obikmer.kernels.arrays import Bytes, Ints, Words, cache_blocks
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.bitvector import BitVector
 from obikmer.kernels.chunks import DESCRIPTOR_BITS, Unitigs
@@ -65,8 +65,10 @@ class Layer:
 
     def find(self, kmers: Words) -> tuple[Ints, Ints]:
         """The positions of the canonical k-mers that the evidence accepts, and their slots."""
-        slots = _confirmed_slots(kmers, self)
-        found = np.flatnonzero(slots >= 0)
+        slots, confirmed = self.mphf.slots(kmers), np.empty(len(kmers), bool)
+        for block in cache_blocks(len(kmers)):
+            confirmed[block] = self.evidence.confirms(kmers[block], slots[block])
+        found = np.flatnonzero(confirmed)
         return found, slots.take(found)
 
     def find_exactly(self, kmers: Words) -> tuple[Ints, Ints]:
@@ -96,13 +98,6 @@ class Layer:
             return KmerTable(kmers, self.vectors())
         slots = self.mphf.slots(kmers.canonical())
         return KmerTable(kmers, self.stored_vectors.take(slots) if by_slot is None else by_slot.take(slots))
-
-
-@in_cache_blocks
-def _confirmed_slots(kmers: Words, layer: Layer) -> Ints:
-    slots = layer.mphf.slots(kmers)
-    slots |= layer.evidence.confirms(kmers, slots).view(np.int8) - np.int8(1)  # all ones where refuted
-    return slots
 
 
 def layers_of(snapshot: Snapshot, partition: int) -> list[Layer]:

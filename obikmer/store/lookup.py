@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Words, cache_blocks, offsets_of
+from obikmer.kernels.arrays import Ints, Words, offsets_of
 from obikmer.kernels.minimizers import partitions_of_kmers
 from obikmer.kernels.rows import Rows
 from obikmer.kernels.vectors import Vectors, blank_rows, join_rows
@@ -41,10 +41,13 @@ class Lookup:
         return blank_rows(1, len(self.snapshot.genomes), self.snapshot.parameters.with_counts)
 
     def grouped(self, kmers: Words, borders: Ints) -> Vectors:
-        """The vectors of canonical k-mers that are sorted by partition. Row 0, alone, is empty."""
+        """The vectors of canonical k-mers that are sorted by partition. Row 0, alone, is empty.
+
+        The ids have the narrowest type, to stay in cache: widen them before any arithmetic.
+        """
+        search = self._search_all if self.snapshot.parameters.evidence_bits else self._search_until_found
         ids = np.zeros(len(kmers), np.intp)
         rows, row_count = [self._blank()], 1
-        search = self._search_all if self.snapshot.parameters.evidence_bits else self._search_until_found
         for partition in np.flatnonzero(np.diff(borders)).tolist():
             part = slice(borders[partition], borders[partition + 1])
             for found, vectors in search(self._layers(partition), kmers[part]):
@@ -54,9 +57,7 @@ class Lookup:
         table = join_rows(rows)
         distinct, numbers = table.repeats().renumber(row_count)
         numbers[table.members() == 0] = 0
-        for block in cache_blocks(len(ids)):
-            ids[block] = numbers.take(ids[block])
-        return Vectors(ids, table.take(distinct))
+        return Vectors(numbers.astype(np.min_scalar_type(len(distinct))).take(ids), table.take(distinct))
 
     def _search_until_found(self, layers: list[Layer], kmers: Words) -> list[tuple[Ints, Vectors]]:
         hits = []
