@@ -29,7 +29,7 @@ def test_tables_as_spreadsheets_save_them(index, encoding, delimiter, above):
     lines = [delimiter.join(f'"{cell}"' if " 1" in cell else cell for cell in row) for row in ROWS]
     text = above.format(delimiter) + "\r\n\r\n".join(lines).replace("label", " LABEL ")
     Path("t.csv").write_bytes(text.encode(encoding))
-    cli("annotate", "idx", "--csv", "t.csv")
+    assert ("if 'café' is wrong" in cli("annotate", "idx", "--csv", "t.csv").err) == (encoding == "cp1252")
     assert metas() == EXPECTED
 
 

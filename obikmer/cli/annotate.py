@@ -33,5 +33,6 @@ def run(arguments: Arguments) -> None:
     elif arguments["--output"]:
         raise UsageError("-o goes with --dump; --csv changes the index itself")
     else:
-        changed = annotate(arguments["INDEX"], arguments["--csv"])
-        Console(arguments).info(f"changed the metadata of {plural(changed, 'genome')}")
+        console = Console(arguments)
+        changed = annotate(arguments["INDEX"], arguments["--csv"], reporter=console)
+        console.info(f"changed the metadata of {plural(changed, 'genome')}")

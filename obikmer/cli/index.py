@@ -63,7 +63,7 @@ def run(arguments: Arguments) -> None:
     with cluster(arguments) as client:
         summary = build(
             arguments["--output"],
-            arguments["INPUT"] or read_samples(arguments["--samples"]),
+            arguments["INPUT"] or read_samples(arguments["--samples"], reporter=console),
             options,
             label=arguments["--label"],
             per_file=arguments["--per-file"],

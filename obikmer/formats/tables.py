@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from obikmer.errors import InputError
-from obikmer.formats.compression import decompressed
+from obikmer.formats.compression import Warn, decompressed
 from obikmer.formats.sources import PathLike, RawStream, describe
 from obikmer.formats.text import wide_encoding
 
@@ -42,10 +42,10 @@ def column_key(name: str) -> str:
     return " ".join(name.replace("_", " ").casefold().split())
 
 
-def read_text(path: PathLike) -> tuple[str, str]:
+def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, str]:
     """The name and the content of a small text file in UTF-8, UTF-16 or Windows-1252."""
     file = describe(path)
-    data = b"".join(decompressed(RawStream(file).blocks(1 << 20), file.name, 1 << 20, lambda message: None))
+    data = b"".join(decompressed(RawStream(file).blocks(1 << 20), file.name, 1 << 20, warn))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{file.name}: this seems to be a spreadsheet workbook or an archive; save it as CSV")
     wide = wide_encoding(data)
@@ -55,6 +55,11 @@ def read_text(path: PathLike) -> tuple[str, str]:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":  # a guess: other code pages decode too
+                word = next(word for word in re.split(r"[\t\r\n ,;]", text) if not word.isascii())
+                warn(
+                    f"{file.name} is not UTF-8, so it was read as Windows-1252; if {word[:40]!r} is wrong, save it as UTF-8"
+                )
             return file.name, text
     raise InputError(f"{file.name}: expected text in UTF-8, UTF-16 or Windows-1252, found binary data")
 
@@ -117,9 +122,9 @@ def _refuse_open_quote(text: str, delimiter: str, name: str) -> None:
         raise InputError(f"{name}, line {line}: a quote opens here and never closes")
 
 
-def read_table(path: PathLike, keys: Sequence[str]) -> Table:
+def read_table(path: PathLike, keys: Sequence[str], warn: Warn) -> Table:
     """Read a table whose header should name one of `keys`. Lines above the header are a title."""
-    name, text = read_text(path)
+    name, text = read_text(path, warn)
     delimiters = DELIMITERS
     if hint := EXCEL_SEPARATOR_HINT.match(text):
         delimiters, text = hint[1], "\n" + text[hint.end() :]

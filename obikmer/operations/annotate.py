@@ -8,6 +8,7 @@ import msgspec
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.sources import PathLike
 from obikmer.formats.tables import column_key, read_table, table_line
+from obikmer.operations.job import Reporter
 from obikmer.operations.samples import metadata_by_label, nearest
 from obikmer.store.snapshot import Genome, require_label
 from obikmer.store.transaction import Transaction
@@ -37,8 +38,8 @@ def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, s
     return result
 
 
-def _table_updates(path: PathLike, labels: list[str]) -> dict[int, dict[str, str]]:
-    table = read_table(path, KEY_COLUMNS)
+def _table_updates(path: PathLike, labels: list[str], reporter: Reporter) -> dict[int, dict[str, str]]:
+    table = read_table(path, KEY_COLUMNS, reporter.warning)
     column = table.find(*KEY_COLUMNS) or 0
     # Cells lose the spaces around them, which a label may have.
     numbers = {label.strip(): number for number, label in enumerate(labels)} | {
@@ -65,7 +66,9 @@ def genome_number(label: str, labels: list[str]) -> int:
     return labels.index(label)
 
 
-def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str | None]]) -> int:
+def annotate(
+    path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str | None]], *, reporter: Reporter | None = None
+) -> int:
     """Add or update metadata, from a table or from {label: {key: value}}. Returns how many genomes changed.
 
     A table's empty cell changes nothing; "" or None in a mapping removes its key.
@@ -73,7 +76,7 @@ def annotate(path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str 
     with Transaction(path) as transaction:
         base = transaction.existing
         if isinstance(metadata, str | os.PathLike):
-            genomes = updated_meta(base.genomes, _table_updates(metadata, base.labels))
+            genomes = updated_meta(base.genomes, _table_updates(metadata, base.labels, reporter or Reporter()))
         else:
             genomes = updated_meta(base.genomes, {genome_number(k, base.labels): v for k, v in metadata.items()})
         if genomes != base.genomes:

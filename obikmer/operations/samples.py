@@ -9,7 +9,7 @@ from obikmer.errors import InputError, UsageError
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, PathLike, describe
 from obikmer.formats.tables import Table, read_table
-from obikmer.operations.job import Job
+from obikmer.operations.job import Job, Reporter
 from obikmer.store.snapshot import require_label
 
 Inputs = PathLike | Iterable[PathLike]
@@ -63,9 +63,9 @@ def metadata_by_label(table: Table, label_column: int, ignored: int | None = Non
     return values
 
 
-def read_samples(path: PathLike) -> list[Sample]:
+def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sample]:
     """The samples of a table with `label` and `path` columns. Paths are relative to the table."""
-    table = read_table(path, ["label"])
+    table = read_table(path, ["label"], (reporter or Reporter()).warning)
     label_column, path_column = table.find("label"), table.find("path")
     if label_column is None or path_column is None:
         raise InputError(f"{table.name}: expected the columns 'label' and 'path', found {table.columns}")
