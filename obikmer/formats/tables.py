@@ -56,10 +56,9 @@ def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, s
             continue
         if "\0" not in text:
             if encoding == "cp1252":  # a guess: other code pages decode too
-                word = next(word for word in re.split(r"[\t\r\n ,;]", text) if not word.isascii())
-                warn(
-                    f"{file.name} is not UTF-8, so it was read as Windows-1252; if {word[:40]!r} is wrong, save it as UTF-8"
-                )
+                word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
+                advice = f"if {word[:40]!r} is wrong, save it as UTF-8"
+                warn(f"{file.name} is not UTF-8, so it was read as Windows-1252; {advice}")
             return file.name, text
     raise InputError(f"{file.name}: expected text in UTF-8, UTF-16 or Windows-1252, found binary data")
 
