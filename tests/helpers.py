@@ -73,7 +73,7 @@ def tiny_buffers(page=64):
         "stages.export.TEXT_BASES": 100,
         "stages.rewrite.POOL_FROM_KMERS": 50,
         "stages.superkmers.TAIL_LETTERS": 45,
-        "operations.build.BUFFER_BYTES": 20_000,
+        "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.query.MAX_BATCH_LETTERS": page,
     }
     with contextlib.ExitStack() as stack:

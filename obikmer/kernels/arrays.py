@@ -82,6 +82,12 @@ def owners(lengths: Array) -> Ints:
     return np.repeat(np.arange(len(lengths)), lengths)
 
 
+def all_but(positions: Ints, size: int) -> Mask:
+    mask = np.ones(size, bool)
+    mask[positions] = False
+    return mask
+
+
 def padded_mask(size: int) -> Mask:
     """Room for a mask of `size` flags at its start, all True; `true_positions` reads it."""
     return np.ones(size + size // 16, bool)

@@ -11,6 +11,7 @@ from obikmer.kernels.arrays import (
     Mask,
     Words,
     add_positions,
+    all_but,
     cache_blocks,
     owners,
     ragged_range,
@@ -36,9 +37,7 @@ class Repeats:
         return np.repeat(self.first, self.sizes)
 
     def is_first(self, count: int) -> Mask:
-        mask = np.ones(count, bool)
-        mask[self.later] = False
-        return mask
+        return all_but(self.later, count)
 
     def renumber(self, count: int) -> tuple[Ints, Ints]:
         """The positions of the distinct values, and for every position its number among them."""

@@ -18,7 +18,7 @@ from obikmer.stages.count import Survey
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
 from obikmer.stages.memory import UNEVENNESS, partition_bytes
 from obikmer.stages.reader import InputRead, NucPage, Reader, paged, record_texts
-from obikmer.stages.scatter import BUFFER_BYTES, Scatter
+from obikmer.stages.scatter import Scatter, buffer_within
 from obikmer.store.runs import BIN_BITS, Run
 from obikmer.store.transaction import Transaction
 
@@ -79,7 +79,7 @@ class _Build:
         workers, files = job.workers(), [source.file for source in sources]
         stages = [
             Reader(parameters)._expecting(files, workers),
-            Scatter(parameters, self.folder, min(BUFFER_BYTES, job.share(workers) // 5)),
+            Scatter(parameters, self.folder, buffer_within(job.share(workers))),
         ]
         with job.phase("read and scatter", total_size(files), "B") as phase:
 

@@ -20,7 +20,7 @@ def check(path: PathLike, *, resources: Resources | None = None, reporter: Repor
         spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
         problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]
         partitions, total = snapshot.filled_partitions(), Tally.zero(len(snapshot.genomes))
-        workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions) or 1)
+        workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
         with job.phase("check", len(partitions)) as phase:
             for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, True):
                 problems += found

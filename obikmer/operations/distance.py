@@ -59,7 +59,7 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
     partitions = snapshot.filled_partitions()
     tasks = [partitions[first::MAX_TASKS] for first in range(min(MAX_TASKS, len(partitions)))]
     job.require(MATRIX_COPIES * overlaps.nbytes, "keep fewer genomes with `obikmer rebuild --keep`")
-    workers = job.workers(WORKER_BYTES + 3 * overlaps.nbytes, len(tasks) or 1)
+    workers = job.workers(WORKER_BYTES + 3 * overlaps.nbytes, len(tasks))
     with job.phase("compare", len(partitions)) as phase:
         for part in job.run(tasks, [Overlaps(snapshot, counted)], workers, phase.notice):
             overlaps += part

@@ -20,7 +20,7 @@ from obikmer.stages.dereplicate import Dereplicate, bin_ranges
 from obikmer.stages.export import Dump, SpellUnitigs, Text
 from obikmer.stages.memory import partition_bytes, reading_bytes
 from obikmer.stages.reader import Source
-from obikmer.stages.scatter import BUFFER_BYTES
+from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WholeReader, WholeScatter, WriteSuperKmers
 from obikmer.store.runs import BIN_BITS, Run
 from obikmer.store.snapshot import Snapshot
@@ -36,7 +36,7 @@ def _written(texts: Iterable[Text], output: IO[bytes]) -> int:
 
 def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int, output: IO[bytes]) -> int:
     partitions = snapshot.filled_partitions()
-    workers = job.workers(job.require(needed), len(partitions) or 1)
+    workers = job.workers(job.require(needed), len(partitions))
     with job.phase("write", len(partitions)) as phase:
         return _written(job.run(partitions, [stage], workers, phase.notice, True), output)
 
@@ -71,7 +71,7 @@ def write_superkmers(
         texts = job.run(sources, [WholeReader(parameters)._expecting(files, 1), write], workers, phase.notice, True)
     else:
         folder = job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))
-        scatter = WholeScatter(parameters, folder, min(BUFFER_BYTES, job.share(workers) // 5))
+        scatter = WholeScatter(parameters, folder, buffer_within(job.share(workers)))
         with job.phase("read and scatter", total_size(files), "B") as phase:
             stages = [WholeReader(parameters)._expecting(files, workers), scatter]
             runs = [Run(run.path) for run in job.run(sources, stages, workers, phase.notice)]

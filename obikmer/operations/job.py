@@ -116,7 +116,8 @@ class Job(contextlib.ExitStack):
         """As many as the threads, the memory and the limit on open files allow, and at least one."""
         by_memory = (self.memory - PARENT_BYTES) // max(WORKER_BYTES, each_needs)
         by_files = (open_file_limit() - 32) // DESCRIPTORS_PER_WORKER
-        return 1 if self.client else max(1, min(self.threads, by_memory, by_files, tasks or self.threads))
+        by_tasks = self.threads if tasks is None else tasks
+        return 1 if self.client else max(1, min(self.threads, by_memory, by_files, by_tasks))
 
     def share(self, workers: int) -> int:
         """The memory of each worker."""

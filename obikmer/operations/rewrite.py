@@ -57,7 +57,7 @@ def _rewrite(
     parameters: Parameters,
     genomes: list[Genome],
     recipe: str,
-) -> Snapshot:
+) -> None:
     reading = job.require(max(reading_bytes(origin.snapshot) for origin in origins), "use a larger machine")
     shards = _shard_files(job, transaction, origins, parameters)
     writer = transaction.layer_writer(parameters, [genome.count_bits for genome in genomes])
@@ -92,7 +92,6 @@ def _rewrite(
         job.warn("these options leave no k-mer, so the index is now empty")
     for warning in crowding_warnings(snapshot):
         job.warn(warning)
-    return snapshot
 
 
 def _rewrite_as_new(
@@ -254,7 +253,7 @@ def reindex(
         items = base.filled_partitions() if bits != base.parameters.evidence_bits else []
         stages = [Reindex(base, transaction.layer_writer(parameters, []))]
         with job.phase("convert evidence", len(items)) as phase:
-            workers = job.workers(job.require(reading_bytes(base)), len(items) or 1)
+            workers = job.workers(job.require(reading_bytes(base)), len(items))
             for result in job.run(items, stages, workers, phase.notice):
                 layers[result.number] = result.layers
                 transaction.prepare(result.number, result.layers)

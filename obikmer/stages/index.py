@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints
+from obikmer.kernels.arrays import Ints, all_but
 from obikmer.kernels.counting import Tally
-from obikmer.kernels.vectors import KmerTable, Vectors
+from obikmer.kernels.vectors import Vectors
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import Counting
 from obikmer.stages.dereplicate import Partition
@@ -79,7 +79,7 @@ class Indexer(Stage):
         for layer in layers:
             found, slots = layer.find_exactly(table.kmers.canonical())
             shares.append((slots, table.vectors.take(found)))
-            table = _without(table, found)
+            table = table.where(all_but(found, len(table)))
         holding.add(table.compacted())
         kept = layers_kept(list(map(len, layers)), len(table))
         records = []
@@ -96,9 +96,3 @@ class Indexer(Stage):
         old = layer.vectors()
         old = old.with_rows(old.rows.renumbered(np.arange(old.rows.genomes), self._genomes))
         return old.combined(added.spread(slots, len(layer)), np.maximum)
-
-
-def _without(table: KmerTable, positions: Ints) -> KmerTable:
-    kept = np.ones(len(table), bool)
-    kept[positions] = False
-    return table.where(kept)

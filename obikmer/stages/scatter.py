@@ -24,6 +24,11 @@ BUFFER_BYTES = 48 << 20
 BATCH_WORDS = 1 << 14  # enough super-kmers to make numpy's cost per call small, and few enough for the cache
 
 
+def buffer_within(memory_bytes: int) -> int:
+    """The buffer of a worker that shares this much memory with a reader."""
+    return min(BUFFER_BYTES, memory_bytes // 5)
+
+
 @dataclass(frozen=True)
 class RunWritten:
     """`pages` counts, by source, the pages whose super-kmers are in this file."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Words, offsets_of
+from obikmer.kernels.arrays import Ints, Words, all_but, offsets_of
 from obikmer.kernels.minimizers import partitions_of_kmers
 from obikmer.kernels.rows import Rows
 from obikmer.kernels.vectors import Vectors, blank_rows, join_rows
@@ -67,9 +67,7 @@ class Lookup:
             hits.append((found if waiting is None else waiting.take(found), layer.stored_vectors.take(slots)))
             if layer is layers[-1] or len(found) == len(kmers):
                 break
-            absent = np.ones(len(kmers), bool)
-            absent[found] = False
-            missed = np.flatnonzero(absent)
+            missed = np.flatnonzero(all_but(found, len(kmers)))
             kmers, waiting = kmers.take(missed), missed if waiting is None else waiting.take(missed)
         return hits
 

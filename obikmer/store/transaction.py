@@ -162,7 +162,7 @@ class Transaction:
                 self.prepare(partition, layers)
         path = self.root / f"manifest.{self.generation}"
         metadata = Metadata(self.generation, parameters, write_file(path, [msgspec.json.encode(manifest)]), genomes)
-        self._start_sync([path, self.root, *([self.root / SPECTRA] if genomes else [])])
+        self._start_sync([path, self.root, self.root / SPECTRA])
         for future in self._syncs.values():
             future.result()
         text = metadata.encoded()
