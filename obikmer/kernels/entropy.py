@@ -55,7 +55,7 @@ def words_of_pieces(words: int, word_size: int) -> Ints:
 
 
 @functools.cache
-def _classes(word_size: int) -> tuple[Array, Array]:
+def rotation_classes(word_size: int) -> tuple[Array, Array]:
     """The rotation class of each word, and the size of each class."""
     words = np.arange(4**word_size)
     rotations = [(words << 2 * turn | words >> 2 * (word_size - turn)) & 4**word_size - 1 for turn in range(word_size)]
@@ -70,7 +70,7 @@ def _fixed(values: Floats) -> Ints:
 @functools.cache
 def _counter_table(words: int, word_size: int, first_class: int) -> Words:
     """For every piece, how many of its words fall in each of 12 classes, as 5-bit counters."""
-    field = _classes(word_size)[0].astype(np.intp) - first_class
+    field = rotation_classes(word_size)[0].astype(np.intp) - first_class
     counted = (field >= 0) & (field < COUNTERS_PER_WORD)
     increments = (counted.astype(np.intp) << COUNTER_BITS * field * counted).view(np.uint64)
     return increments[words_of_pieces(words, word_size)].sum(axis=0)
@@ -84,15 +84,22 @@ def _penalty_table(class_sizes: tuple[int, ...]) -> Ints:
     return functools.reduce(np.add.outer, terms).ravel()
 
 
+def class_counters(kmers: Words, size: int, word_size: int, first_class: int) -> Words:
+    """How many words of each k-mer fall in each of 12 classes, as 5-bit counters in one uint64."""
+    counters = np.zeros(len(kmers), np.uint64)
+    for start, words in pieces(size, word_size):
+        counters += _counter_table(words, word_size, first_class).take(
+            piece_values(kmers, start, words + word_size - 1)
+        )
+    return counters
+
+
 def _penalty_by_counters(kmers: Words, size: int, word_size: int) -> Ints:
     """Short words have few classes, so one addition counts several words in 12 classes at once."""
-    class_sizes = _classes(word_size)[1].tolist()
-    parts = [(piece_values(kmers, start, words + word_size - 1), words) for start, words in pieces(size, word_size)]
+    class_sizes = rotation_classes(word_size)[1].tolist()
     penalty = np.zeros(len(kmers), np.intp)
     for first in range(0, len(class_sizes), COUNTERS_PER_WORD):
-        counters = np.zeros(len(kmers), np.uint64)
-        for values, words in parts:
-            counters += _counter_table(words, word_size, first).take(values)
+        counters = class_counters(kmers, size, word_size, first)
         for group in range(first, min(first + COUNTERS_PER_WORD, len(class_sizes)), COUNTERS_PER_LOOKUP):
             table = _penalty_table(tuple(class_sizes[group : group + COUNTERS_PER_LOOKUP]))
             penalty += table.take(counters.view(np.intp) & len(table) - 1)
@@ -104,13 +111,15 @@ def _penalty_by_counters(kmers: Words, size: int, word_size: int) -> Ints:
 def _term_table(word_size: int) -> Ints:
     """What a word adds to the penalty, by (class << 5 | number of earlier words in its class)."""
     growth = np.diff(_fixed(f_log_f(np.arange((1 << COUNTER_BITS) + 1))))
-    return (growth - _fixed(np.log(_classes(word_size)[1]))[:, None]).ravel()
+    return (growth - _fixed(np.log(rotation_classes(word_size)[1]))[:, None]).ravel()
 
 
 def _penalty_by_comparison(kmers: Words, size: int, word_size: int) -> Ints:
     """Long words have too many classes to count, so each word is compared with those before it."""
     shifts = 64 - 2 * np.arange(word_size, size + 1, dtype=np.uint64)
-    classes = _classes(word_size)[0].take((kmers >> shifts[:, None] & np.uint64(4**word_size - 1)).view(np.intp))
+    classes = rotation_classes(word_size)[0].take(
+        (kmers >> shifts[:, None] & np.uint64(4**word_size - 1)).view(np.intp)
+    )
     earlier = np.zeros(classes.shape, np.uint8)
     for lag in range(1, len(classes)):
         earlier[lag:] += (classes[lag:] == classes[:-lag]).view(np.uint8)
