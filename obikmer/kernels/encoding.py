@@ -24,12 +24,18 @@ from obikmer.kernels.arrays import (
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 WORD_BASES = 32
-NORMALISE = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT", strict=True)).get(byte, 0) for byte in range(256))
+BLOCK_LETTERS = 1 << 17
 
 
 def normalise(letters: bytes) -> Bytes:
-    """Upper-case ACGT, with U as T and a zero byte for anything else."""
-    return np.frombuffer(letters.translate(NORMALISE), np.uint8)
+    """Upper-case ACGT, with U as T and a zero byte for anything else. A few passes in cache beat `translate`."""
+    raw = np.frombuffer(letters, np.uint8)
+    result = np.empty_like(raw)
+    for start in range(0, len(raw), BLOCK_LETTERS):
+        block = np.bitwise_and(raw[start : start + BLOCK_LETTERS], 0xDF, out=result[start : start + BLOCK_LETTERS])
+        block -= (block == ord("U")).view(np.uint8)
+        block *= (~breaks_in(block)).view(np.uint8)
+    return result
 
 
 def top_bits(bases: int) -> np.uint64:
