@@ -26,6 +26,12 @@ def cache_blocks(size: int, weight: int = 1) -> Iterator[slice]:
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
+def even_blocks(size: int, most: int) -> Iterator[slice]:
+    """As few slices as hold at most `most` elements each, all of about one size."""
+    step = -(-size // max(1, -(-size // most)))
+    return (slice(start, min(start + step, size)) for start in range(0, size, step or 1))
+
+
 def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callable[Concatenate[Array, P], Array]:
     """Run an element-wise function block by block: twice as fast, as its temporaries stay in the L2 cache."""
 
@@ -104,6 +110,12 @@ def run_borders(values: Array) -> Ints:
     border = padded_mask(len(values) + 1)
     np.not_equal(values[1:], values[:-1], out=border[1 : len(values)])
     return true_positions(border, len(values) + 1)
+
+
+def set_bits(masks: Array) -> tuple[Ints, Ints]:
+    """For each bit that is set in some uint16 masks, in order: its mask, and its place there."""
+    positions = np.flatnonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").view(bool))
+    return positions >> 4, positions & 15
 
 
 def split_runs(starts: Ints, lengths: Ints, longest: int) -> tuple[Ints, Ints, Ints]:

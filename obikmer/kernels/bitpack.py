@@ -4,11 +4,12 @@ Field i takes bits i * width and up of the words, read as one little-endian inte
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Ints, Words, in_cache_blocks
+from obikmer.kernels.arrays import Array, Ints, Words, cache_blocks, in_cache_blocks
 
 TRANSPOSED_PERIODS = 128
 
@@ -19,22 +20,37 @@ def _layout(width: int) -> tuple[int, int]:
     return 64 // common, width // common
 
 
+def read_bits(positions: Ints, words: Words) -> Words:
+    """The 64 bits from each bit position. Two aligned gathers are faster in numpy than one unaligned."""
+    word, shift = positions >> 6, (positions & 63).view(np.uint64)
+    bits = words.take(word, mode="clip")
+    bits >>= shift
+    word += 1
+    rest = words.take(word, mode="clip")
+    rest <<= np.subtract(np.uint64(64), shift, out=shift)
+    bits |= rest
+    return bits
+
+
 @in_cache_blocks
 def _read_fields(positions: Ints, words: Words, width: int) -> Words:
-    """Two aligned gathers are faster in numpy than one unaligned."""
-    bit = positions * width
-    word = bit >> 6
-    bit &= 63
-    shift = bit.view(np.uint64)
-    fields = words.take(word, mode="clip")
-    fields >>= shift
-    if 64 % width:
-        word += 1
-        rest = words.take(word, mode="clip")
-        rest <<= np.subtract(np.uint64(64), shift, out=shift)
-        fields |= rest
+    fields = read_bits(positions * width, words)
     fields &= np.uint64((1 << width) - 1)
     return fields
+
+
+def pack_records(columns: Sequence[Array], widths: Sequence[int]) -> Words:
+    """Records end to end, each with one 64-bit value of every column, from the low bits up, at the given widths."""
+    count, step = len(columns[0]), sum(widths)
+    words = np.zeros(count * step // 64 + 2, np.uint64)
+    for block in cache_blocks(count, 2):
+        positions = np.arange(block.start, block.stop) * step
+        for column, width in zip(columns, widths, strict=True):
+            word, shift, values = positions >> 6, (positions & 63).view(np.uint64), column[block].view(np.uint64)
+            np.add.at(words, word, values << shift)
+            np.add.at(words[1:], word, values >> np.uint64(64) - shift)
+            positions += width
+    return words[: -(-count * step // 64)]
 
 
 @dataclass(frozen=True)

@@ -124,6 +124,19 @@ def stable_order(keys: Array) -> Ints:
     return packed
 
 
+def sorted_with_order(keys: Words, key_bits: int) -> tuple[Words, Ints]:
+    """Keys of at most `key_bits` bits, sorted, and where each was. Equal keys come in any order; `keys` is spoilt."""
+    position_bits = len(keys).bit_length()
+    if key_bits + position_bits > 64:
+        order = np.argsort(keys)
+        return keys.take(order), order
+    keys <<= position_bits
+    add_positions(keys).sort()
+    order = (keys & (1 << position_bits) - 1).view(np.intp)
+    keys >>= position_bits
+    return keys, order
+
+
 def sum_equal_keys(keys: Words, values: Words, *, presorted: bool = False) -> tuple[Words, Words]:
     """The distinct keys in ascending order, and the sum of the values of each.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import ALL_BITS, Words, aligned_words, in_cache_blocks
+from obikmer.kernels.arrays import ALL_BITS, Words, in_cache_blocks
 from obikmer.kernels.parameters import ROUTE_BITS
 
 GOLDEN = 0x9E3779B97F4A7C15
@@ -17,16 +17,28 @@ def splitmix(values: Words) -> Words:
     return splitmix_in_place(values.copy(), 64)
 
 
-def splitmix_in_place(values: Words, bits: int) -> Words:
-    """`splitmix` of values that have at most `bits` bits. Up to 30, its first round is one constant."""
+def _splitmix_rounds(values: Words, bits: int, spare: Words) -> None:
+    """All of `splitmix` but its last shift, in place. Up to 30 bits, its first round is one constant."""
     values ^= np.uint64(GOLDEN ^ GOLDEN >> 30 if bits <= 30 else GOLDEN)
-    shifted = aligned_words(len(values))
     if bits > 30:
-        values ^= np.right_shift(values, 30, out=shifted)
+        values ^= np.right_shift(values, 30, out=spare)
     values *= np.uint64(SPLITMIX_1)
-    values ^= np.right_shift(values, 27, out=shifted)
+    values ^= np.right_shift(values, 27, out=spare)
     values *= np.uint64(SPLITMIX_2)
-    values ^= np.right_shift(values, 31, out=shifted)
+
+
+def splitmix_in_place(values: Words, bits: int, spare: Words | None = None) -> Words:
+    """`splitmix` of values that have at most `bits` bits. `spare` is room of their shape."""
+    spare = np.empty_like(values) if spare is None else spare
+    _splitmix_rounds(values, bits, spare)
+    values ^= np.right_shift(values, 31, out=spare)
+    return values
+
+
+def splitmix_high_bits(values: Words, bits: int, spare: Words) -> Words:
+    """In place, 32 bits of which the top 31 are those of `splitmix`: its last shift leaves them alone."""
+    _splitmix_rounds(values, bits, spare)
+    values >>= 32
     return values
 
 
@@ -38,25 +50,30 @@ def unsplitmix(hashes: Words) -> Words:
     return values ^ np.uint64(GOLDEN)
 
 
-def _murmur_finalise(mixed: Words) -> Words:
-    mixed ^= mixed >> 33
+def _murmur_finalise(mixed: Words, spare: Words | None = None) -> Words:
+    spare = np.right_shift(mixed, 33, out=spare)
+    mixed ^= spare
     mixed *= np.uint64(0xFF51AFD7ED558CCD)
-    mixed ^= mixed >> 33
+    mixed ^= np.right_shift(mixed, 33, out=spare)
     mixed *= np.uint64(0xC4CEB9FE1A85EC53)
-    mixed ^= mixed >> 33
+    mixed ^= np.right_shift(mixed, 33, out=spare)
     return mixed
 
 
 def murmur3(values: Words, seed: int) -> Words:
     """The first word of MurmurHash3 x64-128 over each value's 8 little-endian bytes."""
     first: Words = values * np.uint64(MURMUR_1)
-    first = first << 31 | first >> 33
+    second = first >> 33
+    first <<= 31
+    first |= second
     first *= np.uint64(MURMUR_2)
     state = np.uint64(seed ^ 8)
     first ^= state
     first += state
-    second = first + state
-    return _murmur_finalise(first) + _murmur_finalise(second)
+    np.add(first, state, out=second)
+    first = _murmur_finalise(first)
+    first += _murmur_finalise(second)
+    return first
 
 
 @in_cache_blocks
@@ -74,6 +91,11 @@ def fingerprints(kmers: Words, bits: int) -> Words:
 def digest_terms(kmers: Words) -> Words:
     """A genome's digest is the sum of these, each times its k-mer's count."""
     return _murmur_finalise(kmers ^ np.uint64(DIGEST_SALT))
+
+
+def digest_terms_in_place(kmers: Words, spare: Words) -> Words:
+    kmers ^= np.uint64(DIGEST_SALT)
+    return _murmur_finalise(kmers, spare)
 
 
 def scramble(values: Words, out: Words | None = None) -> Words:

@@ -1,6 +1,7 @@
 """Minimizers: the smallest hash among the canonical m-mers of a k-mer."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,24 +64,54 @@ def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> Minimi
     return MinimizerRuns(starts, borders[1:].take(kept) - starts, minima.take(starts))
 
 
+def canonical_mmers(kmers: Words, parameters: Parameters, is_canonical: Mask | None = None) -> Iterator[Words]:
+    """The first canonical m-mer of each k-mer, right-aligned, then the second, and so on, all in one buffer.
+
+    Each step also writes to `is_canonical` whether the m-mer is so as it stands. The bases that follow an m-mer in
+    its word never decide which strand is less, as m is odd.
+    """
+    size, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
+    forward, reverse, mmers = aligned_words(3 * (len(kmers) + 7 & -8)).reshape(3, -1)[:, : len(kmers)]
+    forward[:], reverse[:] = kmers, reverse_complement(kmers, parameters.stored_size)
+    for start in range(last + 1):
+        np.left_shift(reverse, 2 * (last - start), out=mmers)
+        if is_canonical is not None:
+            np.less(forward, mmers, out=is_canonical)
+        np.minimum(forward, mmers, out=mmers)
+        mmers >>= 64 - 2 * size
+        yield mmers
+        forward <<= 2
+
+
 @in_cache_blocks
 def minimizer_hashes(kmers: Words, parameters: Parameters) -> Words:
     """The minimizer hash of loose k-mers, which share no m-mers with their neighbours."""
-    size, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
-    forward, reverse, best, mmers = (aligned_words(len(kmers)) for _ in range(4))
-    forward[:], reverse[:], best[:] = kmers, reverse_complement(kmers, parameters.stored_size), ALL_BITS
-    for start in range(last + 1):
-        np.minimum(np.left_shift(reverse, 2 * (last - start), out=mmers), forward, out=mmers)
-        mmers >>= 64 - 2 * size
-        np.minimum(best, splitmix_in_place(mmers, 2 * size), out=best)
-        forward <<= 2
+    best, spare = aligned_words(len(kmers)), aligned_words(len(kmers))
+    best[:] = ALL_BITS
+    for mmers in canonical_mmers(kmers, parameters):
+        np.minimum(best, splitmix_in_place(mmers, 2 * parameters.minimizer_size, spare), out=best)
     return best
 
 
-def partitions_of_hashes(hashes: Words, parameters: Parameters) -> Array:
+def minimizer_positions(kmers: Words, parameters: Parameters) -> Ints:
+    """Where each loose k-mer's minimizer starts in it; the leftmost place, if it is there more than once."""
+    best, spare, positions = aligned_words(len(kmers)), aligned_words(len(kmers)), np.zeros(len(kmers), np.uint8)
+    best[:] = ALL_BITS
+    for start, mmers in enumerate(canonical_mmers(kmers, parameters)):
+        hashes = splitmix_in_place(mmers, 2 * parameters.minimizer_size, spare)
+        np.maximum(positions, (hashes < best).view(np.uint8) * np.uint8(start), out=positions)
+        np.minimum(best, hashes, out=best)
+    return positions.astype(np.intp)
+
+
+def partitions_of_routes(routes: Array, parameters: Parameters) -> Array:
     """Partition numbers in the narrowest type, for which a stable argsort is a radix sort."""
-    partitions = routes_of(hashes, parameters.hash_seed) >> ROUTE_BITS - parameters.partition_bits
+    partitions = routes >> ROUTE_BITS - parameters.partition_bits
     return partitions.astype(np.uint8 if parameters.partition_bits <= 8 else np.uint16)
+
+
+def partitions_of_hashes(hashes: Words, parameters: Parameters) -> Array:
+    return partitions_of_routes(routes_of(hashes, parameters.hash_seed), parameters)
 
 
 def partitions_of_kmers(kmers: Words, parameters: Parameters) -> Array:
