@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from obikmer.stages.scatter import Scatter
     from obikmer.store.snapshot import Genome
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Batch",

@@ -1,22 +1,41 @@
 """Super-kmers as rows of fixed width, so that every operation on them is an array operation.
 
-A row is a stream of W words. The low 22 bits of its last word hold the route (14 bits), then the number of
-k-mers (8 bits). `index` uses W = 2 and cuts the rare longer run; `superkmer` uses W = 9, for 256 bases.
+A row is a stream of W words. The low 27 bits of its last word are its *tail*:
+
+    route (14 bits) | the base at which its first k-mer starts (5 bits) | its number of k-mers (8 bits)
+
+`index` makes its rows in `scan.py`, mostly with W = 2. Those of `superkmer` start at base 0, and have W = 9 for
+256 bases.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words, cache_blocks, join, offsets_of, ragged_range
+from obikmer.kernels.arrays import (
+    Array,
+    Bytes,
+    Ints,
+    Mask,
+    Words,
+    cache_blocks,
+    join,
+    offsets_of,
+    ragged_range,
+    run_borders,
+    sum_runs,
+)
 from obikmer.kernels.encoding import WORD_BASES, decode, read_kmers, reverse_complement, top_bits
-from obikmer.kernels.grouping import find_repeats
+from obikmer.kernels.grouping import hash_rows, sorted_with_order
 from obikmer.kernels.parameters import ROUTE_BITS
 
-NARROW, WIDE = 2, 9
+WIDE = 9
 MAX_BASES = 256
 LENGTH_BITS = 8
-TAIL_BITS = ROUTE_BITS + LENGTH_BITS
+START_BITS = 5
+ROUTE_SHIFT = START_BITS + LENGTH_BITS
+TAIL_BITS = ROUTE_BITS + ROUTE_SHIFT
 _PREFIX_MASKS = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)], np.uint64)
 
 
@@ -56,7 +75,7 @@ def canonical_rows(stream: Words, starts: Ints, lengths: Ints, routes: Words, si
         mirrored -= starts[block]
         mirrored *= flip  # a select without the branches of `where`
         columns = read_rows(strands, starts[block] + mirrored, bases, width)
-        columns[-1] |= routes[block] << LENGTH_BITS | lengths[block].view(np.uint64)
+        columns[-1] |= routes[block] << ROUTE_SHIFT | lengths[block].view(np.uint64)
         for index, column in enumerate(columns):
             rows[block, index] = column
     return rows
@@ -74,15 +93,28 @@ def _reads_less(stream: Words, ours: Ints, theirs: Ints, bases: Ints) -> Mask:
 
 
 def row_routes(rows: Words) -> Array:
-    return (rows[:, -1] >> LENGTH_BITS & (1 << ROUTE_BITS) - 1).astype(np.uint16)
+    return (rows[:, -1].astype(np.uint32) >> ROUTE_SHIFT).astype(np.uint16) & (1 << ROUTE_BITS) - 1
 
 
 def row_lengths(rows: Words) -> Ints:
     return (rows[:, -1] & (1 << LENGTH_BITS) - 1).view(np.intp)
 
 
+def bases_of(columns: Sequence[Words], start: int) -> Words:
+    """The 32 bases from base `start`, which is below 32, of rows that are given as their columns."""
+    bases = columns[0] << 2 * start
+    bases |= columns[1] >> 64 - 2 * start
+    return bases
+
+
+def _first_bases(rows: Words) -> Ints:
+    """Where each super-kmer starts, if the rows are read as one stream."""
+    starts = (rows[:, -1] >> LENGTH_BITS & (1 << START_BITS) - 1).view(np.intp)
+    return starts + np.arange(len(rows)) * (rows.shape[1] * WORD_BASES)
+
+
 def _kmer_positions(rows: Words, lengths: Ints) -> Ints:
-    return ragged_range(np.arange(len(rows)) * (rows.shape[1] * WORD_BASES), lengths)
+    return ragged_range(_first_bases(rows), lengths)
 
 
 def expand(rows: Words, size: int) -> Words:
@@ -92,7 +124,7 @@ def expand(rows: Words, size: int) -> Words:
 
 @dataclass(frozen=True)
 class SuperKmers:
-    """Canonical super-kmers, each with the number of times it was seen and the number of its genome."""
+    """Super-kmers, each with the number of times it was seen and the number of its genome."""
 
     rows: Words
     counts: Words
@@ -118,8 +150,14 @@ class SuperKmers:
     def of_one_genome(self) -> bool:
         return bool((self.genomes == self.genomes[:1]).all())
 
+    def canonical(self, size: int) -> "SuperKmers":
+        """The same super-kmers, each on its lesser strand and from the first base of its row."""
+        rows, routes = self.rows, row_routes(self.rows).astype(np.uint64)
+        rows = canonical_rows(rows.ravel(), _first_bases(rows), row_lengths(rows), routes, size, rows.shape[1])
+        return SuperKmers(rows, self.counts, self.genomes)
+
     def letters(self, size: int) -> Bytes:
-        """One row of ASCII per super-kmer, padded with zero bytes."""
+        """One row of ASCII per super-kmer, padded with zero bytes. The super-kmers must start at base 0."""
         bases = row_lengths(self.rows) + (size - 1)
         words = -(-int(bases.max(initial=1)) // WORD_BASES)
         letters = decode(self.rows[:, :words]).reshape(len(self), words * WORD_BASES)
@@ -127,21 +165,36 @@ class SuperKmers:
         return letters
 
 
-def dereplicate(superkmers: SuperKmers) -> SuperKmers:
-    """Phase 2: one record per distinct super-kmer and genome, with the counts summed, ordered by route."""
+def _grouped_by_route(superkmers: SuperKmers) -> tuple[Ints, Ints]:
+    """An order by route in which equal super-kmers of one genome are neighbours, and the borders of those groups.
+
+    One sort does both, on the route, then a hash, then the position. Neighbours are then compared in full.
+    """
     keys = superkmers.rows
     if not superkmers.of_one_genome():
         keys = np.column_stack([keys, superkmers.genomes.astype(np.uint64)])
-    repeats = find_repeats(keys)
-    counts = superkmers.counts.copy()
-    np.add.at(counts, repeats.originals(), counts.take(repeats.later))
-    kept = np.flatnonzero(repeats.is_first(len(keys)))
-    kept = kept.take(np.argsort(row_routes(superkmers.rows).take(kept), kind="stable"))
-    return SuperKmers(superkmers.rows, counts, superkmers.genomes).take(kept)
+    hash_bits = 64 - ROUTE_BITS - len(keys).bit_length()
+    hashes = hash_rows(keys) >> 64 - hash_bits
+    hashes |= (superkmers.rows[:, -1] >> ROUTE_SHIFT & (1 << ROUTE_BITS) - 1) << hash_bits
+    hashes, order = sorted_with_order(hashes, ROUTE_BITS + hash_bits)
+    tied = np.flatnonzero(hashes[1:] == hashes[:-1])
+    if np.array_equal(keys.take(order.take(tied), axis=0), keys.take(order[1:].take(tied), axis=0)):
+        return order, run_borders(hashes)
+    order = np.lexsort([*keys.T, row_routes(superkmers.rows)])  # two different ones shared a hash
+    return order, np.flatnonzero(
+        np.concatenate([[True], np.diff(keys.take(order, axis=0), axis=0).any(axis=1), [True]])
+    )
+
+
+def dereplicate(superkmers: SuperKmers) -> SuperKmers:
+    """One record for each distinct super-kmer and genome, with the counts summed, ordered by route."""
+    order, borders = _grouped_by_route(superkmers)
+    kept, counts = order.take(borders[:-1]), sum_runs(superkmers.counts.take(order), borders)
+    return SuperKmers(superkmers.rows.take(kept, axis=0), counts, superkmers.genomes.take(kept))
 
 
 def compact(superkmers: SuperKmers, valid: Mask, size: int) -> SuperKmers:
-    """Phase 4: cut out the k-mers that are not `valid` (one flag per k-mer of `expand`), and dereplicate again."""
+    """Cut out the k-mers that are not `valid` (one flag per k-mer of `expand`), and dereplicate again."""
     rows = superkmers.rows
     lengths = row_lengths(rows)
     joined = np.zeros(len(valid) + 1, bool)

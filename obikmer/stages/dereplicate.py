@@ -77,7 +77,7 @@ class Partition:
     def superkmers(self, parameters: Parameters) -> Iterator[tuple[Array, Words, Array]]:
         """Batches of (canonical sequences as an array of bytes strings, their counts, their genome numbers)."""
         for batch in self._drained():
-            letters = batch.letters(parameters.stored_size)
+            letters = batch.canonical(parameters.stored_size).letters(parameters.stored_size)
             yield letters.view(f"S{letters.shape[1]}").ravel(), batch.counts, batch.genomes
 
     def _drained(self) -> Iterator[SuperKmers]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obikmer.formats.sources import PathLike
 from obikmer.formats.superkmer_file import encode_block
-from obikmer.kernels.arrays import Bytes, Mask
+from obikmer.kernels.arrays import Bytes, Ints, Mask, Words
 from obikmer.kernels.counting import kmer_totals
 from obikmer.kernels.encoding import base_codes, decode, normalise, pack_codes, page_kmers
 from obikmer.kernels.entropy_filter import low_entropy
@@ -17,13 +18,14 @@ from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 from obikmer.kernels.superkmers import WIDE, SuperKmers, canonical_rows, compact, max_kmers, row_lengths, row_routes
 from obikmer.kernels.text import digits, side_by_side, squeezed
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.count import SLICE_KMERS, route_slices
+from obikmer.stages.count import route_slices
 from obikmer.stages.dereplicate import Partition
 from obikmer.stages.export import Text
-from obikmer.stages.reader import NucPage, Progress, Reader
+from obikmer.stages.reader import PAGE_LETTERS, NucPage, Progress, Reader
 from obikmer.stages.scatter import Scatter
 
 TAIL_LETTERS = 1024
+SLICE_KMERS = 1 << 18
 RECORDS_PER_TEXT = 1 << 13
 
 
@@ -71,11 +73,21 @@ class WholeReader(Reader):
             yield held
 
 
-class WholeScatter(Scatter):
-    _width = WIDE
+def _maximal_rows(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
+    """The canonical super-kmers of some letters, and where each starts."""
+    codes, size = base_codes(letters), parameters.stored_size
+    runs = _maximal_runs(letters, codes, parameters).capped(max_kmers(WIDE, size))
+    routes = routes_of(runs.hashes, parameters.hash_seed)
+    return canonical_rows(pack_codes(codes), runs.starts, runs.lengths, routes, size, WIDE), runs.starts
 
-    def _usable(self, letters: Bytes, codes: Bytes) -> Mask:
-        return _passing(letters, codes, self._parameters)
+
+class WholeScatter(Scatter):
+    def __init__(self, parameters: Parameters, folder: PathLike, buffer_bytes: int) -> None:
+        super().__init__(parameters, folder, buffer_bytes)
+        self._width, self._batch_letters = WIDE, min(self._batch_letters, PAGE_LETTERS)
+
+    def _cut(self, letters: Bytes) -> tuple[Words, Ints]:
+        return _maximal_rows(letters, self._parameters)
 
 
 @dataclass
@@ -92,10 +104,7 @@ class WriteSuperKmers(Stage):
     def _batches(self, item: NucPage | Partition) -> Iterator[SuperKmers]:
         size = self.parameters.stored_size
         if isinstance(item, NucPage):
-            codes = base_codes(item.letters)
-            runs = _maximal_runs(item.letters, codes, self.parameters).capped(max_kmers(WIDE, size))
-            routes = routes_of(runs.hashes, self.parameters.hash_seed)
-            rows = canonical_rows(pack_codes(codes), runs.starts, runs.lengths, routes, size, WIDE)
+            rows = _maximal_rows(item.letters, self.parameters)[0]
             yield SuperKmers(rows, np.ones(len(rows), np.uint64), np.zeros(len(rows), np.uint32))
             return
         for batch in (part for whole in item._drained() for part in route_slices(whole, SLICE_KMERS)):
