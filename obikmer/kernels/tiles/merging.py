@@ -1,0 +1,92 @@
+"""From tiles that may overlap to tiles that share no k-mer.
+
+A tile that is alone on its anchor shares nothing, and most are. Only the others are taken apart into k-mers,
+which sort exactly, with no hash, as (the anchor's number, the variant).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import Ints, Words, bounded_slices, offsets_of, owners, ragged_range, run_borders, sum_runs
+from obikmer.kernels.grouping import sorted_with_order
+from obikmer.kernels.tiles.tile import Tiles
+
+BLOCK_KMERS = 1 << 15
+
+
+@dataclass(frozen=True)
+class SharedKmers:
+    """The k-mers of some anchors, sorted. A key is the anchor's place in `anchors` << variant bits | the variant.
+
+    `sources` has the tile that each came from.
+    """
+
+    anchors: Ints
+    keys: Words
+    sources: Ints
+
+
+@dataclass(frozen=True)
+class AnchorGroups:
+    """Tiles grouped by anchor, in the order of `hashes`. Anchor a has the tiles `order[borders[a]:borders[a + 1]]`."""
+
+    tiles: Tiles
+    hashes: Words
+    borders: Ints
+    order: Ints
+
+    @classmethod
+    def of(cls, tiles: Tiles) -> "AnchorGroups":
+        unused_bits = 64 - 2 * tiles.shape.anchor_size
+        hashes, order = sorted_with_order(tiles.shape.hashed(tiles.anchors) >> unused_bits, 64 - unused_bits)
+        borders = run_borders(hashes)
+        return cls(tiles, hashes.take(borders[:-1]) << unused_bits, borders, order)
+
+    def lone(self) -> tuple[Ints, Ints]:
+        """The anchors that have one tile, and that tile."""
+        anchors = np.flatnonzero(np.diff(self.borders) == 1)
+        return anchors, self.order.take(self.borders.take(anchors))
+
+    def shared(self) -> Iterator[SharedKmers]:
+        """The k-mers of the other anchors, in blocks that stay in cache."""
+        sizes = np.diff(self.borders)
+        anchors = np.flatnonzero(sizes > 1)
+        sizes, shape = sizes.take(anchors), self.tiles.shape
+        members, borders = self.order.take(ragged_range(self.borders.take(anchors), sizes)), offsets_of(sizes)
+        tiles = self.tiles.take(members)
+        for part in bounded_slices(sum_runs(tiles.lengths, borders), BLOCK_KMERS):
+            own = slice(borders[part.start], borders[part.stop])
+            lengths, keys = tiles[own].lengths, tiles[own].variants()
+            tile_of_kmer = owners(lengths)
+            keys |= (owners(sizes[part]).view(np.uint64) << shape.variant_bits).take(tile_of_kmer)
+            keys, order = sorted_with_order(keys, (part.stop - part.start).bit_length() + shape.variant_bits)
+            yield SharedKmers(anchors[part], keys, members[own].take(tile_of_kmer.take(order)))
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Tiles that share no k-mer. The first `len(lone)` are tiles of the input, unchanged.
+
+    Each of the others is one k-mer, and the j-th of them was in the input tiles `sources[borders[j]:borders[j + 1]]`.
+    """
+
+    tiles: Tiles
+    lone: Ints
+    sources: Ints
+    borders: Ints
+
+
+def merge_tiles(tiles: Tiles) -> Merged:
+    groups, shape = AnchorGroups.of(tiles), tiles.shape
+    lone = groups.lone()[1]
+    parts, sources, sizes = [tiles.take(lone)], [lone[:0]], [lone[:0]]
+    for shared in groups.shared():
+        borders = run_borders(shared.keys)
+        keys = shared.keys.take(borders[:-1])
+        anchors = shape.unhashed(groups.hashes.take(shared.anchors)).take((keys >> shape.variant_bits).view(np.intp))
+        parts.append(Tiles.of_variants(shape, anchors, keys))
+        sources.append(shared.sources)
+        sizes.append(np.diff(borders))
+    return Merged(Tiles.concatenate(parts), lone, np.concatenate(sources), offsets_of(np.concatenate(sizes)))
