@@ -4,7 +4,7 @@ import functools
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,8 @@ from benchmarks.measure import output
 PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard"]
 DATA = ["ragout-examples", "smalt-examples", "kleborate-examples", "art-nextgen-simulation-tools"]
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
+READ_BASES = 150
+LARGE_COPIES = 45
 
 
 def require_packages() -> str:
@@ -136,7 +138,72 @@ def viruses(folder: str) -> None:
     write_family(folder, 2000, 10_000, 0.005)
 
 
+def pieces_as_fastq(path: str, genomes: Iterable[np.ndarray], each: int, rng: np.random.Generator) -> None:
+    """`each` exact pieces of 150 bases from every genome."""
+    with open(path, "wb") as file:
+        for number, genome in enumerate(genomes):
+            starts = rng.integers(0, len(genome) - READ_BASES, each)
+            for start, read in zip(starts, genome[starts[:, None] + np.arange(READ_BASES)], strict=True):
+                file.write(b"@g%d_%d\n%b\n+\n%b\n" % (number, start, read.tobytes(), b"I" * READ_BASES))
+
+
+def sequences_of(path: Path | str) -> Iterator[np.ndarray]:
+    """The letters of each record of a FASTA file that is not wrapped."""
+    with open(path, "rb") as file:
+        yield from (np.frombuffer(line, np.uint8)[:-1] for line in file if not line.startswith(b">"))
+
+
 @workload("large.fa")
 def large(path: str) -> None:
-    """600 Mbp of random sequence on one line."""
-    write_fasta(Path(path), np.random.default_rng(1).integers(0, 4, 600_000_000, np.uint8))
+    """3 Gbp: 45 copies of chrx without its Ns, each with a sixth of its positions redrawn."""
+    letters = Path(chrx()).read_bytes().partition(b"\n")[2].upper().translate(None, b"N\n")
+    rng = np.random.default_rng(1)
+    with open(path, "wb") as file:
+        for number in range(LARGE_COPIES):
+            copy, sites = np.frombuffer(letters, np.uint8).copy(), rng.integers(0, len(letters), len(letters) // 6)
+            copy[sites] = LETTERS[rng.integers(0, 4, len(sites))]
+            file.write(b">copy%d\n%b\n" % (number, copy.tobytes()))
+
+
+@workload("large_queries.fq")
+def large_queries(path: str) -> None:
+    pieces_as_fastq(path, sequences_of(large()), -(-500_000 // LARGE_COPIES), np.random.default_rng(2))
+
+
+def write_descendants(folder: str, count: int, bases: int, sites: int, stretch: int) -> None:
+    """Each genome is a random earlier one with some positions and one stretch redrawn."""
+    Path(folder).mkdir()
+    rng = np.random.default_rng(count)
+    family = [rng.integers(0, 4, bases, np.uint8)]
+    while len(family) < count:
+        genome, start = family[rng.integers(len(family))].copy(), rng.integers(bases - stretch)
+        genome[rng.integers(0, bases, sites)] = rng.integers(0, 4, sites)
+        genome[start : start + stretch] = rng.integers(0, 4, stretch)
+        family.append(genome)
+    for number, genome in enumerate(family):
+        write_fasta(Path(folder, f"g{number:04}.fa"), genome)
+
+
+@workload("wide")
+def wide(folder: str) -> None:
+    write_descendants(folder, 2000, 300_000, 90, 600)
+
+
+@workload("wide_queries.fq")
+def wide_queries(path: str) -> None:
+    first = (next(sequences_of(file)) for file in sorted(Path(wide()).iterdir())[:200])
+    pieces_as_fastq(path, first, 250, np.random.default_rng(2))
+
+
+@workload("crowd")
+def crowd(folder: str) -> None:
+    """10,000 related genomes of 50 kb."""
+    write_descendants(folder, 10_000, 50_000, 15, 100)
+
+
+@workload("tiny")
+def tiny(folder: str) -> None:
+    """10,000 unrelated genomes of 200 bases."""
+    Path(folder).mkdir()
+    for number, genome in enumerate(np.random.default_rng(1).integers(0, 4, (10_000, 200), np.uint8)):
+        write_fasta(Path(folder, f"g{number:04}.fa"), genome)
