@@ -14,7 +14,7 @@ from obikmer.formats.sources import describe
 from obikmer.operations.query import batch_letters, query_answerer
 from obikmer.pipeline.machine import keep_freed_memory
 from obikmer.stages.query import Query, RecordReader
-from obikmer.store.lookup import Lookup
+from obikmer.store.layouts import open_lookup
 from obikmer.store.snapshot import Snapshot
 
 
@@ -131,7 +131,10 @@ def stages(bench: Bench) -> None:
         bench.report(f"{name}: super-kmer files", f"{spilled / 1e6:.0f} MB", "", spilled / bases, " bytes a base")
     ecoli, inputs = Snapshot.open(built("ecoli.idx", workloads.ecoli())), [describe(workloads.queries())]
     answerer, size = query_answerer(ecoli, "fasta", False), batch_letters(ecoli, 1 << 30)
-    timed = [Timed(RecordReader(inputs, 1, answerer.detail, size, 31)), Timed(Query(Lookup(ecoli, 1 << 30), answerer))]
+    timed = [
+        Timed(RecordReader(inputs, 1, answerer.detail, size, 31)),
+        Timed(Query(open_lookup(ecoli, 1 << 30), answerer)),
+    ]
     deque(obikmer.Pipeline(*timed, in_process=True).run([(0, inputs)]), 0)
     _report_throughput(bench, "queries", timed, 75_000_000)
 

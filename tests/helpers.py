@@ -65,10 +65,14 @@ def tiny_buffers(page=64):
     """Shrink every buffer and batch, so that small inputs cross all of their borders. Forked workers inherit it."""
     settings = {
         "kernels.arrays.CACHE_BLOCK": 97,
-        "kernels.rows.DENSE_CELLS": 150,
+        "kernels.presence.DENSE_CELLS": 150,
         "stages.reader.PAGE_LETTERS": max(page, 32),  # a page must hold a k-mer
         "stages.reader.ReadLimits": functools.partial(ReadLimits, 50),
-        "stages.search.SCAN_WINDOWS": 41,
+        "store.mphf.lookup.SCAN_WINDOWS": 41,
+        "store.tiles.lookup.BLOCK_SUPERKMERS": 7,
+        "store.tiles.lookup.BLOCK_PARTITIONS": 3,
+        "kernels.scan.BLOCK_WINDOWS": 151,
+        "kernels.tiles.merging.BLOCK_KMERS": 90,
         "stages.answers.COVERAGE_VALUES": 100,
         "stages.export.TEXT_BASES": 100,
         "stages.rewrite.POOL_FROM_KMERS": 50,
@@ -89,6 +93,16 @@ def dna(length, seed, letters="ACGT"):
 def mutated(sequence, rate, seed):
     rng = random.Random(seed)
     return "".join(rng.choice("ACGT".replace(base, "")) if rng.random() < rate else base for base in sequence)
+
+
+def borderline_words(size, count):
+    rng = random.Random(size)
+    words = []
+    for seed in range(count):
+        repeat = (dna(rng.randint(1, 14), seed) * size)[:size]
+        skewed = dna(size, seed, rng.choice(["AAAAAACGT", "AAAATTTTCG", "AT", "ACG", "ACGT"]))
+        words += [mutated(repeat, rng.choice([0, 0.05, 0.15]), seed), skewed]
+    return words
 
 
 def reads_of(genome, count, length, error_rate, seed):
@@ -174,6 +188,7 @@ def genomes(low=1, high=4):
 
 
 kmer_sizes = st.sampled_from(range(11, 32, 2))
+layouts = st.sampled_from(["tiles", "mphf"])
 thetas = st.sampled_from([None, 0.6, 0.8])
 
 

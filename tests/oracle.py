@@ -64,6 +64,12 @@ def splitmix(value):
     return value ^ value >> 31
 
 
+def fmix(value):
+    for multiplier in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53):
+        value = (value ^ value >> 33) * multiplier & MASK
+    return value ^ value >> 33
+
+
 @functools.cache
 def mmer_hash(mmer):
     return splitmix(number(canonical(mmer)))
@@ -172,3 +178,42 @@ def distance(one, other, metric, k):
     if metric == "mash":
         return min(1, -math.log(2 * jaccard / (1 + jaccard)) / k) if jaccard else 1
     return 1 - (len(shared) / len(one) if metric == "containment" else jaccard)
+
+
+def minimizer_position(kmer, m):
+    """In the canonical k-mer, the leftmost m-mer of least hash."""
+    hashes = list(map(mmer_hash, windows(canonical(kmer), m)))
+    return hashes.index(min(hashes))
+
+
+def is_tied(kmer, m):
+    hashes = list(map(mmer_hash, windows(kmer, m)))
+    return hashes.count(min(hashes)) > 1
+
+
+def placed(kmer, m):
+    """(anchor, offset, the k-mer on the anchor's strand)."""
+    kmer, before = canonical(kmer), minimizer_position(kmer, m)
+    after, mmer = len(kmer) - m - before, kmer[before : before + m]
+    if after < before or (after == before and mmer != canonical(mmer)):
+        kmer, before = revcomp(kmer), after
+    return kmer[before:][: len(kmer) - (len(kmer) - m) // 2], before, kmer
+
+
+def tiles(kmers, m):
+    """{anchor: its tiles}, each a list of (offset, k-mer), chained by the rule of docs/format.md."""
+    anchors, found = {}, {}
+    for anchor, offset, kmer in (placed(kmer, m) for kmer in kmers):
+        anchors.setdefault(anchor, []).append((offset, kmer))
+    for anchor, own in anchors.items():
+        following = {}
+        for offset, kmer in own:
+            rivals = [other for at, other in own if at == offset and other[:-1] == kmer[:-1]]
+            choices = [other for at, other in own if at == offset + 1 and other[1:] == kmer[:-1]]
+            if choices and kmer == max(rivals):
+                following[offset, kmer] = offset + 1, min(choices)
+        found[anchor] = [[first] for first in sorted(set(own) - set(following.values()))]
+        for tile in found[anchor]:
+            while tile[-1] in following:
+                tile.append(following[tile[-1]])
+    return found

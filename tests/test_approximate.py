@@ -49,7 +49,15 @@ def test_the_false_positive_rate_on_unrelated_sequence(bits, z):
 
 def test_reindex_there_and_back():
     for seed in range(3):
-        cli("index", "-p2", "--with-counts", "-o", "idx", fasta(f"{seed}.fa", dna(3000 >> 2 * seed, seed)))
+        cli(
+            "index",
+            "--layout=mphf",
+            "-p2",
+            "--with-counts",
+            "-o",
+            "idx",
+            fasta(f"{seed}.fa", dna(3000 >> 2 * seed, seed)),
+        )
     query = ["query", "--detail", "idx", "0.fa", "2.fa", fasta("x.fa", dna(3000, 9))]
     before, files = cli(*query).out, contents("idx")
     untouched = {name: data for name, data in files.items() if name.endswith(("mphf.bin", "unitigs.bin", "counts.bin"))}

@@ -12,6 +12,7 @@ from helpers import (
     fasta,
     genomes,
     info,
+    layouts,
     mutated,
     records,
     scratch,
@@ -49,7 +50,8 @@ def test_every_way_of_building_gives_the_oracles_matrix(collection, with_counts,
 
     def routing():
         m, seed = data.draw(st.sampled_from([(5, 0), (5, 0), (3, 0), (5, 7)]))
-        return ["-m", m, "--hash-seed", seed, "-p", data.draw(bits)]
+        layout = data.draw(layouts) if z == 1 else "mphf"
+        return ["-m", m, "--hash-seed", seed, "-p", data.draw(bits), "--layout", layout]
 
     with scratch(), tiny_buffers(200):
         files = written(collection)
@@ -91,10 +93,12 @@ def test_set_options_equal_pythons_sets(collection, with_counts, data):
         }
 
     with scratch():
+        layout = data.draw(layouts)
         for file in written(collection):
             cli(
                 "index",
                 "-t1",
+                f"--layout={layout}",
                 "-k13",
                 "-m5",
                 "-p1",
@@ -121,11 +125,12 @@ def test_set_options_equal_pythons_sets(collection, with_counts, data):
         cli("check", "-t1", "out")
 
 
-@pytest.mark.parametrize("with_counts", [False, True])
-def test_many_genomes_one_by_one_keep_a_short_stack(with_counts):
+@pytest.mark.parametrize(("with_counts", "layout"), [(False, "tiles"), (True, "tiles"), (False, "mphf")])
+def test_many_genomes_one_by_one_keep_a_short_stack(with_counts, layout):
     ancestor = dna(400, 1)
     collection = {f"g{n}": [mutated(ancestor, 0.01, n), dna(60, -n) * (n % 4)] for n in range(70)}
-    options, serial = obikmer.Options(with_counts=with_counts, entropy_filter=False), obikmer.Resources(threads=1)
+    options = obikmer.Options(with_counts=with_counts, entropy_filter=False, layout=layout)
+    serial = obikmer.Resources(threads=1)
     for label, sequences in collection.items():
         obikmer.build("idx", obikmer.Sample(label, sequences=sequences), options, resources=serial)
         assert info("idx")["layers"] <= 5
@@ -141,13 +146,14 @@ def test_many_genomes_one_by_one_keep_a_short_stack(with_counts):
     assert dumped("idx") == dumped("once") == oracle.matrix(counted(collection, 31), with_counts)
 
 
+@pytest.mark.parametrize("layout", ["tiles", "mphf"])
 @pytest.mark.parametrize("options", [[], ["--with-counts"]])
-def test_a_genome_costs_nothing_where_it_has_no_kmers(options):
-    cli("index", *options, "-p2", "-o", "idx", fasta("a.fa", dna(5000, 1)))
+def test_a_genome_costs_nothing_where_it_has_no_kmers(options, layout):
+    cli("index", *options, "--layout", layout, "-p2", "-o", "idx", fasta("a.fa", dna(10_000, 1)))
     before = {name: data for name, data in contents("idx").items() if name.startswith("part_")}
     cli("index", "-o", "idx", fasta("b.fa", dna(5000, 2)))
     assert before.items() <= contents("idx").items() and info("idx")["layers"] == 2
-    assert options or len(before["part_00000/layer_0/presence.bin"]) < 1000 // 8  # over 1000 slots
+    assert options or len(before["part_00000/layer_0/presence.bin"]) < 2000 // 8  # over 2000 slots
 
 
 def test_thousands_of_genomes_and_partitions_need_few_open_files():

@@ -45,12 +45,6 @@ def test_released_indexes_open_whole(name):
     assert dumped("idx") == oracle.matrix(genomes)
 
 
-def fmix(value):
-    for multiplier in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53):
-        value = (value ^ value >> 33) * multiplier & oracle.MASK
-    return value ^ value >> 33
-
-
 def key(value):
     value = (value ^ value >> 32) * 0xD6E8FEB86659FD93 & oracle.MASK
     return value ^ value >> 32
@@ -62,8 +56,8 @@ def hashes_of(kmer, m=13):
         minimizer,
         oracle.partition(kmer, m, 64),
         key(x),
-        fmix(x ^ 0xA0761D6478BD642F),
-        fmix(x ^ 0xE7037ED1A0B428DB),
+        oracle.fmix(x ^ 0xA0761D6478BD642F),
+        oracle.fmix(x ^ 0xE7037ED1A0B428DB),
     ]
 
 

@@ -38,6 +38,7 @@ from obikmer.stages import dereplicate
 pages = st.integers(32, 200)
 
 
+@pytest.mark.parametrize("layout", ["tiles", "mphf"])
 @given(
     st.lists(sequences(), max_size=6),
     kmer_sizes,
@@ -47,12 +48,12 @@ pages = st.integers(32, 200)
     thetas,
     st.data(),
 )
-def test_index_equals_the_oracle(sequences, k, p, page, threads, theta, data):
+def test_index_equals_the_oracle(layout, sequences, k, p, page, threads, theta, data):
     m, seed, low = data.draw(minimizer_sizes(k)), data.draw(st.integers(0, 9)), data.draw(st.sampled_from([1, 1, 2]))
     high, block_bits = data.draw(st.sampled_from([3, 1000])), data.draw(st.sampled_from([0, 2, 6]))
     expected = oracle.count(sequences, k, theta, low, high)
     options = ["-k", k, "-m", m, "-p", p, "--hash-seed", seed, "--with-counts", *theta_options(theta)]
-    options += ["--min-count", low, "--max-count", high, "--block-bits", block_bits, "in.fa"]
+    options += ["--min-count", low, "--max-count", high, "in.fa", *["--block-bits", block_bits] * (layout == "mphf")]
     with scratch():
         fasta("in.fa", sequences)
         cli("index", "-t1", "-o", "plain", *options)
@@ -74,11 +75,13 @@ def test_index_equals_the_oracle(sequences, k, p, page, threads, theta, data):
 
 
 @pytest.mark.parametrize("m", [3, 9])
-@pytest.mark.parametrize("p", [0, 9])
-def test_bucket_files_and_counting_passes_give_the_same_bytes(m, p):
+@pytest.mark.parametrize(("p", "layout"), [(0, "tiles"), (9, "tiles"), (0, "mphf"), (9, "mphf")])
+def test_bucket_files_and_counting_passes_give_the_same_bytes(m, p, layout):
     genome = dna(1500, 1)
     samples = [obikmer.Sample(name, fasta(name, reads_of(genome, 250, 90, 0.01, name))) for name in "ab"]
-    options = obikmer.Options(kmer_size=21, minimizer_size=m, partition_bits=p, with_counts=True, min_count=2)
+    options = obikmer.Options(
+        kmer_size=21, minimizer_size=m, partition_bits=p, with_counts=True, min_count=2, layout=layout
+    )
     resources = obikmer.Resources(threads=1, max_memory="400M")
     obikmer.build("roomy", samples, options, resources=resources)
     with (
@@ -206,8 +209,11 @@ def test_a_file_its_gzip_and_a_pipe_give_the_same_index():
     )
     assert contents("file") == contents("gz") == contents("pipe")
     assert (info("file")["partition_bits"], info("file")["kmers"]) == (2, 1_400_000)
+    assert info("file")["bits_per_kmer"] <= 15
+    assert sorted(path.name for path in Path("file/part_00000/layer_0").iterdir()) == ["presence.bin", "tiles.bin"]
+    cli("rebuild", "--layout", "mphf", "file")
     assert info("file")["bits_per_kmer"] <= 38
-    assert sorted(path.name for path in Path("file/part_00000/layer_0").iterdir()) == [
+    assert sorted(path.name for path in Path("file/part_00000/layer_1").iterdir()) == [
         "evidence.bin", "mphf.bin", "presence.bin", "unitigs.bin", "unitigs.bin.idx"
     ]  # fmt: skip
     cli("reindex", "--approx", "file")

@@ -1,12 +1,11 @@
 import itertools
-import random
 from unittest import mock
 
 import mmh3
 import numpy as np
 import oracle
 import pytest
-from helpers import dna, mutated, sequences
+from helpers import borderline_words, dna, sequences
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -74,16 +73,6 @@ def test_known_entropies():
         "AGCTTTTCATTCTGACTGCAACGGGCAATAT": 0.956217,
     }
     assert scores(list(known)) == list(known.values()) == [oracle.entropy(word) for word in known]
-
-
-def borderline_words(size, count):
-    rng = random.Random(size)
-    words = []
-    for seed in range(count):
-        repeat = (dna(rng.randint(1, 14), seed) * size)[:size]
-        skewed = dna(size, seed, rng.choice(["AAAAAACGT", "AAAATTTTCG", "AT", "ACG", "ACGT"]))
-        words += [mutated(repeat, rng.choice([0, 0.05, 0.15]), seed), skewed]
-    return words
 
 
 @pytest.mark.parametrize("size", [4, 5, 7, 8, 11, 16, 21, 30, 31])

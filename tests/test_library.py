@@ -27,7 +27,7 @@ def imported_modules(path):
 
 @pytest.mark.parametrize("layer", LAYERS[1:-1])
 def test_imports_run_one_way(layer):
-    imports = {name for path in (ROOT / "obikmer" / layer).glob("*.py") for name in imported_modules(path)}
+    imports = {name for path in (ROOT / "obikmer" / layer).rglob("*.py") for name in imported_modules(path)}
     ours = {name.split(".")[1] for name in imports if name.startswith("obikmer.")} - {"__version__"}
     assert ours and ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     outside = {name.split(".")[0] for name in imports}
@@ -56,11 +56,10 @@ assert state() == before
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
-@pytest.mark.parametrize("z", [None, 2, 5])
-def test_lookups(z):
-    obikmer.build(
-        "idx", [Sample(k, sequences=iter(v)) for k, v in GENOMES.items()], Options(with_counts=True, partition_bits=3)
-    )
+@pytest.mark.parametrize(("z", "layout"), [(None, "tiles"), (None, "mphf"), (2, "tiles"), (5, "mphf")])
+def test_lookups(z, layout):
+    options = Options(with_counts=True, partition_bits=3, layout=layout)
+    obikmer.build("idx", [Sample(k, sequences=iter(v)) for k, v in GENOMES.items()], options)
     if z:
         obikmer.reindex("idx", approx=True, z=z, evidence_bits=32)
     index = pickle.loads(pickle.dumps(Index("idx")))

@@ -46,7 +46,7 @@ def test_real_reads_equal_kmc():
 
 def test_the_default_filter_on_real_genomes():
     cli("index", "-o", "ecoli", ecoli())
-    assert info("ecoli")["kmers"] == 4_553_897 and info("ecoli")["bits_per_kmer"] <= 38
+    assert info("ecoli")["kmers"] == 4_553_897 and info("ecoli")["bits_per_kmer"] <= 13.5
     assert "14.0%" in cli("index", "-o", "falciparum", debian_file("smalt-examples", "genome_1.fa.gz")).err
     assert info("falciparum")["kmers"] == 18_199_554
 

@@ -19,6 +19,7 @@ from helpers import (
     fasta,
     fastq_text,
     genomes,
+    minimizer_sizes,
     records,
     scratch,
     sequences,
@@ -48,6 +49,7 @@ def assignment(tally, fraction, lineages):
     return winners[0] if len(winners) == 1 else "ambiguous", best
 
 
+@pytest.mark.parametrize("layout", ["tiles", "mphf"])
 @given(
     genomes(),
     st.lists(sequences(seed=1), max_size=6),
@@ -56,8 +58,9 @@ def assignment(tally, fraction, lineages):
     thetas,
     st.data(),
 )
-def test_every_output_equals_the_oracles(collection, reads, with_counts, z, theta, data):
+def test_every_output_equals_the_oracles(layout, collection, reads, with_counts, z, theta, data):
     """z = 0 is an exact index. With 32-bit fingerprints, an approximate one has no false positive here."""
+    z = z if layout == "mphf" else 0
     k, fraction = data.draw(st.sampled_from([11, 21, 31])), data.draw(st.sampled_from([0, 0.2, 0.5, 1]))
     size = k - max(z, 1) + 1
     counts = {label: oracle.count(own, size, theta) for label, own in collection.items()}
@@ -73,7 +76,10 @@ def test_every_output_equals_the_oracles(collection, reads, with_counts, z, thet
         *theta_options(theta),
         *["--with-counts"] * with_counts,
     ]
-    options += ["--approx", "-z", z, "--evidence-bits", 32] if z else ["--block-bits", data.draw(st.integers(0, 5))]
+    if layout == "tiles":
+        options += ["-m", data.draw(minimizer_sizes(k))]
+    else:
+        options += ["--approx", "-z", z, "--evidence-bits", 32] if z else ["--block-bits", data.draw(st.integers(0, 5))]
     with scratch(), tiny_buffers(data.draw(st.sampled_from([20, 100, 5000]))):
         for label, own in collection.items():
             cli("index", *options, "-o", "idx", fasta(f"{label}.fa", own))

@@ -137,7 +137,7 @@ def test_a_build_resumes_from_its_inputs_and_its_partitions(build):
     cli(*build, "--min-count", "many", status=2)
     with interrupted_at(Indexer, 4):
         assert "resuming the interrupted build: 2 of 3 inputs read, 0 partitions" in cli(*build, status=130).err
-    Path("idx/part_00001/layer_0/mphf.bin").write_bytes(b"lost in a power cut")
+    Path("idx/part_00001/layer_0/tiles.bin").write_bytes(b"lost in a power cut")
     with interrupted_at(Scatter, 1), interrupted_at(Indexer, 7):
         err = cli(*build).err
     assert "3 of 3 inputs read, 2 partitions built" in err and "3 records, 12,000 bases" in err
@@ -284,11 +284,11 @@ def test_users_files_inside_an_index_survive(base):
     assert len(list(Path("base").rglob("notes.txt"))) == 2
 
 
-@pytest.mark.parametrize("approx", [False, True])
-def test_every_damaged_file_is_named_and_never_gives_a_wrong_answer(base, approx):
-    if approx:
-        cli("index", "-t1", "--approx", "--per-file", "-o", "presence", "a.fa", "b.fa")
-    index = "presence" if approx else "base"
+@pytest.mark.parametrize("options", ["", "--with-counts", "--layout mphf --with-counts", "--approx"])
+def test_every_damaged_file_is_named_and_never_gives_a_wrong_answer(base, options):
+    index = "damaged"
+    for file in ("a.fa", "b.fa"):
+        cli("index", "-t1", *options.split(), "-o", index, file)
     query = ["query", "-t1", "--detail", index, "c.fa"]
     expected = cli(*query).out
     for name, data in contents(index).items():
@@ -308,14 +308,14 @@ def test_check_finds_wrong_content_behind_right_checksums(base):
 
     original = BBHash.build
     with mock.patch.object(BBHash, "build", lambda keys: (original(keys)[0], original(keys)[1][::-1])):
-        cli("index", "-t1", "-o", "wrong", "a.fa")
+        cli("index", "-t1", "--layout=mphf", "-o", "wrong", "a.fa")
     assert "layer_0: the evidence refuses" in cli("check", "wrong", status=1).err
 
 
 def test_a_newer_format_is_named(base):
     path = Path("base/metadata.toml")
-    path.write_text(path.read_text().replace("format_version = 1", "format_version = 2"))
-    assert "newer format version 2" in cli("query", "base", "a.fa", status=1).err
+    path.write_text(path.read_text().replace("format_version = 2", "format_version = 3"))
+    assert "newer format version 3" in cli("query", "base", "a.fa", status=1).err
 
 
 def test_memory_errors_name_the_option_and_the_build_resumes_with_more():

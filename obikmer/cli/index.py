@@ -30,8 +30,9 @@ Options of the index, which later genomes inherit:
   --with-counts             Keep counts, not only presence.
 {SIZES}
   -p, --partition-bits P    2^P partitions, P from 0 to 14 (default: to suit the k-mers).
+  --layout LAYOUT           tiles (default) or mphf, which release 1.0 can open. The options below imply mphf.
   --block-bits N            Sample one chunk offset in 2^N: smaller but slower (default: 0).
-  --approx                  Keep fingerprints: half the size, with false positives.
+  --approx                  Confirm k-mers by fingerprints, with false positives.
 {APPROXIMATION}
 
 Examples:
@@ -52,6 +53,7 @@ def run(arguments: Arguments) -> None:
         **arguments.sizes(),
         **arguments.approximation(),
         block_bits=arguments.integer("--block-bits"),
+        layout=arguments["--layout"],
         with_counts=arguments["--with-counts"] or None,
         approx=arguments["--approx"] or None,
         min_count="auto" if arguments["--min-count"] == "auto" else arguments.integer("--min-count", 1),

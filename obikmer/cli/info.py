@@ -24,6 +24,7 @@ def _as_text(facts: dict[str, Any]) -> str:
     fingerprints = "approximate, {evidence_bits} bits, z = {z}, on stored {stored_size}-mers"
     rows = {
         "format version": "{format_version}",
+        "layout": "{layout}",
         "k-mer size": "{kmer_size}",
         "evidence": fingerprints if facts["evidence_bits"] else "exact",
         "values": "counts" if facts["with_counts"] else "presence",

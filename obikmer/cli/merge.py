@@ -13,6 +13,7 @@ Options:
   -o, --output OUT          The new index directory.
   --rename-duplicates       Give a repeated label the suffix _2, _3 and so on.
   -p, --partition-bits P    2^P partitions (default: the most among the indexes, or more).
+  --layout LAYOUT           tiles or mphf (default: that of the first).
 {RESOURCES}
 {CLUSTER}
 {MESSAGES}
@@ -33,6 +34,7 @@ def run(arguments: Arguments) -> None:
             arguments["INDEX"],
             rename_duplicates=arguments["--rename-duplicates"],
             partition_bits=arguments.integer("--partition-bits"),
+            layout=arguments["--layout"],
             resources=arguments.resources(),
             reporter=console,
             client=client,

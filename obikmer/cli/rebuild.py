@@ -1,7 +1,7 @@
 from obikmer.cli.arguments import CLUSTER, MESSAGES, RESOURCES, SEL, SETS, Arguments
 
 USAGE = f"""
-Rewrite an index as one layer, with another p, fewer k-mers or fewer genomes.
+Rewrite an index as one layer, with another p or layout, fewer k-mers or fewer genomes.
 
 Usage:
   obikmer rebuild [options] [--ingroup SEL]... [--outgroup SEL]... [--keep SEL]... [--drop SEL]... INDEX
@@ -13,6 +13,7 @@ Options:
   -o, --output OUT          Write a new index (default: rewrite in place).
   --in-place                Agree to lose k-mers or genomes from INDEX itself.
   -p, --partition-bits P    2^P partitions, P from 0 to 14 (default: as it is).
+  --layout LAYOUT           tiles or mphf (default: as it is).
   --min-count N             Remove lower counts from each genome.
   --max-count N             Remove higher counts from each genome.
 {SETS}
@@ -24,6 +25,7 @@ Options:
 
 Examples:
   obikmer rebuild -p 8 genomes.idx
+  obikmer rebuild --layout tiles old.idx
   obikmer rebuild --min-in all -o core.idx genomes.idx
   obikmer rebuild --drop contaminated --in-place genomes.idx
 """
@@ -39,6 +41,7 @@ def run(arguments: Arguments) -> None:
             arguments["INDEX"],
             arguments["--output"],
             partition_bits=arguments.integer("--partition-bits"),
+            layout=arguments["--layout"],
             min_count=arguments.integer("--min-count"),
             max_count=arguments.integer("--max-count"),
             sets=arguments.sets(),

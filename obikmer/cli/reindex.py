@@ -10,7 +10,7 @@ The stored words stay as they are, so with -z Z the index answers for k-mers tha
 An approximate index keeps its Z and B unless they are given.
 
 Options:
-  --approx                  Keep fingerprints: half the size, with false positives.
+  --approx                  Keep fingerprints, with false positives. Tiles become mphf, and grow.
   --exact                   Keep exact evidence, and set Z back to 1.
 {APPROXIMATION}
 {RESOURCES}

@@ -13,6 +13,7 @@ MAX_WORD_SIZE = 31
 MAX_Z = 30
 PARTITION_KMERS = 500_000
 COUNTS_PER_KMER = 4
+LAYOUTS = ("tiles", "mphf")
 
 
 def require_range(name: str, value: int, low: int, high: int) -> None:
@@ -25,11 +26,17 @@ def require_kmer_size(size: int) -> None:
         raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_WORD_SIZE}, not {size!r}")
 
 
+def require_layout(layout: str) -> None:
+    if layout not in LAYOUTS:
+        raise UsageError(f"--layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
+
+
 class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     """Everything that decides what an index stores and where.
 
     The index stores words of `stored_size` bases and answers for `kmer_size = stored_size + z - 1`.
     `evidence_bits` is 0 for exact evidence, else the width of a fingerprint.
+    `layout` is "tiles" or "mphf"; fingerprints and `block_bits` exist only in "mphf".
     """
 
     stored_size: int = 31
@@ -43,6 +50,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     with_counts: bool = False
     evidence_bits: int = 0
     z: int = 1
+    layout: str = "mphf"
 
     def __post_init__(self) -> None:
         require_range("the stored word size (k - z + 1)", self.stored_size, MIN_WORD_SIZE, MAX_WORD_SIZE)
@@ -61,6 +69,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
             raise UsageError(f"--theta must be from 0 to 1, not {self.theta}")
         if self.z > 1 and not self.evidence_bits:
             raise UsageError("-z needs approximate evidence: add --approx")
+        require_layout(self.layout)
+        if self.layout == "tiles" and (self.evidence_bits or self.block_bits):
+            raise UsageError("--layout tiles is exact and has no blocks: it conflicts with --approx and --block-bits")
 
     @property
     def kmer_size(self) -> int:

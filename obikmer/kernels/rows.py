@@ -1,6 +1,6 @@
-"""Tables of per-genome vectors: bit rows for presence, sparse rows for counts. Both have the same methods."""
+"""Tables of per-genome counts, as sparse rows. They have the same methods as the patterns of `presence.py`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from obikmer.kernels.arrays import (
     Array,
-    Bytes,
     Ints,
     Mask,
     Words,
@@ -20,96 +19,9 @@ from obikmer.kernels.arrays import (
     sum_by,
     sum_runs,
 )
-from obikmer.kernels.grouping import Repeats, find_repeats, repeated_lists, stable_order
+from obikmer.kernels.grouping import Repeats, repeated_lists, stable_order
 from obikmer.kernels.parameters import MAX_COUNT
-
-DENSE_CELLS = 1 << 19
-
-
-def dense_slices(rows: int, genomes: int) -> Iterator[slice]:
-    """Slices of rows that are small when written out in full."""
-    step = max(1, DENSE_CELLS // max(1, genomes))
-    return (slice(start, min(rows, start + step)) for start in range(0, rows, step))
-
-
-def presence_words(genomes: int) -> int:
-    return max(1, -(-genomes // 64))
-
-
-def pack_presence(cells: Array) -> Words:
-    """The bits of `PresenceRows` from a (rows, genomes) matrix."""
-    packed = np.zeros((len(cells), 8 * presence_words(cells.shape[1])), np.uint8)
-    packed[:, : -(-cells.shape[1] // 8)] = np.packbits(cells, axis=1, bitorder="little")
-    return packed.view(np.uint64)
-
-
-@dataclass(frozen=True)
-class PresenceRows:
-    """Shape (rows, words); genome g is bit g % 64 of word g // 64."""
-
-    bits: Words
-    genomes: int
-
-    @classmethod
-    def blank(cls, rows: int, genomes: int) -> Self:
-        return cls(np.zeros((rows, presence_words(genomes)), np.uint64), genomes)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        return cls(join([part.bits for part in parts]), parts[0].genomes)
-
-    def __len__(self) -> int:
-        return len(self.bits)
-
-    @property
-    def nbytes(self) -> int:
-        return self.bits.nbytes
-
-    def take(self, ids: Ints) -> Self:
-        return type(self)(self.bits.take(ids, axis=0), self.genomes)
-
-    def dense(self, ids: Ints) -> Bytes:
-        return np.unpackbits(self.bits.take(ids, axis=0).view(np.uint8), 1, self.genomes, "little")
-
-    def column(self, genome: int, ids: Ints) -> Array:
-        return self.bits[ids, genome >> 6] >> (genome & 63) & 1
-
-    def members(self, group: Mask | None = None) -> Ints:
-        """How many genomes, of a group or of all, each row has."""
-        bits = self.bits if group is None else self.bits & pack_presence(group[None, :])
-        return np.bitwise_count(bits).sum(axis=1, dtype=np.intp)
-
-    def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
-        """For each genome, the weights of its rows added up, modulo 2**64."""
-        sums = np.zeros(self.genomes, np.uint64)
-        for part in dense_slices(len(self), self.genomes):
-            row, genome = np.divmod(np.flatnonzero(self.dense(np.arange(part.start, part.stop))), self.genomes)
-            sums += sum_by(genome, weights[part].take(row), self.genomes)
-        return sums
-
-    def repeats(self) -> Repeats:
-        return find_repeats(self.bits)
-
-    def reduce(self, ids: Ints, borders: Ints, operation: np.ufunc) -> Self:
-        """One row for each non-empty run of `ids`, by `np.minimum`, `np.maximum` or `np.add`."""
-        bitwise = np.bitwise_and if operation is np.minimum else np.bitwise_or
-        return type(self)(bitwise.reduceat(self.bits.take(ids, axis=0), borders[:-1], axis=0), self.genomes)
-
-    def renumbered(self, numbers: Ints, genomes: int) -> Self:
-        """Genome g becomes `numbers[g]`, or goes if that is -1. The numbers ascend."""
-        result = self.blank(len(self), genomes)
-        if np.array_equal(numbers, np.arange(self.genomes)):
-            result.bits[:, : self.bits.shape[1]] = self.bits
-            return result
-        kept = np.flatnonzero(numbers >= 0)
-        for part in dense_slices(len(self), max(genomes, self.genomes)):
-            cells = np.zeros((part.stop - part.start, genomes), np.uint8)
-            cells[:, numbers[kept]] = self.dense(np.arange(part.start, part.stop))[:, kept]
-            result.bits[part] = pack_presence(cells)
-        return result
-
-    def presence(self) -> "PresenceRows":
-        return self
+from obikmer.kernels.presence import PresencePatterns
 
 
 @dataclass(frozen=True)
@@ -196,19 +108,20 @@ class CountRows:
         """Only some of the entries."""
         return type(self)(offsets_of(kept).take(self.borders), self.columns[kept], self.counts[kept], self.genomes)
 
+    def widened(self, genomes: int) -> Self:
+        """The same rows among more genomes."""
+        return type(self)(self.borders, self.columns, self.counts, genomes)
+
     def renumbered(self, numbers: Ints, genomes: int) -> Self:
         rows = self.where(numbers.take(self.columns) >= 0)
         return type(self)(rows.borders, numbers.take(rows.columns).astype(np.uint32), rows.counts, genomes)
 
-    def presence(self) -> PresenceRows:
-        words = presence_words(self.genomes)
-        cell = owners(self.members()) * words + (self.columns >> 6)
-        bits = sum_by(cell, np.uint64(1) << (self.columns & 63).astype(np.uint64), len(self) * words)
-        return PresenceRows(bits.reshape(len(self), words), self.genomes)
+    def presence(self) -> PresencePatterns:
+        return PresencePatterns.of_members(self.borders, self.columns, self.genomes)
 
 
 def _saturated(counts: Array) -> Array:
     return np.minimum(counts, MAX_COUNT).astype(np.uint32)
 
 
-Rows = PresenceRows | CountRows
+Rows = PresencePatterns | CountRows

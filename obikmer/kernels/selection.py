@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from obikmer.kernels.arrays import Mask
-from obikmer.kernels.vectors import KmerTable
+from obikmer.kernels.tables import AnyTable
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Quorum:
     outgroup: Mask
     max_out: int
 
-    def applied(self, table: KmerTable) -> KmerTable:
+    def applied(self, table: AnyTable) -> AnyTable:
         rows = table.vectors.rows
         passing = (rows.members(self.ingroup) >= self.min_in) & (rows.members(self.outgroup) <= self.max_out)
         return table.where(passing.take(table.vectors.ids))

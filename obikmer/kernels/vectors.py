@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from obikmer.kernels.arrays import Array, Ints, Mask, Words, offsets_of, ragged_range
-from obikmer.kernels.encoding import Strands
 from obikmer.kernels.grouping import Repeats, find_repeats, repeated_lists
-from obikmer.kernels.rows import CountRows, PresenceRows, Rows
+from obikmer.kernels.presence import PresencePatterns
+from obikmer.kernels.rows import CountRows, Rows
 
 SMALL_COUNTS = 256
+ELEMENTS_PER_KEPT_ROW = 8
 
 
 def blank_rows(rows: int, genomes: int, with_counts: bool) -> Rows:
-    return (CountRows if with_counts else PresenceRows).blank(rows, genomes)
+    return (CountRows if with_counts else PresencePatterns).blank(rows, genomes)
 
 
 def join_rows(parts: Sequence[Any]) -> Rows:
@@ -90,18 +91,34 @@ class Vectors:
     def nonzero(self) -> Mask:
         return (self.rows.members() > 0).take(self.ids)
 
+    def _used(self) -> Ints:
+        is_used = np.zeros(len(self.rows), bool)
+        is_used[self.ids] = True
+        return np.flatnonzero(is_used)
+
+    def _renumbered(self, used: Ints, numbers: Ints, rows: Rows) -> "Vectors":
+        renumbered = np.empty(len(self.rows), np.intp)
+        renumbered[used] = numbers
+        return Vectors(renumbered.take(self.ids), rows)
+
     def compacted(self) -> "Vectors":
         """The same vectors, with each used row once."""
         if len(self.rows) == 1 and len(self):
             return self
-        is_used = np.zeros(len(self.rows), bool)
-        is_used[self.ids] = True
-        used = np.flatnonzero(is_used)
-        rows = self.rows.take(used)
+        rows = self.rows.take(used := self._used())
         distinct, numbers = rows.repeats().renumber(len(used))
-        renumbered = np.empty(len(self.rows), np.intp)
-        renumbered[used] = numbers
-        return Vectors(renumbered.take(self.ids), rows.take(distinct))
+        return self._renumbered(used, numbers, rows.take(distinct))
+
+    def trimmed(self) -> "Vectors":
+        """The same vectors, without the unused rows if these may be many."""
+        if ELEMENTS_PER_KEPT_ROW * len(self.rows) <= len(self):
+            return self
+        return self._renumbered(used := self._used(), np.arange(len(used)), self.rows.take(used))
+
+    def repeated(self, times: Ints) -> "Vectors":
+        if len(self.rows) == 1:
+            return self.uniform(int(times.sum()), self.rows)
+        return Vectors(np.repeat(self.ids, times), self.rows)
 
     def spread(self, positions: Ints, size: int) -> "Vectors":
         """These vectors at some of `size` positions, and empty ones elsewhere."""
@@ -109,20 +126,30 @@ class Vectors:
         ids[positions] = self.ids
         return Vectors(ids, join_rows([self.rows, self.rows.blank(1, self.rows.genomes)]))
 
+    def summed(self, borders: Ints) -> "Vectors":
+        """The sum of each non-empty run of vectors, with these rows and more. Equal runs are added up once."""
+        sizes, ids = np.diff(borders), self.ids.take(borders[:-1])
+        if not len(several := np.flatnonzero(sizes > 1)):
+            return Vectors(ids, self.rows)
+        sizes = sizes.take(several)
+        members, borders = self.ids.take(ragged_range(borders.take(several), sizes)), offsets_of(sizes)
+        distinct, numbers = repeated_lists(borders, members.view(np.uint64)).renumber(len(several))
+        sizes = sizes.take(distinct)
+        sums = self.rows.reduce(members.take(ragged_range(borders.take(distinct), sizes)), offsets_of(sizes), np.add)
+        ids[several] = numbers + len(self.rows)
+        return Vectors(ids, join_rows([self.rows, sums]))
+
     def pooled(self, repeats: Repeats) -> "Vectors":
-        """Give each first occurrence the sum of its group's vectors. Equal groups are added up once."""
+        """Give each first occurrence the sum of its group's vectors."""
         if not len(repeats.first):
             return self
         borders = offsets_of(repeats.sizes + 1)
         members = np.empty(borders[-1], np.intp)
         members[borders[:-1]] = self.ids.take(repeats.first)
         members[ragged_range(borders[:-1] + 1, repeats.sizes)] = self.ids.take(repeats.later)
-        distinct, numbers = repeated_lists(borders, members.view(np.uint64)).renumber(len(repeats.first))
-        sizes = repeats.sizes.take(distinct) + 1
-        sums = self.rows.reduce(members.take(ragged_range(borders.take(distinct), sizes)), offsets_of(sizes), np.add)
-        ids = self.ids.copy()
-        ids[repeats.first] = numbers + len(self.rows)
-        return Vectors(ids, join_rows([self.rows, sums]))
+        sums, ids = Vectors(members, self.rows).summed(borders), self.ids.copy()
+        ids[repeats.first] = sums.ids
+        return Vectors(ids, sums.rows)
 
     def combined(self, other: "Vectors", operation: np.ufunc) -> "Vectors":
         """The element-wise `np.minimum` or `np.maximum`, worked out once for each distinct pair of rows."""
@@ -137,40 +164,3 @@ class Vectors:
         rows = join_rows([self.rows, other.rows]).reduce(pairs, np.arange(0, len(pairs) + 1, 2), operation)
         runs = Vectors(numbers, rows).compacted()
         return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows)
-
-
-@dataclass(frozen=True)
-class KmerTable:
-    """K-mers and their vectors. Where it can, the order keeps overlapping k-mers side by side."""
-
-    kmers: Strands
-    vectors: Vectors
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["KmerTable"]) -> "KmerTable":
-        parts = [part for part in parts if len(part)] or parts[:1]
-        return cls(Strands.concatenate([p.kmers for p in parts]), Vectors.concatenate([p.vectors for p in parts]))
-
-    def __len__(self) -> int:
-        return len(self.kmers)
-
-    def take(self, positions: Ints) -> "KmerTable":
-        return KmerTable(self.kmers.take(positions), self.vectors.take(positions))
-
-    def where(self, kept: Mask) -> "KmerTable":
-        return self if kept.all() else self.take(np.flatnonzero(kept))
-
-    def with_rows(self, rows: Rows) -> "KmerTable":
-        return KmerTable(self.kmers, self.vectors.with_rows(rows))
-
-    def compacted(self) -> "KmerTable":
-        return KmerTable(self.kmers, self.vectors.compacted())
-
-    def without_empty(self) -> "KmerTable":
-        """Only the k-mers that some genome has."""
-        return self if self.vectors.rows.members().all() else self.where(self.vectors.nonzero())
-
-    def distinct(self) -> "KmerTable":
-        """Each k-mer once, with the sum of its vectors."""
-        repeats = find_repeats(self.kmers.canonical())
-        return KmerTable(self.kmers, self.vectors.pooled(repeats)).where(repeats.is_first(len(self))).compacted()

@@ -6,8 +6,8 @@ from typing import Any
 
 from obikmer.errors import UsageError
 from obikmer.formats.sources import PathLike, total_size
-from obikmer.kernels.counting import Tally
 from obikmer.kernels.spectra import Spectrum
+from obikmer.kernels.tally import Tally
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import Options
 from obikmer.operations.resume import BuildState, Plan
@@ -105,7 +105,7 @@ class _Build:
         workers = self.job.workers()
         memory = self.job.share(workers) // 2
         stages = [Dereplicate(memory), Survey(self.addition.counting(memory))]
-        total = Tally.zero(len(self.genomes))
+        total = Tally.zero()
         with self.job.phase("count for the spectrum", len(ranges)) as phase:
             for _, tally in self.job.run(ranges, stages, workers, phase.notice):
                 total += tally
@@ -166,8 +166,8 @@ class _Build:
             bases[read.genome] += read.bases
         summaries = []
         for number, label in enumerate(addition.labels):
-            spectrum, kept = tally.spectrum(number), int(tally.kept[number])
-            dropped = int(tally.low_entropy[number]), sum(spectrum.values()) - kept
+            spectrum, kept = tally.spectrum(number), tally.kept(number)
+            dropped = tally.low_entropy(number), sum(spectrum.values()) - kept
             read_in = records[number], bases[number]
             summaries.append(
                 GenomeSummary(label, label not in addition.known, *read_in, kept, *dropped, max(spectrum, default=0))

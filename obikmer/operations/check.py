@@ -2,7 +2,7 @@
 
 from obikmer.errors import StoreError
 from obikmer.formats.sources import PathLike
-from obikmer.kernels.counting import Tally
+from obikmer.kernels.tally import Tally
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.stages.memory import reading_bytes
 from obikmer.stages.verify import Verify
@@ -19,7 +19,7 @@ def check(path: PathLike, *, resources: Resources | None = None, reporter: Repor
         snapshot = Snapshot.open(path, check_sizes=False)
         spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
         problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]
-        partitions, total = snapshot.filled_partitions(), Tally.zero(len(snapshot.genomes))
+        partitions, total = snapshot.filled_partitions(), Tally.zero()
         workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
         with job.phase("check", len(partitions)) as phase:
             for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, True):

@@ -9,14 +9,12 @@ from obikmer.formats.matrices import newick
 from obikmer.formats.plots import plot_distances
 from obikmer.formats.sources import PathLike
 from obikmer.kernels.arrays import Floats
-from obikmer.kernels.distances import METRICS, distances_from
+from obikmer.kernels.distances import METRICS, turn_into_distances
+from obikmer.kernels.overlaps import LesserCounts, SharedKmers
 from obikmer.kernels.trees import METHODS, Tree, neighbour_joining, upgma
 from obikmer.operations.job import WORKER_BYTES, Job
-from obikmer.stages.distance import Overlaps
+from obikmer.stages.distance import Overlaps, genome_order
 from obikmer.store.snapshot import Snapshot
-
-MATRIX_COPIES = 4
-MAX_TASKS = 256
 
 
 def require_tree_method(method: str, metric: str) -> None:
@@ -55,12 +53,17 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
     if counted and not snapshot.parameters.with_counts:
         way_out = "build the index with --with-counts, or use --metric jaccard"
         raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
-    overlaps = np.zeros((len(snapshot.genomes),) * 2)
-    partitions = snapshot.filled_partitions()
-    tasks = [partitions[first::MAX_TASKS] for first in range(min(MAX_TASKS, len(partitions)))]
-    job.require(MATRIX_COPIES * overlaps.nbytes, "keep fewer genomes with `obikmer rebuild --keep`")
-    workers = job.workers(WORKER_BYTES + 3 * overlaps.nbytes, len(tasks))
+    genomes, partitions = len(snapshot.genomes), snapshot.filled_partitions()
+    narrow = not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31
+    dtype = np.int32 if narrow else np.int64
+    matrix_bytes, sums_bytes = 8 * genomes**2, np.dtype(dtype).itemsize * genomes**2
+    job.require(matrix_bytes + sums_bytes + WORKER_BYTES, "keep fewer genomes with `obikmer rebuild --keep`")
+    workers = job.workers(WORKER_BYTES + sums_bytes, len(partitions), set_aside=matrix_bytes)
+    matrix = np.zeros((genomes, genomes))
     with job.phase("compare", len(partitions)) as phase:
-        for part in job.run(tasks, [Overlaps(snapshot, counted)], workers, phase.notice):
-            overlaps += part
-    return Distances(snapshot.labels, metric, distances_from(overlaps, metric, snapshot.parameters.stored_size))
+        kind, order = (LesserCounts, np.arange(genomes)) if counted else (SharedKmers, genome_order(snapshot))
+        stage = Overlaps(snapshot, kind, order, dtype)
+        for band in job.run([[partition] for partition in partitions], [stage], workers, phase.notice):
+            matrix[band.genomes] += band.rows
+    turn_into_distances(matrix, metric, snapshot.parameters.stored_size)
+    return Distances(snapshot.labels, metric, matrix)

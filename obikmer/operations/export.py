@@ -22,6 +22,7 @@ from obikmer.stages.memory import partition_bytes, reading_bytes
 from obikmer.stages.reader import Source
 from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WholeReader, WholeScatter, WriteSuperKmers
+from obikmer.store.layouts import layer_type
 from obikmer.store.runs import BIN_BITS, Run
 from obikmer.store.snapshot import Snapshot
 
@@ -51,7 +52,8 @@ def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes
 def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
     """Returns the number of unitigs."""
     quorum = quorum_for(snapshot.genomes, sets)
-    needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if quorum else 0
+    made_anew = quorum or not layer_type(snapshot.parameters).stores_unitigs
+    needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if made_anew else 0
     return _export(job, snapshot, SpellUnitigs(snapshot, quorum), needed, output)
 
 

@@ -13,7 +13,7 @@ from obikmer.formats.sources import PathLike
 from obikmer.kernels.arrays import Words
 from obikmer.kernels.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.rows import dense_slices
+from obikmer.kernels.presence import dense_slices
 from obikmer.kernels.spectra import Spectrum
 from obikmer.kernels.vectors import Vectors
 from obikmer.operations.annotate import genome_number
@@ -26,9 +26,8 @@ from obikmer.stages.answers import Match, MatchAnswerer
 from obikmer.stages.export import selected_tables
 from obikmer.stages.query import Query, answers_in_order, batches, chunks_of
 from obikmer.stages.reader import sequence_letters
-from obikmer.stages.search import drop_low_entropy
-from obikmer.store.lookup import Lookup
-from obikmer.store.snapshot import FORMAT_VERSION, METADATA, Genome, Snapshot
+from obikmer.store.layouts import open_lookup
+from obikmer.store.snapshot import METADATA, Genome, Snapshot, format_version
 
 Kmers = NDArray[np.uint64] | Iterable[str | bytes]
 LOOKUP_BATCH = 1 << 21
@@ -44,7 +43,7 @@ class Index:
     def __init__(self, path: PathLike, *, resources: Resources | None = None) -> None:
         self._snapshot, self._resources = Snapshot.open(path), resources
         self._memory = Job(resources).share(1)
-        self._lookup = Lookup(self._snapshot, self._memory // 2)
+        self._lookup = open_lookup(self._snapshot, self._memory // 2)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self.path, self._resources)
@@ -81,7 +80,7 @@ class Index:
         snapshot, parameters = self._snapshot, self.parameters
         size = sum(record.size for _, record in snapshot.files()) + (self.path / METADATA).stat().st_size
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": format_version(parameters),
             "kmer_size": parameters.kmer_size,
             "evidence": parameters.evidence,
             **{name: getattr(parameters, name) for name in parameters.__struct_fields__},
@@ -93,11 +92,7 @@ class Index:
         }
 
     def _word_vectors(self, words: Words) -> Vectors:
-        words = canonical(words, self.parameters.stored_size)
-        vectors = self._lookup.loose(words)
-        if self.parameters.evidence_bits:
-            drop_low_entropy(words, vectors, self.parameters)
-        return vectors
+        return self._lookup.loose(canonical(words, self.parameters.stored_size))
 
     def _vectors(self, kmers: Kmers) -> Iterator[Vectors]:
         size, stored = self.parameters.kmer_size, self.parameters.stored_size
@@ -142,7 +137,8 @@ class Index:
         results = (
             found for batch in batches(records, size, self.parameters.kmer_size) for found in query.results(batch)
         )
-        return (match for answer in answers_in_order(results, answerer) for match in answer.matches)
+        answers = answers_in_order(results, answerer, self.parameters.kmer_size)
+        return (match for answer in answers for match in answer.matches)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
         """Batches of stored canonical k-mers, each with its (k-mers, genomes) counts; all, or those `sets` picks."""

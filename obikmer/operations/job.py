@@ -112,9 +112,9 @@ class Job(contextlib.ExitStack):
         self.warnings.append(message)
         self.reporter.warning(message)
 
-    def workers(self, each_needs: int = 0, tasks: int | None = None) -> int:
+    def workers(self, each_needs: int = 0, tasks: int | None = None, *, set_aside: int = 0) -> int:
         """As many as the threads, the memory and the limit on open files allow, and at least one."""
-        by_memory = (self.memory - PARENT_BYTES) // max(WORKER_BYTES, each_needs)
+        by_memory = (self.memory - PARENT_BYTES - set_aside) // max(WORKER_BYTES, each_needs)
         by_files = (open_file_limit() - 32) // DESCRIPTORS_PER_WORKER
         by_tasks = self.threads if tasks is None else tasks
         return 1 if self.client else max(1, min(self.threads, by_memory, by_files, by_tasks))

@@ -15,6 +15,7 @@ from obikmer.kernels.parameters import (
     Parameters,
     fitted_minimizer_size,
     require_kmer_size,
+    require_layout,
     require_range,
 )
 
@@ -27,6 +28,7 @@ SAME_NAMES = (
     "theta",
     "entropy_word_size",
     "with_counts",
+    "layout",
 )
 
 
@@ -79,6 +81,7 @@ class Options:
     z: int | None = None
     evidence_bits: int | None = None
     fp: float | None = None
+    layout: str | None = None
     min_count: int | Literal["auto"] = 1
     max_count: int | None = None
     count_bits: int | None = None
@@ -96,6 +99,10 @@ class Options:
             )
         if self.count_bits is not None:
             require_range("--count-bits", self.count_bits, 2, 32)
+        if self.layout is not None:
+            require_layout(self.layout)
+        if self.layout == "tiles" and _implies_mphf(self):
+            raise UsageError("--layout tiles conflicts with --approx, -z, --evidence-bits, --fp and --block-bits")
         if self.entropy_filter is False and (self.theta, self.entropy_word_size) != (None, None):
             raise UsageError("--no-entropy-filter conflicts with --theta and --entropy-word-size")
         if self.approx is False and _tunes_approximation(self):
@@ -104,6 +111,10 @@ class Options:
 
 def _tunes_approximation(options: Options) -> bool:
     return (options.z, options.evidence_bits, options.fp) != (None, None, None)
+
+
+def _implies_mphf(options: Options) -> bool:
+    return bool(options.approx) or _tunes_approximation(options) or options.block_bits is not None
 
 
 def _given(options: Options) -> dict[str, Any]:
@@ -122,7 +133,8 @@ def _new_parameters(options: Options) -> Parameters:
     minimizer = fitted_minimizer_size(stored) if options.minimizer_size is None else options.minimizer_size
     if z > 1 and minimizer % 2 and minimizer < size:
         minimizer = fitted_minimizer_size(stored, minimizer)
-    return Parameters(stored_size=stored, minimizer_size=minimizer, evidence_bits=bits, z=z, **_given(options))
+    given: dict[str, Any] = {"layout": "mphf" if _implies_mphf(options) else "tiles"} | _given(options)
+    return Parameters(stored_size=stored, minimizer_size=minimizer, evidence_bits=bits, z=z, **given)
 
 
 def _require_agreement(options: Options, index: Parameters) -> None:

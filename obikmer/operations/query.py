@@ -15,22 +15,21 @@ from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, Fas
 from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
 from obikmer.stages.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.stages.query import Query, RecordReader, answers_in_order
-from obikmer.store.lookup import Lookup
+from obikmer.store.layouts import lookup_type, open_lookup
 from obikmer.store.snapshot import Snapshot
 
 FORMATS = ("fasta", "tsv", "bed")
 USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
-LETTERS_PER_LAYER = 1 << 14  # each layer probed costs about a hundred calls into numpy
 LEAST_BATCH_LETTERS = 1 << 10
 MAX_BATCH_BYTES = 1 << 30
-BYTES_PER_LETTER = 60
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
 
 
 def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
-    wanted = min(max(USUAL_BATCH_LETTERS, LETTERS_PER_LAYER * sum(map(len, snapshot.partitions))), MAX_BATCH_LETTERS)
+    kind, layer_count = lookup_type(snapshot.parameters), sum(map(len, snapshot.partitions))
+    wanted = min(max(USUAL_BATCH_LETTERS, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
-    per_letter = BYTES_PER_LETTER + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
+    per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
@@ -87,11 +86,11 @@ def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple
     size = batch_letters(snapshot, share // 2)
     stages = [
         RecordReader(files, readers, answerer.detail, size, snapshot.parameters.kmer_size),
-        Query(Lookup(snapshot, share // 3), answerer),
+        Query(open_lookup(snapshot, share // 3), answerer),
     ]
     with job.phase("query", total_size(files), "B") as phase:
         results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, True), job.tmp_dir)
-        yield from answers_in_order(results, answerer, job.tmp_dir)
+        yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
 
 
 def answer_files(

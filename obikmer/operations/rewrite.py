@@ -11,8 +11,9 @@ import numpy as np
 
 from obikmer.errors import StoreError, UsageError
 from obikmer.formats.sources import PathLike
-from obikmer.kernels.counting import Bounds, Tally
+from obikmer.kernels.counting import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
+from obikmer.kernels.tally import Tally
 from obikmer.operations.annotate import updated_meta
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
@@ -23,7 +24,7 @@ from obikmer.stages.index import PartitionBuilt
 from obikmer.stages.memory import partition_bytes, reading_bytes
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
 from obikmer.store.files import checksum
-from obikmer.store.snapshot import Genome, Manifest, Snapshot
+from obikmer.store.snapshot import Genome, Manifest, Snapshot, stored_parameters
 from obikmer.store.transaction import Transaction
 
 MERGE_CONDITIONS = {
@@ -97,7 +98,9 @@ def _rewrite(
 def _rewrite_as_new(
     job: Job, output: PathLike, origins: list[Origin], parameters: Parameters, genomes: list[Genome]
 ) -> None:
-    recipe = checksum([msgspec.json.encode([parameters, genomes, [origin.recipe() for origin in origins]])])
+    recipe = checksum(
+        [msgspec.json.encode([stored_parameters(parameters), genomes, [origin.recipe() for origin in origins]])]
+    )
     transaction = job.enter_context(Transaction(output, create=True, tmp_dir=job.tmp_dir))
     if not transaction.base:
         _rewrite(job, transaction, origins, parameters, genomes, recipe)
@@ -105,6 +108,16 @@ def _rewrite_as_new(
         job.reporter.info(f"{transaction.root} holds this result already")
     else:
         raise StoreError(f"{transaction.root} is an index already; choose another output, or remove that one")
+
+
+def _with_layout(source: Snapshot, layout: str | None) -> Parameters:
+    parameters = source.parameters
+    if layout in (None, parameters.layout):
+        return parameters
+    if layout == "tiles" and parameters.evidence_bits:
+        advice = "run `obikmer reindex --exact` on it first"
+        raise UsageError(f"--layout tiles is always exact, and {source.root} has approximate evidence; {advice}")
+    return msgspec.structs.replace(parameters, layout=layout, block_bits=0)
 
 
 def _distinct_labels(labels: list[str], rename_duplicates: bool) -> list[str]:
@@ -126,6 +139,7 @@ def merge(
     *,
     rename_duplicates: bool = False,
     partition_bits: int | None = None,
+    layout: str | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
     client: Any = None,
@@ -135,6 +149,7 @@ def merge(
     Args:
         rename_duplicates: give a repeated label the suffix _2, _3 and so on, rather than fail.
         partition_bits: by default the largest among the indexes, or more if their union needs it.
+        layout: "tiles" or "mphf"; by default that of the first.
     """
     with Job(resources, reporter, client) as job:
         sources = [Snapshot.open(path) for path in as_paths(indexes)]
@@ -165,7 +180,9 @@ def merge(
                 sum(source.stored_counts for source in sources) * all(counted),
             )
             partition_bits = max(planned, *(source.parameters.partition_bits for source in sources))
-        parameters = msgspec.structs.replace(first.parameters, partition_bits=partition_bits, with_counts=all(counted))
+        parameters = msgspec.structs.replace(
+            _with_layout(first, layout), partition_bits=partition_bits, with_counts=all(counted)
+        )
         _rewrite_as_new(job, output, origins, parameters, genomes)
 
 
@@ -183,6 +200,7 @@ def rebuild(
     output: PathLike | None = None,
     *,
     partition_bits: int | None = None,
+    layout: str | None = None,
     min_count: int | None = None,
     max_count: int | None = None,
     sets: SetOptions | None = None,
@@ -196,7 +214,7 @@ def rebuild(
     """Rewrite an index as one layer, in place unless there is an `output`.
 
     The count bounds apply first, then `sets`, then `keep` and `drop`; k-mers left in no genome go.
-    Any of these, in place, needs `in_place=True`.
+    Any of these, in place, needs `in_place=True`. `layout` converts an exact index to "tiles" or "mphf".
     """
     if output is not None and os.path.realpath(output) == os.path.realpath(path):
         output = None
@@ -221,7 +239,7 @@ def rebuild(
         genomes = _bounded(list(itertools.compress(source.genomes, kept)), bounds)
         origins = [Origin(source, np.where(kept, np.cumsum(kept) - 1, -1), len(genomes), bounds, quorum)]
         bits = source.parameters.partition_bits if partition_bits is None else partition_bits
-        parameters = msgspec.structs.replace(source.parameters, partition_bits=bits)
+        parameters = msgspec.structs.replace(_with_layout(source, layout), partition_bits=bits)
         if transaction:
             _rewrite(job, transaction, origins, parameters, genomes, "")
         elif output is not None:
@@ -246,16 +264,26 @@ def reindex(
         base = transaction.existing
         current = (base.parameters.evidence_bits or DEFAULT_EVIDENCE_BITS, base.parameters.z)
         bits, z = resolve_approximation(evidence_bits, z, fp, current) if approx else (0, 1)
-        parameters = msgspec.structs.replace(base.parameters, evidence_bits=bits, z=z)
+        layout = "mphf" if approx else base.parameters.layout
+        parameters = msgspec.structs.replace(base.parameters, evidence_bits=bits, z=z, layout=layout)
         if parameters == base.parameters:
             return
         layers = list(base.partitions)
         items = base.filled_partitions() if bits != base.parameters.evidence_bits else []
-        stages = [Reindex(base, transaction.layer_writer(parameters, []))]
+        stages = [Reindex(base, transaction.layer_writer(parameters, [genome.count_bits for genome in base.genomes]))]
+        needed = reading_bytes(base)
+        if converts := layout != base.parameters.layout:
+            needed = max(needed, partition_bytes(max(base.partition_sizes())))
         with job.phase("convert evidence", len(items)) as phase:
-            workers = job.workers(job.require(reading_bytes(base)), len(items))
+            workers = job.workers(job.require(needed), len(items))
             for result in job.run(items, stages, workers, phase.notice):
                 layers[result.number] = result.layers
                 transaction.prepare(result.number, result.layers)
                 phase.advance()
-        transaction.commit(parameters, base.genomes, Manifest(layers, base.manifest.spectra))
+        committed = transaction.commit(parameters, base.genomes, Manifest(layers, base.manifest.spectra))
+        if converts:
+            before, after = (sum(record.size for _, record in state.files()) / 1e6 for state in (base, committed))
+            job.warn(
+                f"fingerprints need the mphf layout, which is larger than tiles: the index grows from {before:,.1f} "
+                f"to {after:,.1f} MB; `obikmer reindex --exact` and `obikmer rebuild --layout tiles` undo that"
+            )

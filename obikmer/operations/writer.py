@@ -13,9 +13,10 @@ import numpy as np
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.histograms import read_histogram
 from obikmer.formats.sources import PathLike
-from obikmer.kernels.counting import Bounds, Tally
+from obikmer.kernels.counting import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits
 from obikmer.kernels.spectra import Spectrum
+from obikmer.kernels.tally import Tally
 from obikmer.operations.annotate import updated_meta
 from obikmer.operations.options import Options, parameters_for
 from obikmer.pipeline.stage import Stage, run_in_process
@@ -42,7 +43,7 @@ class Forecast:
         """One fixed bin stands for all."""
         sample = [BinRange(runs, range(1), BIN_BITS)] if runs else []
         results = list(run_in_process(sample, [Dereplicate(counting.memory_bytes), Survey(counting)]))
-        counts = sum(int(tally.kept.sum()) for _, tally in results)
+        counts = sum(tally.all_kept() for _, tally in results)
         return cls(
             BINS * sum(kmers for kmers, _ in results),
             BINS * counts * (counting.parameters.with_counts and counting.genomes > 1),
@@ -107,7 +108,7 @@ class Addition:
         self, built: Iterable[PartitionBuilt], partition_bits: int, metas: Sequence[Mapping[str, str]]
     ) -> tuple[Snapshot, Tally]:
         partitions = list(self.base.partitions) if self.base else [[] for _ in range(1 << partition_bits)]
-        tallies = [Tally.zero(len(self.labels))]
+        tallies = [Tally.zero()]
         for partition in built:
             partitions[partition.number] = partition.layers
             tallies.append(partition.tally)

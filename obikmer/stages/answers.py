@@ -4,7 +4,7 @@ import abc
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,13 +13,15 @@ from obikmer.formats.parsing import Detail
 from obikmer.formats.records import Records
 from obikmer.formats.tables import cell, table_line
 from obikmer.formats.titles import header_parts, json_text, record_ids
-from obikmer.kernels.arrays import Array, Ints, Mask, bounded_slices, offsets_of
+from obikmer.kernels.arrays import Array, Ints, Mask, bounded_slices
 from obikmer.kernels.grouping import find_repeats
-from obikmer.kernels.hits import Hits
-from obikmer.kernels.rows import dense_slices
+from obikmer.kernels.hits import Hits, Matches, Needs
+from obikmer.kernels.presence import dense_slices
 from obikmer.kernels.text import digits, separated, side_by_side, squeezed
+from obikmer.stages.long_records import LongRecord
 
 COVERAGE_VALUES = 1 << 20
+STAND_IN = b"\0"  # for a long record's letters or text, which wait in a file
 UNSAFE_CELL = re.compile(rb"""\n[-=+@'"]""")
 
 
@@ -61,9 +63,12 @@ def id_cells(titles: list[bytes]) -> list[bytes]:
 def lines_of(*columns: Sequence[bytes] | bytes) -> bytes:
     """Interleave lists and constants; one `join` is far faster than formatting line by line."""
     count = next(len(column) for column in columns if not isinstance(column, bytes))
-    pieces = [b""] * (count * len(columns))
-    for position, column in enumerate(columns):
-        pieces[position :: len(columns)] = [column] * count if isinstance(column, bytes) else column
+    merged: list[Sequence[bytes] | bytes] = []
+    for constant, group in itertools.groupby(columns, lambda column: isinstance(column, bytes)):
+        merged += filter(None, [b"".join(group)] if constant else group)  # type: ignore[arg-type]
+    pieces = [b""] * (count * len(merged))
+    for position, column in enumerate(merged):
+        pieces[position :: len(merged)] = [column] * count if isinstance(column, bytes) else column
     return b"".join(pieces)
 
 
@@ -90,13 +95,23 @@ class Answerer(abc.ABC):
 
     detail = Detail.TITLES
     echoes = False
-    needs_positions = needs_counts = False
+    needs = Needs.TALLIES
 
     def header(self) -> bytes:
         return b""
 
     @abc.abstractmethod
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]: ...
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        for answer in self.answers(Records(STAND_IN + b"\n", [title], [STAND_IN]), record.hits()):
+            if not (self.echoes and answer.data):
+                yield answer
+                continue
+            head, _, tail = answer.data.rpartition(STAND_IN)
+            yield replace(answer, data=head)
+            yield from map(Answer, record.echo())
+            yield Answer(tail)
 
 
 class GenomeAnswerer(Answerer):
@@ -111,24 +126,24 @@ class GenomeAnswerer(Answerer):
             yield from self._answer(records.titles[part], sequences[part], hits[part])
 
     def _blocks(self, hits: Hits) -> Iterator[slice]:
-        """Few enough records that a value for each genome, or for each window too, stays small."""
-        for part in dense_slices(len(hits), len(self.labels)):
-            if not self.needs_positions:
+        """Few enough records that a value for each genome that matches, or for each window too, stays small."""
+        for part in hits.blocks():
+            if self.needs is Needs.TALLIES:
                 yield part
                 continue
-            values = hits.sizes[part] * np.count_nonzero(hits[part].matches(), axis=1)
+            values = hits.sizes[part] * np.diff(hits[part].matches().borders)
             for piece in bounded_slices(values, COVERAGE_VALUES):
                 yield slice(part.start + piece.start, part.start + piece.stop)
 
     @abc.abstractmethod
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]: ...
 
-    def _coverages(self, hits: Hits, matches: Ints) -> Iterator[tuple[int, list[int], Array, Ints]]:
+    def _coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
         """For each genome that matches: itself, its records, its values, and the records' borders in those."""
-        hits = replace(hits, vectors=hits.vectors.compacted())
-        for genome in np.flatnonzero(matches.any(axis=0)).tolist():
-            records = np.flatnonzero(matches[:, genome])
-            yield genome, records.tolist(), *hits.coverage(genome, records, self.kmer_size)
+        hits, records = replace(hits, vectors=hits.vectors.compacted()), matches.records()
+        for genome in sorted(set(matches.genomes.tolist())):
+            own = records.compress(matches.genomes == genome)
+            yield genome, own.tolist(), *hits.coverage(genome, own, self.kmer_size)
 
 
 class FastaAnswerer(GenomeAnswerer):
@@ -136,29 +151,47 @@ class FastaAnswerer(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.needs_positions = self.needs_counts = with_coverage
+        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
         self.keys = [json_text(label) for label in labels]
 
-    def _match_members(self, matches: Ints) -> list[bytes]:
-        """The members of `kmer_matches` for each row. Each distinct member is formatted once."""
-        record, genome = np.nonzero(matches)
-        counts = matches[record, genome]
-        distinct, numbers = find_repeats((genome << 40 | counts).view(np.uint64)).renumber(len(genome))
-        pairs = zip(genome[distinct].tolist(), counts[distinct].tolist(), strict=True)
+    def _match_members(self, matches: Matches) -> list[bytes]:
+        """The members of `kmer_matches` for each record. Each distinct member is formatted once."""
+        distinct, numbers = find_repeats(matches.cells()).renumber(len(matches.genomes))
+        pairs = zip(matches.genomes[distinct].tolist(), matches.counts[distinct].tolist(), strict=True)
         members = picked([b"%b:%d" % (self.keys[number], count) for number, count in pairs], numbers)
-        borders = offsets_of(np.count_nonzero(matches, axis=1)).tolist()
-        return [b",".join(members[start:stop]) for start, stop in itertools.pairwise(borders)]
+        return [b",".join(members[start:stop]) for start, stop in itertools.pairwise(matches.borders.tolist())]
 
-    def _coverage_pieces(self, hits: Hits, matches: Ints) -> Iterator[bytes]:
-        """The coverage of one record, which may be a chromosome that many genomes match, a little at a time."""
-        for order, (genome, _, values, _) in enumerate(self._coverages(hits, matches)):
-            yield b"%b%b:[" % (b"," if order else b"", self.keys[genome])
-            for start in range(0, len(values), COVERAGE_VALUES):
-                text = squeezed(separated(values[None, start : start + COVERAGE_VALUES], b","))
-                yield text if start else text[1:]
-            yield b"]"
+    def _tallies(self, hits: Hits, matches: Matches) -> list[bytes]:
+        """How each record's JSON object starts. Most reads of a run have the same few tallies."""
+        found, kinds = hits.found(), matches.repeats().renumber(len(hits))[1]
+        distinct, numbers = find_repeats(np.column_stack([hits.totals, found, kinds]).view(np.uint64)).renumber(
+            len(hits)
+        )
+        members = self._match_members(matches.take(distinct))
+        tallies = zip(hits.totals[distinct].tolist(), found[distinct].tolist(), members, strict=True)
+        return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % tally for tally in tallies], numbers)
 
-    def _coverage_members(self, hits: Hits, matches: Ints) -> list[bytes]:
+    def _in_pieces(
+        self, title: bytes, letters: Iterable[bytes], hits: Hits, coverage: Callable[[int], Iterable[Array]]
+    ) -> Iterator[Answer]:
+        """One record with its coverage, a little at a time: it may be a chromosome that many genomes match."""
+        matches, (ids, theirs) = hits.matches(), header_parts([title], with_coverage=True)
+        yield Answer(lines_of(b">", ids, self._tallies(hits, matches), b',"coverage":{'), _matched(hits.found()))
+        for order, genome in enumerate(matches.genomes.tolist()):
+            opening = b"%b%b:[" % (b"]," if order else b"", self.keys[genome])
+            for values in coverage(genome):
+                for start in range(0, len(values), COVERAGE_VALUES):
+                    yield Answer(opening + squeezed(separated(values[None, start : start + COVERAGE_VALUES], b","))[1:])
+                    opening = b","
+        yield Answer(b"%b}%b}\n" % (b"]" * bool(len(matches.genomes)), theirs[0]))
+        yield from map(Answer, itertools.chain(letters, [b"\n"]))
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        if not self.with_coverage:
+            return super().long_answers(title, record)
+        return self._in_pieces(title, record.echo(), record.hits(), record.coverage)
+
+    def _coverage_members(self, hits: Hits, matches: Matches) -> list[bytes]:
         members: list[list[bytes]] = [[] for _ in range(len(hits))]
         for genome, records, values, borders in self._coverages(hits, matches):
             text = side_by_side(digits(values), b",")
@@ -168,40 +201,33 @@ class FastaAnswerer(GenomeAnswerer):
         return [b',"coverage":{%b}' % b",".join(lists) for lists in members]
 
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        found, matches = hits.found(), hits.matches()
-        # Most reads of a run have the same few tallies.
-        distinct, numbers = find_repeats(np.column_stack([hits.totals, found, matches]).view(np.uint64)).renumber(
-            len(hits)
-        )
-        tallies = zip(
-            hits.totals[distinct].tolist(),
-            found[distinct].tolist(),
-            self._match_members(matches[distinct]),
-            strict=True,
-        )
-        ours = picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % tally for tally in tallies], numbers)
-        ids, theirs = header_parts(titles, self.needs_positions)
-        if self.needs_positions and len(hits) == 1:
-            yield Answer(lines_of(b">", ids, ours, b',"coverage":{'))
-            yield from map(Answer, self._coverage_pieces(hits, matches))
-            yield Answer(lines_of(b"}", theirs, b"}\n", sequences, b"\n"), _matched(found))
+        if self.with_coverage and len(hits) == 1:
+            hits, only = replace(hits, vectors=hits.vectors.compacted()), np.zeros(1, np.intp)
+            yield from self._in_pieces(titles[0], sequences, hits, lambda g: hits.coverage(g, only, self.kmer_size)[:1])
             return
-        coverage = self._coverage_members(hits, matches) if self.needs_positions else b""
-        yield Answer(lines_of(b">", ids, ours, coverage, theirs, b"}\n", sequences, b"\n"), _matched(found))
+        matches, (ids, theirs) = hits.matches(), header_parts(titles, self.with_coverage)
+        coverage = self._coverage_members(hits, matches) if self.with_coverage else b""
+        lines = lines_of(
+            b">", ids, self._tallies(hits, matches), coverage, theirs if any(theirs) else b"", b"}\n", sequences, b"\n"
+        )
+        yield Answer(lines, _matched(hits.found()))
 
 
 class TsvAnswerer(GenomeAnswerer):
     def header(self) -> bytes:
         return table_line(["id", "length", "kmer_total", "kmer_found", *self.labels], "\t")
 
+    def _blocks(self, hits: Hits) -> Iterator[slice]:
+        return dense_slices(len(hits), len(self.labels))
+
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         found = hits.found()
-        numbers = separated(np.column_stack([hits.sizes, hits.totals, found, hits.matches()]), b"\t")
+        numbers = separated(np.column_stack([hits.sizes, hits.totals, found, hits.match_matrix()]), b"\t")
         yield Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), _matched(found))
 
 
 class BedAnswerer(GenomeAnswerer):
-    needs_positions = True
+    needs = Needs.POSITIONS
 
     def __init__(self, labels: list[str], kmer_size: int) -> None:
         super().__init__(labels, kmer_size)
@@ -216,18 +242,29 @@ class BedAnswerer(GenomeAnswerer):
 class MatchAnswerer(GenomeAnswerer):
     def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.needs_positions = self.needs_counts = with_coverage
+        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
+
+    def _results(self, hits: Hits, matches: Matches) -> list[Match]:
+        figures = zip(hits.sizes.tolist(), hits.totals.tolist(), hits.found().tolist(), strict=True)
+        results = [Match(*row, {}, {} if self.with_coverage else None) for row in figures]
+        cells = matches.records().tolist(), matches.genomes.tolist(), matches.counts.tolist()
+        for record, genome, count in zip(*cells, strict=True):
+            results[record].kmer_matches[self.labels[genome]] = count
+        return results
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        hits = record.hits()
+        [result] = self._results(hits, matches := hits.matches())
+        if self.with_coverage:
+            values = {
+                self.labels[g]: np.concatenate([*record.coverage(g)], dtype=np.uint32) for g in matches.genomes.tolist()
+            }
+            result = replace(result, coverage=values)
+        yield Answer(matches=[result])
 
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        matches = hits.matches()
-        figures = zip(hits.sizes.tolist(), hits.totals.tolist(), hits.found().tolist(), strict=True)
-        results = [Match(*row, {}, {} if self.needs_positions else None) for row in figures]
-        records, genomes = np.nonzero(matches)
-        for record, genome, count in zip(
-            records.tolist(), genomes.tolist(), matches[records, genomes].tolist(), strict=True
-        ):
-            results[record].kmer_matches[self.labels[genome]] = count
-        for genome, covered, values, borders in self._coverages(hits, matches) if self.needs_positions else ():
+        results = self._results(hits, matches := hits.matches())
+        for genome, covered, values, borders in self._coverages(hits, matches) if self.with_coverage else ():
             for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
                 results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
         yield Answer(matches=results)

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from obikmer.formats.tables import cell, table_line
-from obikmer.kernels.grouping import find_repeats
 from obikmer.kernels.hits import Hits
-from obikmer.kernels.rows import pack_presence
+from obikmer.kernels.presence import PresencePatterns, bitmap_words, dense_slices
 from obikmer.kernels.text import separated
 from obikmer.stages.answers import Answer, GenomeAnswerer, id_cells, lines_of, picked, reaches, row_texts
 
@@ -32,24 +31,42 @@ class Classifier(GenomeAnswerer):
     def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
         super().__init__(labels, kmer_size)
         self.lineages, self.min_fraction = lineages, min_fraction
+        ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in lineages or ()]
+        self.by_lineage = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), np.intp)
 
     def header(self) -> bytes:
         return table_line(["id", "assignment", "kmer_total", "kmer_best"], "\t")
 
-    def _assignment(self, winners: list[int]) -> str:
-        if not winners:
-            return UNCLASSIFIED
-        if not self.lineages:
-            return self.labels[winners[0]] if len(winners) == 1 else AMBIGUOUS
-        lineages = list(dict.fromkeys(self.lineages[genome] for genome in winners))
+    def _blocks(self, hits: Hits) -> Iterator[slice]:
+        return dense_slices(len(hits), bitmap_words(len(self.labels)))
+
+    def _lineage(self, first: int, least: int, greatest: int) -> str:
+        """Winners share the ranks that the least and the greatest of their lineages share."""
+        assert self.lineages
+        lineages = list(dict.fromkeys(self.lineages[genome] for genome in (first, least, greatest)))
         return lineages[0] if len(lineages) == 1 else common_ancestor(lineages) or AMBIGUOUS
 
+    def _assignments(self, winners: PresencePatterns) -> list[str]:
+        sizes = winners.members()
+        names = [AMBIGUOUS if size else UNCLASSIFIED for size in sizes.tolist()]
+        named = np.flatnonzero(sizes > 0 if self.lineages else sizes == 1)
+        for part in dense_slices(len(named), len(self.labels)):
+            cells = winners.dense(named[part]).view(bool)
+            firsts = cells.argmax(axis=1).tolist()
+            found = map(self.labels.__getitem__, firsts)
+            if self.lineages:
+                cells = cells.take(self.by_lineage, axis=1)
+                least, greatest = cells.argmax(axis=1), -1 - cells[:, ::-1].argmax(axis=1)
+                found = map(self._lineage, firsts, self.by_lineage[least].tolist(), self.by_lineage[greatest].tolist())
+            for pattern, name in zip(named[part].tolist(), found, strict=True):
+                names[pattern] = name
+        return names
+
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        matches = hits.matches()
-        best = matches.max(axis=1)
-        winners = (matches == best[:, None]) & reaches(best, hits.totals, self.min_fraction)[:, None]
-        distinct, numbers = find_repeats(pack_presence(winners)).renumber(len(hits))
-        names = [self._assignment(np.flatnonzero(row).tolist()) for row in winners[distinct]]
+        best, winners = hits.winners()
+        enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
+        winners = winners.take(enough).spread(enough, len(hits)).compacted()
+        names, numbers = self._assignments(winners.rows.presence()), winners.ids
         outcomes: Counter[str] = Counter()
         for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
             outcomes[name] += records

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from obikmer.errors import UsageError
 from obikmer.kernels.arrays import bounded_slices, run_borders, sum_runs
-from obikmer.kernels.counting import Bounds, Tally, count_kmers, filter_counted
-from obikmer.kernels.hashing import scramble
+from obikmer.kernels.counting import Bounds, filter_counted
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.superkmers import SuperKmers, row_lengths, row_routes
-from obikmer.kernels.vectors import KmerTable
+from obikmer.kernels.tables import Table
+from obikmer.kernels.tally import Tally
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Partition
+from obikmer.store.layouts import table_type
 
-SLICE_KMERS = 1 << 18
 BYTES_PER_KMER = 200  # at the peak of counting several genomes, with room for the results
 
 
@@ -40,31 +41,29 @@ class Counting:
     def genomes(self) -> int:
         return len(self.bounds.low)
 
-    def tables(self, batches: Iterable[SuperKmers]) -> Iterator[tuple[KmerTable, Tally]]:
+    def tables(self, batches: Iterable[SuperKmers]) -> Iterator[tuple[Table[Any], Tally]]:
         """The filtered k-mers of batches that share none, in tables that share none."""
         limit = max(1, self.memory_bytes // BYTES_PER_KMER)
         for batch in batches:
             if batch.genomes.max(initial=0) >= self.genomes:
                 raise UsageError(f"a page is of genome {batch.genomes.max()}, but there are {self.genomes} label(s)")
-            for superkmers in route_slices(batch, min(SLICE_KMERS, limit)):
+            for superkmers in route_slices(batch, min(table_type(self.parameters).slice_kmers, limit)):
                 for table in self._counted(superkmers, limit):
                     yield filter_counted(table, self.parameters, self.bounds)
 
-    def _counted(self, superkmers: SuperKmers, limit: int) -> Iterator[KmerTable]:
-        size, lengths = self.parameters.stored_size, row_lengths(superkmers.rows)
+    def _counted(self, superkmers: SuperKmers, limit: int) -> Iterator[Table[Any]]:
+        kind, lengths = table_type(self.parameters), row_lengths(superkmers.rows)
         passes = -(-int(lengths.sum()) // limit)
         if passes == 1:
-            yield count_kmers(superkmers, size, self.genomes)
+            yield kind.counted(superkmers, self.parameters, self.genomes)
             return
         # One route with too many k-mers: each pass keeps those of one range of a hash.
         for turn in range(passes):
             kept = []
             for part in bounded_slices(lengths, limit):
-                table = count_kmers(superkmers[part], size, self.genomes)
-                kept.append(
-                    table.where((scramble(table.kmers.canonical()) >> 32) % np.uint64(passes) == turn).compacted()
-                )
-            yield KmerTable.concatenate(kept).distinct()
+                table = kind.counted(superkmers[part], self.parameters, self.genomes)
+                kept.append(table.where((table.hashes() >> 32) * np.uint64(passes) >> 32 == turn).compacted())
+            yield kind.concatenate(kept).distinct()
 
 
 class Survey(Stage):
@@ -77,7 +76,7 @@ class Survey(Stage):
 
     def process(self, item: Partition) -> Iterable[tuple[int, Tally]]:
         """The number of k-mers kept in any genome, and the figures of each."""
-        kmers, total = 0, Tally.zero(self.counting.genomes)
+        kmers, total = 0, Tally.zero()
         for table, tally in self.counting.tables(item._drained()):
-            kmers, total = kmers + len(table), total + tally
+            kmers, total = kmers + table.kmer_count, total + tally
         return ((kmers, total),)

@@ -1,37 +1,60 @@
 """The stage of `distance`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from obikmer.kernels.arrays import Floats
-from obikmer.kernels.distances import add_overlaps
+from obikmer.kernels.arrays import Ints
+from obikmer.kernels.overlaps import TOUR_PATTERNS, Band, OverlapSums, relatives_side_by_side
+from obikmer.kernels.presence import LISTS_FROM_GENOMES
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.memory import counts_per_kmer
 from obikmer.stages.reader import Progress
-from obikmer.store.layer import layers_of
+from obikmer.store.layer import Layer
+from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot
 
 SLICE_VALUES = 1 << 20
+SAMPLED_PARTITIONS = 16
+
+
+def _slots_at_once(layer: Layer) -> int:
+    return max(1, SLICE_VALUES // max(1, counts_per_kmer(layer.snapshot, layer.record)))
+
+
+def genome_order(snapshot: Snapshot) -> Ints:
+    """The order in which shared k-mers are quickest to add up, from the patterns of the first few partitions."""
+    genomes, sample = len(snapshot.genomes), []
+    for partition in snapshot.filled_partitions()[:SAMPLED_PARTITIONS] if genomes >= LISTS_FROM_GENOMES else ():
+        layer = layers_of(snapshot, partition)[0]
+        sample.append(next(layer.stored_vectors.weighted(_slots_at_once(layer)))[0].presence().bitmaps)
+        if sum(map(len, sample)) >= TOUR_PATTERNS:
+            break
+    return relatives_side_by_side(np.concatenate(sample), genomes) if sample else np.arange(genomes)
 
 
 class Overlaps(Stage):
     """An item is a list of partitions. Each worker sums into one matrix, and reads only the vector files."""
 
-    def __init__(self, snapshot: Snapshot, counted: bool) -> None:
-        self.snapshot, self.counted = snapshot, counted
-        self.overlaps: Floats | None = None
+    parcel_pages = 66
+
+    def __init__(self, snapshot: Snapshot, kind: type[OverlapSums], order: Ints, dtype: type) -> None:
+        self._snapshot, self._kind, self._order, self._dtype = snapshot, kind, order, dtype
+        self._sums: OverlapSums | None = None
 
     def process(self, item: list[int]) -> Iterator[Progress]:
-        if self.overlaps is None:
-            self.overlaps = np.zeros((len(self.snapshot.genomes),) * 2)
+        self._sums = self._sums or self._kind(self._order, self._dtype)
         for partition in item:
-            for layer in layers_of(self.snapshot, partition):
-                step = SLICE_VALUES // max(1, counts_per_kmer(self.snapshot, layer.record))
-                for start in range(0, len(layer), step):
-                    slots = np.arange(start, min(len(layer), start + step))
-                    add_overlaps(self.overlaps, layer.stored_vectors.take(slots), self.counted)
+            for layer in layers_of(self._snapshot, partition):
+                for rows, weights in layer.stored_vectors.weighted(_slots_at_once(layer)):
+                    self._sums.add(rows, weights)
             yield Progress(1)
 
-    def finish(self) -> list[Floats]:
-        return [] if self.overlaps is None else [self.overlaps]
+    def finish(self) -> Iterable[Band]:
+        sums, self._sums = self._sums, None
+        return sums.bands() if sums else ()
+
+
+def added_bands(ours: list[Band], theirs: list[Band]) -> list[Band]:
+    """The sum of two workers' results."""
+    return [Band(one.genomes, one.rows + other.rows) for one, other in zip(ours, theirs, strict=True)]

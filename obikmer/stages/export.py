@@ -8,14 +8,14 @@ import numpy as np
 from obikmer.kernels.arrays import bounded_slices, cache_blocks
 from obikmer.kernels.chunks import Unitigs
 from obikmer.kernels.encoding import WORD_BASES, decode
-from obikmer.kernels.rows import dense_slices
+from obikmer.kernels.presence import dense_slices
 from obikmer.kernels.selection import Quorum
+from obikmer.kernels.tables import KmerTable
 from obikmer.kernels.text import digits, interleaved, separated, side_by_side
 from obikmer.kernels.unitigs import order_unitigs
-from obikmer.kernels.vectors import KmerTable
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import Progress
-from obikmer.store.layer import layers_of
+from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot
 
 TEXT_BASES = 1 << 20
@@ -35,7 +35,7 @@ class Text:
 
 def selected_tables(snapshot: Snapshot, partition: int, quorum: Quorum | None) -> Iterator[KmerTable]:
     tables = (layer.table() for layer in layers_of(snapshot, partition))
-    return filter(len, map(quorum.applied, tables)) if quorum else tables
+    return (table.kmer_table() for table in (map(quorum.applied, tables) if quorum else tables) if len(table))
 
 
 class _Export(Stage):
@@ -63,11 +63,11 @@ class Dump(_Export):
 
 
 class SpellUnitigs(_Export):
-    """The stored unitigs of each layer; with set options, the unitigs of the k-mers chosen."""
+    """The unitigs of each layer; with set options, the unitigs of the k-mers chosen."""
 
     def _unitigs(self, partition: int) -> list[Unitigs]:
         if not self.quorum:
-            return [layer.unitigs for layer in layers_of(self.snapshot, partition)]
+            return [layer.unitigs() for layer in layers_of(self.snapshot, partition)]
         if not (tables := list(selected_tables(self.snapshot, partition, self.quorum))):
             return []
         kmers = KmerTable.concatenate(tables).kmers

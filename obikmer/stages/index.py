@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from obikmer.kernels.arrays import Ints, all_but
-from obikmer.kernels.counting import Tally
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays import Ints
+from obikmer.kernels.tally import Tally
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import Counting
 from obikmer.stages.dereplicate import Partition
 from obikmer.stages.memory import Holding, layer_counts
-from obikmer.store.layer import Layer, layers_of
-from obikmer.store.layer_writer import Arranged, LayerWriter
+from obikmer.store.layer_writer import LayerWriter
+from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 FOLD_RATIO = 3
@@ -54,7 +51,7 @@ class Indexer(Stage):
     def process(self, item: Partition) -> Iterable[PartitionBuilt]:
         advice = "run `obikmer rebuild -p N` with a larger N first" if self._base else "raise -p"
         holding = Holding(item.number, self._counting.memory_bytes, advice)
-        total = Tally.zero(self._counting.genomes)
+        total = Tally.zero()
         for table, tally in self._counting.tables(item._drained()):
             total += tally
             if self._base:
@@ -65,8 +62,7 @@ class Indexer(Stage):
         if holding.kmers and layers:
             layers = self._fill_old_layers(item.number, holding)
         if holding.kmers:
-            arranged = Arranged.of(holding.take(), self._writer.parameters.stored_size)
-            layers = [*layers, self._writer.write(item.number, arranged)]
+            layers = [*layers, self._writer.write(item.number, holding.take)]
         return (PartitionBuilt(item.number, item.partition_bits, layers, total),)
 
     def _fill_old_layers(self, partition: int, holding: Holding) -> list[LayerRecord]:
@@ -74,25 +70,20 @@ class Indexer(Stage):
         assert self._base
         layers = layers_of(self._base, partition)
         holding.require(max(map(len, layers)), max(layer_counts(self._base, layer.record) for layer in layers))
-        table = holding.take()
-        shares: list[tuple[Ints, Vectors]] = []
+        table, shares = holding.take(), []
         for layer in layers:
-            found, slots = layer.find_exactly(table.kmers.canonical())
-            shares.append((slots, table.vectors.take(found)))
-            table = table.where(all_but(found, len(table)))
+            share, table = layer.match(table)
+            shares.append(share)
         holding.add(table.compacted())
-        kept = layers_kept(list(map(len, layers)), len(table))
+        kept = layers_kept(list(map(len, layers)), table.kmer_count)
         records = []
         for depth, (layer, share) in enumerate(zip(layers, shares, strict=True)):
-            if depth >= kept:
-                holding.add(layer.table(self._joined(layer, *share)))
-            elif len(share[0]):
-                records.append(self._writer.with_vectors(layer, self._joined(layer, *share)))
-            else:
+            if depth < kept and not len(share.starts):
                 records.append(layer.record)
+                continue
+            runs = layer.stored_vectors.runs().overlaid(share.starts, share.lengths, share.vectors)
+            if depth < kept:
+                records.append(self._writer.with_vectors(layer, runs))
+            else:
+                holding.add(layer.table(runs))
         return records
-
-    def _joined(self, layer: Layer, slots: Ints, added: Vectors) -> Vectors:
-        old = layer.vectors()
-        old = old.with_rows(old.rows.renumbered(np.arange(old.rows.genomes), self._genomes))
-        return old.combined(added.spread(slots, len(layer)), np.maximum)

@@ -1,7 +1,9 @@
 """What holding a partition costs, as measured on the benchmark's workloads."""
 
+from typing import Any
+
 from obikmer.errors import ResourceError
-from obikmer.kernels.vectors import KmerTable
+from obikmer.kernels.tables import Table
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
@@ -50,7 +52,7 @@ class Holding:
 
     def __init__(self, partition: int, memory_bytes: int, advice: str) -> None:
         self._partition, self._memory_bytes, self._advice = partition, memory_bytes, advice
-        self._tables: list[KmerTable] = []
+        self._tables: list[Table[Any]] = []
         self.kmers = self._row_bytes = 0
 
     def require(self, more_kmers: int = 0, more_counts: int = 0) -> None:
@@ -60,14 +62,19 @@ class Holding:
                 f"{self._memory_bytes >> 20} MB left for it; raise --max-memory, or {self._advice}"
             )
 
-    def add(self, table: KmerTable) -> None:
+    def add(self, table: Table[Any]) -> None:
         self._tables.append(table)
-        self.kmers += len(table)
+        self.kmers += table.kmer_count
         self._row_bytes += table.vectors.rows.nbytes
         self.require()
 
-    def take(self) -> KmerTable:
-        """All of it as one table, which this then lets go of."""
-        tables, self._tables = self._tables, []
+    def whole(self) -> Table[Any]:
+        """All of it as one table."""
+        self._tables = [type(self._tables[0]).concatenate(self._tables).compacted()]
+        return self._tables[0]
+
+    def take(self) -> Table[Any]:
+        """`whole`, which this then lets go of."""
+        table, self._tables = self.whole(), []
         self.kmers = self._row_bytes = 0
-        return KmerTable.concatenate(tables).compacted()
+        return table

@@ -3,24 +3,21 @@
 A long record travels as overlapping fragments, which any worker may search; `answers_in_order` joins their hits.
 """
 
-import tempfile
+import contextlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import Any
 
 from obikmer.formats.parsing import Chunk, Detail, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
-from obikmer.kernels.hits import Hits
+from obikmer.kernels.hits import Needs
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.answers import Answer, Answerer
+from obikmer.stages.long_records import FragmentHits, LongRecord
 from obikmer.stages.reader import InputRead, Progress
-from obikmer.stages.search import search
 from obikmer.store.lookup import Lookup
-
-STAND_IN = b"\0"  # for a long record's letters or text, which wait in a file
-COPY_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -30,14 +27,6 @@ class Overlapping:
     before: bytes
     offset: int  # of `before` in the record
     fragment: Fragment
-
-
-@dataclass(frozen=True)
-class FragmentHits:
-    hits: Hits
-    offset: int
-    echo: bytes
-    title: bytes | None
 
 
 def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) -> Iterator[Records | Overlapping]:
@@ -86,7 +75,7 @@ class RecordReader(Stage):
 class Query(Stage):
     parcel_pages = 64
 
-    def __init__(self, lookup: Lookup, answerer: Answerer) -> None:
+    def __init__(self, lookup: Lookup[Any], answerer: Answerer) -> None:
         self.lookup, self.answerer = lookup, answerer
 
     def process(self, item: tuple[int, Records | Overlapping | None]) -> Iterable[tuple[int, Any]]:
@@ -94,44 +83,30 @@ class Query(Stage):
         return [item] if batch is None else ((lane, result) for result in self.results(batch))
 
     def results(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
+        answerer = self.answerer
         if isinstance(item, Records):
-            return self.answerer.answers(item, search(self.lookup, item.letters))
+            return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs))
         fragment = item.fragment
-        hits = search(self.lookup, item.before + fragment.letters + b"\n")
-        echo = fragment.text if self.answerer.detail is Detail.TEXT else fragment.letters
-        if not self.answerer.needs_counts:
-            hits = replace(hits, vectors=hits.vectors.with_rows(hits.vectors.rows.presence()))
-        hits = hits if self.answerer.needs_positions else hits.without_positions()
-        return (FragmentHits(hits, item.offset, echo if self.answerer.echoes else b"", fragment.title),)
+        hits = self.lookup.hits(item.before + fragment.letters + b"\n", answerer.needs)
+        echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
+        hits = hits.without_positions() if answerer.needs is Needs.TALLIES else hits
+        return (FragmentHits(hits, item.offset, echo if answerer.echoes else b"", fragment.title),)
 
 
-def answers_in_order(results: Iterable[Any], answerer: Answerer, tmp_dir: str | None = None) -> Iterator[Answer]:
+def answers_in_order(
+    results: Iterable[Any], answerer: Answerer, kmer_size: int, tmp_dir: str | None = None
+) -> Iterator[Answer]:
     """Pass answers on, and answer for each long record once its last fragment is in."""
-    fragments: list[FragmentHits] = []
-    with tempfile.SpooledTemporaryFile(16 * COPY_BYTES, dir=tmp_dir) as echoes:
-        for result in results:
-            if not isinstance(result, FragmentHits):
-                yield result
-                continue
-            echoes.write(result.echo)
-            fragments.append(replace(result, echo=b""))
-            if result.title is not None:
-                hits = Hits.of_fragments([part.hits for part in fragments], [part.offset for part in fragments])
-                for answer in answerer.answers(Records(STAND_IN + b"\n", [result.title], [STAND_IN]), hits):
-                    yield from (
-                        _with_echo(answer, echoes) if answerer.echoes and answer.data and answer.outcomes else [answer]
-                    )
-                fragments.clear()
-                echoes.seek(0)
-                echoes.truncate()
-
-
-def _with_echo(answer: Answer, echoes: IO[bytes]) -> Iterator[Answer]:
-    head, _, tail = answer.data.rpartition(STAND_IN)
-    yield replace(answer, data=head)
-    echoes.seek(0)
-    yield from map(Answer, iter(lambda: echoes.read(COPY_BYTES), b""))
-    yield Answer(tail)
+    results = iter(results)
+    for result in results:
+        if not isinstance(result, FragmentHits):
+            yield result
+            continue
+        with contextlib.closing(LongRecord(kmer_size, answerer.needs, tmp_dir)) as record:
+            record.add(result)
+            while result.title is None:
+                record.add(result := next(results))
+            yield from answerer.long_answers(result.title, record)
 
 
 def chunks_of(sequences: Iterable[bytes]) -> Iterator[Chunk]:

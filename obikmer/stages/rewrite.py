@@ -3,23 +3,24 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from obikmer.kernels.arrays import Ints, offsets_of
-from obikmer.kernels.counting import Bounds, Tally
-from obikmer.kernels.encoding import canonical
+from obikmer.kernels.counting import Bounds
 from obikmer.kernels.hashing import scramble
 from obikmer.kernels.minimizers import partitions_of_kmers
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.selection import Quorum
 from obikmer.kernels.sketch import Sketch
-from obikmer.kernels.vectors import KmerTable
+from obikmer.kernels.tables import Table
+from obikmer.kernels.tally import Tally
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.index import PartitionBuilt
 from obikmer.stages.memory import Holding
-from obikmer.store.layer import layers_of
-from obikmer.store.layer_writer import Arranged, LayerWriter
+from obikmer.store.layer_writer import LayerWriter
+from obikmer.store.layouts import converted, layers_of, table_type
 from obikmer.store.shards import read_shard, write_shard
 from obikmer.store.snapshot import Snapshot
 
@@ -41,7 +42,7 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
     finest = max((source.parameters for source in alike), key=lambda parameters: parameters.partition_bits)
     sketch = Sketch.empty()
     for layer in (layer for source in alike for layer in layers_of(source, 0)):
-        hashes = scramble(kmers := canonical(layer.unitigs.forward_kmers(), finest.stored_size))
+        hashes = scramble(kmers := layer.kmers())
         sampled = np.flatnonzero(hashes >> 64 - UNION_SAMPLE_BITS == 0)
         sampled = sampled[partitions_of_kmers(kmers[sampled], finest) == 0]
         sketch += Sketch.of(hashes[sampled], UNION_SAMPLE_BITS, 0)
@@ -58,7 +59,7 @@ class Origin:
     bounds: Bounds | None = None
     quorum: Quorum | None = None
 
-    def tables(self, partition: int, with_counts: bool) -> Iterator[KmerTable]:
+    def tables(self, partition: int, with_counts: bool) -> Iterator[Table[Any]]:
         """What each layer of a partition passes on."""
         for layer in layers_of(self.snapshot, partition):
             table = layer.table()
@@ -101,6 +102,7 @@ class Reroute(Stage):
     def process(self, item: tuple[int, int]) -> Iterable[list[Shard]]:
         shards = []
         for table in filter(len, self.origins[item[0]].tables(item[1], self.parameters.with_counts)):
+            table = table.kmer_table()
             partitions = partitions_of_kmers(table.kmers.forward, self.parameters)
             sizes = np.bincount(partitions, minlength=self.parameters.partitions)
             table = table.take(np.argsort(partitions, kind="stable")).compacted()
@@ -108,7 +110,7 @@ class Reroute(Stage):
         return (shards,)
 
 
-def pool(tables: Iterable[KmerTable], holding: Holding, overlapping: bool) -> None:
+def pool(tables: Iterable[Table[Any]], holding: Holding, overlapping: bool) -> None:
     """Fill `holding`. Tables that may share k-mers are merged each time they double, so the work stays linear."""
     distinct = 0
     for table in filter(len, tables):
@@ -129,22 +131,24 @@ class Assemble(Stage):
     def __init__(self, origins: Sequence[Origin], writer: LayerWriter, memory_bytes: int) -> None:
         self.origins, self.writer, self.memory_bytes = origins, writer, memory_bytes
 
-    def _tables(self, partition: int, shards: list[Path]) -> Iterator[KmerTable]:
+    def _tables(self, partition: int, shards: list[Path]) -> Iterator[Table[Any]]:
         parameters = self.writer.parameters
         for origin in self.origins:
             if origin.nests_in(parameters):
                 for theirs in origin.partitions_within(partition, parameters.partition_bits):
-                    yield from origin.tables(theirs, parameters.with_counts)
-        yield from (read_shard(path, partition, parameters.stored_size) for path in shards)
+                    for table in origin.tables(theirs, parameters.with_counts):
+                        yield converted(table, origin.snapshot.parameters, parameters)
+        for path in shards:
+            yield table_type(parameters).of_kmers(read_shard(path, partition, parameters.stored_size), parameters)
 
     def process(self, item: tuple[int, list[Path]]) -> Iterable[PartitionBuilt]:
         partition, parameters = item[0], self.writer.parameters
         holding = Holding(partition, self.memory_bytes, "raise -p")
         pool(self._tables(*item), holding, len(self.origins) > 1)
-        layers, tally = [], Tally.zero(len(self.writer.count_bits))
+        layers, tally = [], Tally.zero()
         if holding.kmers:
-            arranged = Arranged.of(holding.take(), parameters.stored_size)
-            layers, tally = [self.writer.write(partition, arranged)], Tally.of_stored(arranged.kmers, arranged.vectors)
+            tally = Tally.of_stored(holding.whole())
+            layers = [self.writer.write(partition, holding.take)]
         return (PartitionBuilt(partition, parameters.partition_bits, layers, tally),)
 
 
@@ -158,4 +162,4 @@ class Reindex(Stage):
 
     def process(self, item: int) -> Iterable[PartitionBuilt]:
         layers = [self.writer.with_evidence(layer) for layer in layers_of(self.snapshot, item)]
-        return (PartitionBuilt(item, self.writer.parameters.partition_bits, layers, Tally.zero(0)),)
+        return (PartitionBuilt(item, self.writer.parameters.partition_bits, layers, Tally.zero()),)

@@ -10,7 +10,7 @@ each section, padded with zeros to a multiple of 8 bytes
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,9 @@ from obikmer.store.files import damaged
 
 VERSION = 1
 HEADER = struct.Struct("<8sIHH")
+
+Opener = Callable[[str, bytes], tuple[list[int], list[Bytes]]]  # from a role and a kind to fields and sections
+Contents = dict[str, tuple[str, list[Any]]]  # role: (file name, buffers)
 
 
 def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[Any]:
@@ -37,19 +40,25 @@ def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[
     return [header, np.array([*fields, *sizes], "<u8").tobytes(), *body]
 
 
+def section_starts(head: Bytes, size: int, kind: bytes, path: Path) -> tuple[list[int], list[tuple[int, int]]]:
+    """From the beginning of a file and its size: its fields, and the start and the size of each section."""
+    if len(head) < HEADER.size:
+        raise damaged(path, "it is cut short")
+    magic, version, field_count, section_count = HEADER.unpack_from(head.data)
+    start = HEADER.size + 8 * (field_count + section_count)
+    if magic != b"OBIK" + kind or version != VERSION or start > len(head):
+        raise damaged(path, f"expected a header of kind {kind.decode()}, version {VERSION}")
+    numbers = head[HEADER.size : start].view("<u8").tolist()
+    sections = []
+    for length in numbers[field_count:]:
+        sections.append((start, length))
+        start += length + -length % 8
+    if start != size:
+        raise damaged(path, f"it has {size} bytes, but its header describes {start}")
+    return numbers[:field_count], sections
+
+
 def unframed(data: Bytes, kind: bytes, path: Path) -> tuple[list[int], list[Bytes]]:
     """The fields and sections of a file, as views of it."""
-    if len(data) < HEADER.size:
-        raise damaged(path, "it is cut short")
-    magic, version, field_count, section_count = HEADER.unpack_from(data.data)
-    start = HEADER.size + 8 * (field_count + section_count)
-    if magic != b"OBIK" + kind or version != VERSION or start > len(data):
-        raise damaged(path, f"expected a header of kind {kind.decode()}, version {VERSION}")
-    numbers = data[HEADER.size : start].view("<u8").tolist()
-    sections = []
-    for size in numbers[field_count:]:
-        sections.append(data[start : start + size])
-        start += size + -size % 8
-    if start != len(data):
-        raise damaged(path, f"it has {len(data)} bytes, but its header describes {start}")
-    return numbers[:field_count], sections
+    fields, sections = section_starts(data, len(data), kind, path)
+    return fields, [data[start : start + length] for start, length in sections]

@@ -12,11 +12,12 @@ from obikmer.kernels.arrays import Ints, Mask, offsets_of, owners, ragged_range
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.grouping import find_repeats, sum_equal_keys
 from obikmer.kernels.parameters import MAX_COUNT
-from obikmer.kernels.rows import CountRows, dense_slices
+from obikmer.kernels.presence import dense_slices
+from obikmer.kernels.rows import CountRows
 from obikmer.kernels.spectra import count_width
 from obikmer.kernels.vectors import Vectors, join_rows
-from obikmer.store.container import framed
-from obikmer.store.evidence import Contents, Opener
+from obikmer.store.container import Contents, Opener, framed
+from obikmer.store.vectors import StoredVectors
 
 TABLE_ENTRY_BITS = 48  # about; decides when a column is smaller than table entries
 DIRECT_KEY_BITS = 12
@@ -37,13 +38,10 @@ def _column_widths(vectors: Vectors, rows: CountRows, fixed_widths: Sequence[int
     return widths
 
 
-class StoredCounts:
-    uniform = False
-    nbytes = 0
-
+class StoredCounts(StoredVectors):
     def __init__(self, opened: Opener, genomes: int) -> None:
         (slots, self.has_sparse, genome_width, count_width), sections = opened("vectors", b"CNTS")
-        self.genomes = genomes
+        self.slots, self.genomes = slots, genomes
         self.column_genomes, widths = sections[0].view("<u4"), sections[1].tolist()
         borders = offsets_of(-(-slots * np.array(widths, np.intp) // 64)).tolist()
         words = sections[2].view("<u8")

@@ -23,10 +23,13 @@ READ_BYTES = 1 << 20
 TEMPORARY = ".tmp"
 
 
-class FileRecord(msgspec.Struct, frozen=True):
+class FileRecord(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`blocks` has more checksums, for a file that is verified as it is read: see `mapped.py`."""
+
     name: str
     size: int
     checksum: str
+    blocks: str = ""
 
 
 def checksum(parts: Iterable[Any]) -> str:

@@ -15,7 +15,7 @@ _PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"
 OUR_FOLDERS = re.compile(rf"{SPECTRA}|part_\d{{5}}(/layer_\d+)?")
 OUR_FILES = re.compile(
     rf"{re.escape(METADATA)}{_PARTIAL}|(manifest\.\d+|{SPECTRA}/\d+-\d+\.json"
-    rf"|part_\d+/layer_\d+/(unitigs|mphf|evidence|fingerprint|presence|counts)(\.\d+)?\.bin(\.idx)?)({_PARTIAL})?"
+    rf"|part_\d+/layer_\d+/(tiles|unitigs|mphf|evidence|fingerprint|presence|counts)(\.\d+)?\.bin(\.idx)?)({_PARTIAL})?"
 )
 
 

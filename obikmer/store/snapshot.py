@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -17,7 +17,7 @@ from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.spectra import Spectrum
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
 
-FORMAT_VERSION = 1
+NEWEST_FORMAT = 2
 METADATA = "metadata.toml"
 SPECTRA = "spectrums"
 BUILD = ".build"
@@ -51,12 +51,16 @@ class Genome(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class LayerRecord(msgspec.Struct, frozen=True):
-    """`files` maps each role (unitigs, mphf, offsets, evidence, vectors) to a file of the layer's folder."""
+    """`files` maps each role (tiles, unitigs, mphf, offsets, evidence, vectors) to a file of the layer's folder."""
 
     number: int
     kmers: int
     evidence: EvidenceKind
     files: dict[str, FileRecord]
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for file in self.files.values())
 
 
 class Manifest(msgspec.Struct, frozen=True):
@@ -67,6 +71,17 @@ class Manifest(msgspec.Struct, frozen=True):
     recipe: str = ""
 
 
+def format_version(parameters: Parameters) -> int:
+    """The oldest format that can express an index, so that older releases open all that they can."""
+    return 1 if parameters.layout == "mphf" else 2
+
+
+def stored_parameters(parameters: Parameters) -> dict[str, Any]:
+    """The parameters as they are written. Format 1 has one layout, and does not name it."""
+    fields = msgspec.structs.asdict(parameters)
+    return {name: value for name, value in fields.items() if name != "layout" or format_version(parameters) > 1}
+
+
 class Metadata(msgspec.Struct, frozen=True):
     generation: int
     parameters: Parameters
@@ -74,8 +89,8 @@ class Metadata(msgspec.Struct, frozen=True):
     genomes: list[Genome]
 
     def encoded(self) -> bytes:
-        body = msgspec.toml.encode(self)
-        head = SIGNATURE + b"format_version = %d\n" % FORMAT_VERSION
+        body = msgspec.toml.encode(msgspec.structs.asdict(self) | {"parameters": stored_parameters(self.parameters)})
+        head = SIGNATURE + b"format_version = %d\n" % format_version(self.parameters)
         return b'%bchecksum = "%b"\n%b' % (head, checksum([head, body]).encode(), body)
 
 
@@ -117,8 +132,8 @@ def _decode_metadata(text: bytes, path: Path) -> Metadata:
     version, stated = VERSION_LINE.search(text), CHECKSUM_LINE.search(text)
     if not text.startswith(SIGNATURE) or not version:
         raise StoreError(f"{path} is damaged, or is not the metadata of an obikmer index")
-    if int(version[1]) > FORMAT_VERSION:
-        newest = f"this obikmer reads up to {FORMAT_VERSION}"
+    if int(version[1]) > NEWEST_FORMAT:
+        newest = f"this obikmer reads up to {NEWEST_FORMAT}"
         raise StoreError(f"{path} has the newer format version {int(version[1])}, and {newest}: upgrade obikmer")
     if not stated or checksum([text[: stated.start()], text[stated.end() :]]) != stated[1].decode():
         raise damaged(path, "its checksum is wrong (change it only through `annotate` and `utils`)")
@@ -188,6 +203,10 @@ class Snapshot:
     def stored_counts(self) -> int:
         """The non-zero counts of all genomes; none in a presence index."""
         return sum(genome.kmers for genome in self.genomes) * self.parameters.with_counts
+
+    @cached_property
+    def largest_partition_bytes(self) -> int:
+        return max(sum(layer.size for layer in layers) for layers in self.partitions)
 
     def partition_sizes(self) -> list[int]:
         return [sum(layer.kmers for layer in layers) for layers in self.partitions]

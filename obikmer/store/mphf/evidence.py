@@ -1,20 +1,16 @@
 """The MPHF gives any k-mer a slot; evidence says whether the k-mer is the one that lives there."""
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Mask, Words
+from obikmer.kernels.arrays import Array, Ints, Mask, Words
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.chunks import Unitigs, chunk_spans
 from obikmer.kernels.encoding import canonical, read_kmers
 from obikmer.kernels.hashing import fingerprints
 from obikmer.kernels.parameters import Parameters
-from obikmer.store.container import framed
-
-Opener = Callable[[str, bytes], tuple[list[int], list[Bytes]]]
-Contents = dict[str, tuple[str, list[Any]]]  # role: (file name, buffers)
+from obikmer.store.container import Contents, Opener, framed
 
 MAX_CHUNKS = 1 << 25
 MAX_WALKED_BLOCK_BITS = 4

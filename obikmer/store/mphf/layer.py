@@ -1,0 +1,119 @@
+"""A layer of the `mphf` layout: unitigs, a minimal perfect hash function of their k-mers, and evidence."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from obikmer.errors import ResourceError, StoreError
+from obikmer.kernels.arrays import Ints, Words, all_but, cache_blocks
+from obikmer.kernels.bitpack import PackedArray
+from obikmer.kernels.bitvector import BitVector
+from obikmer.kernels.chunks import DESCRIPTOR_BITS, Unitigs
+from obikmer.kernels.encoding import Strands, canonical
+from obikmer.kernels.mphf import BBHash
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.slot_runs import SlotRuns
+from obikmer.kernels.tables import KmerTable
+from obikmer.kernels.unitigs import order_unitigs
+from obikmer.kernels.vectors import Vectors
+from obikmer.store.container import Contents, framed
+from obikmer.store.layer import Layer, SlotValues
+from obikmer.store.mphf.evidence import MAX_CHUNKS, Evidence, ExactEvidence, FingerprintEvidence, encode_evidence
+from obikmer.store.mphf.presence import SlotPresence
+
+
+class MphfLayer(Layer[KmerTable]):
+    table_type, presence_type, stores_unitigs = KmerTable, SlotPresence, True
+
+    @classmethod
+    def encode(cls, take_table: Callable[[], KmerTable], parameters: Parameters) -> tuple[Contents, SlotRuns]:
+        table = take_table()
+        layout = order_unitigs(table.kmers, parameters.stored_size)
+        unitigs = Unitigs.of(table.kmers, layout, parameters.stored_size)
+        if unitigs.chunks > MAX_CHUNKS:
+            raise ResourceError("a partition has too many k-mers for one layer; raise -p")
+        kmers, places, vectors = table.kmers.canonical(), unitigs.places(layout).astype(np.uint32), table.vectors
+        del table, layout
+        mphf, slots = BBHash.build(kmers)
+        fields = [unitigs.size, unitigs.kmers, unitigs.chunks]
+        contents = {
+            "unitigs": ("unitigs.bin", framed(b"UNIT", fields, [unitigs.descriptors.words, unitigs.stream])),
+            "mphf": ("mphf.bin", framed(b"BBHA", [len(slots)], [mphf.level_words, mphf.bits.words, mphf.leftovers])),
+            **encode_evidence(unitigs, kmers, places, slots, parameters),
+        }
+        del kmers, places
+        by_slot = vectors
+        if len(vectors.rows) > 1:
+            by_slot = Vectors(np.empty_like(vectors.ids), vectors.rows)
+            by_slot.ids[slots] = vectors.ids
+        return contents, SlotRuns.of(by_slot)
+
+    def encode_evidence(self, parameters: Parameters) -> Contents:
+        """The files of another kind of evidence for the same k-mers."""
+        kmers, slots = self._kmers_and_slots()
+        return encode_evidence(self._unitigs, kmers, self._unitigs.places().astype(np.uint32), slots, parameters)
+
+    @cached_property
+    def _unitigs(self) -> Unitigs:
+        (size, kmers, chunks), (descriptors, stream) = self._opened("unitigs", b"UNIT")
+        return Unitigs(size, kmers, chunks, PackedArray(descriptors.view("<u8"), DESCRIPTOR_BITS), stream.view("<u8"))
+
+    @cached_property
+    def _mphf(self) -> BBHash:
+        level_words, bits, leftovers = (section.view("<u8") for section in self._opened("mphf", b"BBHA")[1])
+        return BBHash(level_words, BitVector(bits), leftovers)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        if self.record.evidence == "exact":
+            return ExactEvidence(self._unitigs, self._opened)
+        return FingerprintEvidence(self._opened)
+
+    def kmers(self) -> Words:
+        return canonical(self._unitigs.forward_kmers(), self._unitigs.size)
+
+    def unitigs(self) -> Unitigs:
+        return self._unitigs
+
+    def unpacked_bytes(self) -> int:
+        return self.stored_vectors.nbytes + len(self)
+
+    def find(self, kmers: Words) -> tuple[Ints, Ints]:
+        """The positions of the canonical k-mers that the evidence accepts, and their slots."""
+        slots, confirmed = self._mphf.slots(kmers), np.empty(len(kmers), bool)
+        for block in cache_blocks(len(kmers)):
+            confirmed[block] = self._evidence.confirms(kmers[block], slots[block])
+        found = np.flatnonzero(confirmed)
+        return found, slots.take(found)
+
+    def _kmers_and_slots(self) -> tuple[Words, Ints]:
+        """The canonical k-mers in unitig order, and their slots."""
+        kmers = self.kmers()
+        return kmers, self._mphf.slots(kmers)
+
+    def match(self, table: KmerTable) -> tuple[SlotValues, KmerTable]:
+        kmers = table.kmers.canonical()
+        found, slots = self.find(kmers)
+        if self.record.evidence != "exact" and len(found):  # a fingerprint may pass a stranger
+            stored, stored_slots = self._kmers_and_slots()
+            by_slot = np.empty_like(stored)
+            by_slot[stored_slots] = stored
+            true = by_slot.take(slots) == kmers.take(found)
+            found, slots = found[true], slots[true]
+        values = SlotValues(slots, np.broadcast_to(np.intp(1), len(slots)), table.vectors.take(found))
+        return values, table.where(all_but(found, len(table)))
+
+    def table(self, runs: SlotRuns | None = None) -> KmerTable:
+        kmers = Strands.of(self._unitigs.forward_kmers(), self._unitigs.size)
+        if runs is None and self.stored_vectors.uniform:
+            return KmerTable(kmers, self.stored_vectors.take(np.arange(len(self))))
+        slots = self._mphf.slots(kmers.canonical())
+        return KmerTable(kmers, (self.stored_vectors if runs is None else runs.by_slot()).take(slots))
+
+    def require_own_slots(self) -> None:
+        kmers, slots = self._kmers_and_slots()
+        if not np.array_equal(np.sort(slots), np.arange(len(self))):
+            raise StoreError("mphf.bin does not give each k-mer of unitigs.bin a slot of its own")
+        if len(self.find(kmers)[0]) != len(kmers):
+            raise StoreError("the evidence refuses k-mers that are stored")

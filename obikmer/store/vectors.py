@@ -1,0 +1,48 @@
+"""What the files of a layer's vectors offer, whether they hold presence or counts."""
+
+import abc
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.kernels.arrays import Ints, Words, owners, ragged_range
+from obikmer.kernels.rows import Rows
+from obikmer.kernels.slot_runs import SlotRuns
+from obikmer.kernels.vectors import Vectors
+
+
+@dataclass(frozen=True)
+class RangeVectors:
+    """Ranges of slots, cut where the vector changes.
+
+    Piece i is `lengths[i]` slots of the range `ranges[i]`, after the first `skipped[i]`, and has vector i.
+    """
+
+    ranges: Ints
+    skipped: Ints
+    lengths: Ints
+    vectors: Vectors
+
+
+class StoredVectors(abc.ABC):
+    slots: int
+    nbytes = 0  # unpacked on opening
+    uniform = False  # known to have one vector for all slots
+
+    @abc.abstractmethod
+    def take(self, slots: Ints) -> Vectors: ...
+
+    def runs(self) -> SlotRuns:
+        return SlotRuns.of(self.take(np.arange(self.slots)))
+
+    def along(self, starts: Ints, lengths: Ints) -> RangeVectors:
+        """The vectors of ranges of at most 15 slots."""
+        ranges, slots = owners(lengths), ragged_range(starts, lengths)
+        return RangeVectors(ranges, slots - starts.take(ranges), np.ones_like(slots), self.take(slots))
+
+    def weighted(self, most_slots: int) -> Iterator[tuple[Rows, Words]]:
+        """All vectors, as rows with the number of slots that have each. At most `most_slots` are unpacked at once."""
+        for start in range(0, self.slots, most_slots):
+            vectors = self.take(np.arange(start, min(self.slots, start + most_slots))).compacted()
+            yield vectors.rows, vectors.weights()

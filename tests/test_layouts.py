@@ -1,0 +1,183 @@
+"""The two layouts give the same answers, and the tiles of a set have the same bytes however they were made."""
+
+import shutil
+from collections import Counter
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import oracle
+import pytest
+from helpers import cli, contents, dna, dumped, fasta, genomes, info, mutated, records, scratch, tiny_buffers
+from hypothesis import given
+from hypothesis import strategies as st
+
+import obikmer
+from obikmer.kernels.tiles import chaining
+from obikmer.store.tiles import layer as tile_layer
+
+SERIAL = obikmer.Resources(threads=1)
+
+
+def layer_files(index):
+    """Without the generation in their folder's name."""
+    return {(name.split("/")[0], Path(name).name): data for name, data in contents(index).items() if "layer" in name}
+
+
+def has_hole(kept, every, m):
+    """Whether a filter took a k-mer from the middle of a tile."""
+    for own in oracle.tiles(every, m).values():
+        marks = ["".join("x" if oracle.canonical(kmer) in kept else " " for _, kmer in tile) for tile in own]
+        if any(" " in tile.strip() for tile in marks):
+            return True
+    return False
+
+
+def test_tiles_equal_the_oracle_in_every_awkward_case():
+    """Even stored sizes come from approximate indexes that are made exact."""
+    reached = Counter()
+
+    @given(genomes(2, 4), st.integers(5, 31), st.booleans(), st.sampled_from([None, 0.6, 0.8]), st.data())
+    def check(collection, size, with_counts, theta, data):
+        m, low = data.draw(st.sampled_from(range(3, min(size, 16), 2))), data.draw(st.sampled_from([1, 2]))
+        family = [mutated(dna(50, size), 0.1, seed) for seed in range(data.draw(st.sampled_from([0, 0, 120])))]
+        thin = [dna(80, 2), dna(80, 2)[: 25 + size], dna(80, 2)[27:]]  # one k-mer is in the first only
+        collection["g0"] = [*collection["g0"], *thin, dna(16, 1) + oracle.revcomp(dna(16, 1)), *family]
+        counts = {label: oracle.count(own, size, theta, low) for label, own in collection.items()}
+        expected, reads = oracle.matrix(counts, with_counts), [own for some in collection.values() for own in some[:9]]
+        k = max(11, size | 1)
+        fixed = {"theta": theta, "entropy_filter": theta is not None, "with_counts": with_counts, "minimizer_size": m}
+        options = obikmer.Options(kmer_size=k, partition_bits=data.draw(st.integers(0, 2)), z=k - size + 1, **fixed)
+        samples = [obikmer.Sample(label, sequences=own) for label, own in collection.items()]
+        bounded = obikmer.Options(min_count=low)
+        with scratch():
+            obikmer.build("added", obikmer.Sample("none", sequences=[]), options, resources=SERIAL)
+            obikmer.reindex("added", approx=False, resources=SERIAL)
+            shutil.copytree("added", "mphf")
+            obikmer.rebuild("added", layout="tiles", resources=SERIAL)
+            shutil.copytree("added", "together")
+            obikmer.build("mphf", samples, bounded, resources=SERIAL)
+            obikmer.build("together", samples, bounded, resources=SERIAL)
+            with tiny_buffers(data.draw(st.sampled_from([40, 500, 5000])) if not family else 5000):
+                for sample in samples:
+                    obikmer.build("added", sample, bounded, resources=SERIAL)
+                matches = list(obikmer.Index("added").query(reads, detail=True))
+            values = counts if with_counts else {label: dict.fromkeys(own, 1) for label, own in counts.items()}
+            for read, match in zip(reads, matches, strict=True):
+                valid, covered = oracle.coverage(read, values, size, 1, theta)
+                assert match.kmer_total == sum(valid)
+                assert {g: own.tolist() for g, own in match.coverage.items()} == {
+                    g: c for g, c in covered.items() if any(c)
+                }
+            assert dumped("added") == dumped("together") == expected
+            assert obikmer.check("added", resources=SERIAL) == []
+            unitigs = [
+                sorted(own for *_, own in records(cli("unitig", "-t1", name).out)) for name in ("mphf", "together")
+            ]
+            assert unitigs[0] == unitigs[1] and info("mphf")["genomes"] == info("together")["genomes"]
+            obikmer.rebuild("added", resources=SERIAL)
+            obikmer.rebuild("mphf", layout="tiles", resources=SERIAL)
+            assert layer_files("added") == layer_files("mphf") == layer_files("together")
+        every = oracle.count(collection["g0"], size)
+        reached["tie"] += any(oracle.is_tied(kmer, m) and kmer != oracle.revcomp(kmer) for kmer in expected)
+        reached["palindrome"] += any(kmer == oracle.revcomp(kmer) for kmer in expected)
+        reached["heavy anchor"] += any(len(own) > chaining.MAX_TILES for own in oracle.tiles(expected, m).values())
+        reached["hole by entropy"] += low == 1 and has_hole(counts["g0"], every, m)
+        reached["hole by count"] += theta is None and has_hole(counts["g0"], every, m)
+
+    check()
+    assert min(reached.values()) > 0, reached
+
+
+@pytest.fixture
+def pair():
+    return fasta("a.fa", dna(3000, 1)), fasta("b.fa", mutated(dna(3000, 1), 0.02, 1))
+
+
+@pytest.mark.parametrize(
+    ("options", "layout", "version"),
+    [("", "tiles", 2), ("--layout mphf", "mphf", 1), ("--block-bits 0", "mphf", 1), ("--approx", "mphf", 1)],
+)
+def test_a_new_index_has_the_layout_that_its_options_imply_and_keeps_it(pair, options, layout, version):
+    cli("index", *options.split(), "-o", "idx", "a.fa")
+    for command in ("index --block-bits 0 -o idx b.fa", "rebuild -p1 idx", "reindex --exact idx", "info idx"):
+        cli(*command.split())
+        assert (info("idx")["layout"], info("idx")["format_version"]) == (layout, version)
+    text = Path("idx/metadata.toml").read_text()
+    assert f"format_version = {version}\n" in text and ("layout" in text) == (version == 2)
+    assert ("blocks" in next(Path("idx").glob("manifest*")).read_text()) == (version == 2)
+
+
+def test_merge_takes_the_first_layout_unless_it_is_told(pair):
+    cli("index", "-o", "tiles", "a.fa")
+    cli("index", "--block-bits", 2, "-m11", "-o", "mphf", "b.fa")
+    cli("index", "--per-file", "-o", "both", *pair)
+    cases = [("tiles mphf", "tiles"), ("mphf tiles", "mphf")]
+    cases += [("--layout mphf tiles mphf", "mphf"), ("--layout tiles mphf tiles", "tiles")]
+    for number, (arguments, layout) in enumerate(cases):
+        cli("merge", "-o", number, *arguments.split())
+        assert info(number)["layout"] == layout and dumped(number) == dumped("both")
+
+
+@pytest.mark.parametrize("options", [[], ["--with-counts", "--count-bits", 5]])
+def test_approximate_evidence_turns_tiles_into_mphf_and_says_so(pair, options):
+    for file in pair:
+        cli("index", *options, "-o", "idx", file)
+        cli("index", *options, "--approx", "-o", "direct", file)
+    assert "the index grows from" in cli("reindex", "--approx", "idx").err
+    assert [info("idx")[key] for key in ("layout", "format_version", "layers")] == ["mphf", 1, 2]
+    stored = [sorted(data for name, data in contents(index).items() if "layer" in name) for index in ("idx", "direct")]
+    assert stored[0] == stored[1]
+    assert dumped("idx") == dumped("direct") and not list(Path("idx").rglob("tiles*"))
+    cli("check", "idx")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("index --layout tiles --approx -o new a.fa", "conflicts with --approx"),
+        ("index --layout tiles --block-bits 0 -o new a.fa", "--block-bits"),
+        ("index --layout tile -o new a.fa", "one of tiles, mphf"),
+        ("index --layout mphf -o tiles b.fa", 'layout = "mphf" conflicts with the index'),
+        ("rebuild --layout tiles approx", "reindex --exact"),
+        ("rebuild --layout none tiles", "one of tiles, mphf"),
+        ("merge --layout tiles -o new approx", "reindex --exact"),
+    ],
+)
+def test_conflicting_layouts_change_nothing(pair, command, message):
+    cli("index", "-o", "tiles", "a.fa")
+    cli("index", "--approx", "-o", "approx", "a.fa")
+    before = contents(".")
+    assert message in cli(*command.split(), status=2).err
+    assert contents(".") == before
+
+
+def test_a_damaged_block_is_refused_when_it_is_read_and_only_then():
+    genome = dna(40_000, 1)
+    with mock.patch("obikmer.store.mapped.LEAST_BLOCK_BYTES", 1024):
+        cli("index", "-t1", "-p0", "-o", "idx", fasta("a.fa", genome))
+        path, kmers, outcomes = Path("idx/part_00000/layer_0/tiles.bin"), oracle.windows(genome, 31), Counter()
+        data = path.read_bytes()
+        for start in range(1024, len(data), 3072):
+            path.write_bytes(
+                data[:start] + bytes(byte ^ 0xFF for byte in data[start : start + 1024]) + data[start + 1024 :]
+            )
+            for kmer in kmers[start % 997 :: 3000]:
+                try:
+                    outcomes[kmer in obikmer.Index("idx")] += 1
+                except obikmer.StoreError as error:
+                    outcomes["tiles.bin is damaged" in str(error) and "refused"] += 1
+            with pytest.raises(obikmer.StoreError):
+                obikmer.Index("idx").contains(kmers)
+    assert outcomes.keys() == {True, "refused"}
+
+
+def test_check_finds_tiles_out_of_order_behind_right_checksums(pair):
+    def reversed_order(table):
+        right = chaining.arrange(table)
+        wrong = right.tiles.take(np.arange(len(right.tiles))[::-1])
+        return chaining.Arrangement(wrong, right.loose, right.loose_borders, right.vectors)
+
+    with mock.patch.object(tile_layer, "arrange", reversed_order):
+        cli("index", "-t1", "-o", "wrong", "a.fa")
+    assert "layer_0: tiles.bin holds k-mers that a look-up does not find" in cli("check", "wrong", status=1).err
