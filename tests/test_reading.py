@@ -1,6 +1,7 @@
 import bz2
 import contextlib
 import csv
+import functools
 import gzip
 import io
 import lzma
@@ -31,6 +32,10 @@ READS = [dna(80, seed) for seed in range(300)]
 FASTQ = fastq_text(READS).encode()
 
 
+def gzipped(data):
+    return gzip.compress(data, mtime=0)  # the time would differ from one test worker to the next
+
+
 def bgzf_block(data):
     deflated = zlib.compress(data, wbits=-15)
     header = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(deflated) + 25)
@@ -53,10 +58,10 @@ PACKINGS = [
     *[bytes] * 4,
     *CODECS.values(),
     *map(in_parts, CODECS.values()),
-    in_parts(gzip.compress, bytes(30)),
+    in_parts(gzipped, bytes(30)),
     lambda data: in_parts(bgzf_block)(data) + bgzf_block(b""),
     lambda data: b"\x50\x2a\x4d\x18\x03\0\0\0abc" + zstd(data),
-    lambda data: gzip.compress(gzip.compress(data)),
+    lambda data: gzipped(gzipped(data)),
 ]
 
 
@@ -154,11 +159,11 @@ def archive(kind):
     buffer = io.BytesIO()
     if kind == "zip":
         with zipfile.ZipFile(buffer, "w") as file:
-            file.writestr("a.fq", FASTQ)
+            file.writestr(zipfile.ZipInfo("a.fq"), FASTQ)
     else:
-        with tarfile.open(fileobj=buffer, mode="w:gz") as file:
+        with tarfile.open(fileobj=buffer, mode="w") as file:
             file.addfile(tarfile.TarInfo("a.fq"))
-    return buffer.getvalue()
+    return buffer.getvalue() if kind == "zip" else gzipped(buffer.getvalue())
 
 
 def flipped(data):
@@ -167,9 +172,10 @@ def flipped(data):
 
 BROKEN = {
     **{f"corrupt {name}": (flipped(compress(FASTQ)), "in.dat") for name, compress in CODECS.items()},
-    "bad checksum": (gzip.compress(FASTQ)[:-8] + bytes(8), "corrupt gzip"),
-    "cut gzip": (gzip.compress(FASTQ)[:-300], "cut short"),
-    "junk after gzip": (gzip.compress(FASTQ) + b"junk", "expected more gzip data"),
+    "bad checksum": (gzipped(FASTQ)[:-8] + bytes(8), "corrupt gzip"),
+    "cut gzip": (gzipped(FASTQ)[:-300], "cut short"),
+    "junk after gzip": (gzipped(FASTQ) + b"junk", "expected more gzip data"),
+    "gzip 200 deep": (functools.reduce(lambda data, _: gzipped(data), range(200), FASTQ), "more than 3 times over"),
     "cut in the qualities": (FASTQ[:-10], "line 1200: the file ends: expected 80 quality letters"),
     "cut after the sequence": (FASTQ + b"@last\nACGT\n", "record of line 1201; expected a '+' line"),
     "long qualities": (b"@a\nACGT\n+\nIIIII\n" + FASTQ, "line 4: too many qualities"),
@@ -216,11 +222,12 @@ def test_broken_input_is_named_and_changes_no_index(case):
     ("data", "cause"),
     [
         (b"", "is empty"),
-        (gzip.compress(b"\n\n"), "is empty"),
+        (gzipped(b"\n\n"), "is empty"),
         (b">a\nACGT\n>b\nACGTNACGTACG\n", "shorter than k = 11"),
         (b"LOCUS       A  500 bp\nCONTIG      join(B:1..500)\n//\n", "CONTIG"),
         (b">p\nMKVLAEFPQRSTLLIEDKGFPMWYHNE\n", "looks like protein"),
     ],
+    ids=["no bytes", "blank lines", "short", "CONTIG", "protein"],
 )
 def test_useless_input_is_an_empty_genome_with_a_warning(data, cause):
     Path("in.fa").write_bytes(data)
@@ -237,6 +244,7 @@ def test_useless_input_is_an_empty_genome_with_a_warning(data, cause):
         (f">a\n{READS[0]}\n>b\n{READS[1]}\0\0\0".encode(), "line 4: found binary data"),
         (bgzf_block(fastq_text(READS[:2]).encode()), "end-of-file block"),
     ],
+    ids=["joined", "preamble", "NUL", "BGZF"],
 )
 def test_doubtful_input_is_read_with_a_warning(data, warning):
     Path("in").write_bytes(data)
@@ -265,7 +273,7 @@ def test_directories():
     err = cli("index", "--per-file", "-o", "idx", "data").err
     assert "not sequence: data/README, data/dangling" in err
     assert [genome["label"] for genome in info("idx")["genomes"]] == ["b", "a"]
-    Path("data/cut.fq.gz").write_bytes(gzip.compress(FASTQ)[:30])
+    Path("data/cut.fq.gz").write_bytes(gzipped(FASTQ)[:30])
     assert "cut.fq.gz" in cli("index", "-o", "other", "data", status=1).err
     os.mkdir("nothing")
     assert "holds no FASTA" in cli("index", "-o", "other", "nothing", status=1).err
@@ -273,7 +281,7 @@ def test_directories():
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_pipes(threads):
-    Path("a.gz").write_bytes(gzip.compress(FASTQ))
+    Path("a.gz").write_bytes(gzipped(FASTQ))
     command = f"obikmer index -t{threads} -k11 --with-counts --no-entropy-filter -o idx - <(cat a.gz) one two"
     shell(f"mkfifo one two; (cat a.gz > one; zcat a.gz > two) & zcat a.gz | {command}")
     assert counts_in("idx") == oracle.count(READS * 4, 11)

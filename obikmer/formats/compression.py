@@ -129,10 +129,14 @@ def _members(blocks: Blocks, codec: str, name: str, block_size: int, warn: Warn)
 
 
 def decompressed(blocks: Blocks, name: str, block_size: int, warn: Warn) -> Blocks:
-    for _ in range(MAX_NESTING):
+    for depth in itertools.count():
         head, blocks = peek(blocks, MAGIC_BYTES)
         codec = next((codec for codec, (magic, _) in CODECS.items() if magic.match(head)), None)
         if not codec:
             break
+        if depth == MAX_NESTING:
+            raise InputError(
+                f"{name}: this is compressed more than {MAX_NESTING} times over, the limit; unpack it first"
+            )
         blocks = _members(blocks, codec, name, block_size, warn)
     return blocks
