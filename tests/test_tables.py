@@ -1,5 +1,7 @@
+import gzip
 import json
 import os
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -143,3 +145,18 @@ def test_any_label_stays_text(labels, value):
 @pytest.mark.parametrize("label", ["a\nb", "a\tb", " "])
 def test_control_characters_are_refused_in_labels(label):
     assert "a label must be text" in cli("index", "--label", label, "-o", "idx", fasta("a.fa", "ACGT"), status=2).err
+
+
+@pytest.mark.parametrize(
+    ("megabyte", "message"),
+    [(b"x" * 2**20, "longer than 1 MB"), (b"1,2\n" * 2**18, "larger than 64 MB")],
+    ids=["line", "file"],
+)
+@pytest.mark.parametrize("command", ["annotate idx --csv t.gz", "index --histogram t.gz -o new a.fa"])
+def test_a_huge_table_is_refused_while_it_is_read(index, command, megabyte, message):
+    Path("t.gz").write_bytes(gzip.compress(megabyte, 1) * 100)
+    tracemalloc.start()
+    err = cli(*command.split(), status=1).err
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "t.gz" in err and message in err and peak < (8 if "longer" in message else 80) * 2**20

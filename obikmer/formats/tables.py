@@ -7,12 +7,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from obikmer.errors import InputError
-from obikmer.formats.compression import Warn, decompressed
-from obikmer.formats.sources import PathLike, RawStream, describe
+from obikmer.formats.compression import Blocks, Warn, decompressed
+from obikmer.formats.paths import PathLike
+from obikmer.formats.sources import RawStream, describe
 from obikmer.formats.text import wide_encoding
 
 DELIMITERS = ",;\t"
 HEADER_SEARCH_ROWS = 30
+BLOCK_BYTES, MAX_LINE_BYTES, MAX_TEXT_BYTES = 1 << 18, 1 << 20, 64 << 20
+WRONG_FILE = "is this really a table or a histogram?"
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 EXCEL_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\r?\n')
 
@@ -42,10 +45,26 @@ def column_key(name: str) -> str:
     return " ".join(name.replace("_", " ").casefold().split())
 
 
+def _within_limits(blocks: Blocks, name: str) -> Blocks:
+    """Refuse a wrong file while it is read, before it can fill the memory. A block is shorter than the longest line."""
+    size = line_bytes = 0
+    for block in blocks:
+        size += len(block)
+        ends = [end for end in map(block.find, b"\n\r") if end >= 0]
+        if line_bytes + min(ends, default=len(block)) > MAX_LINE_BYTES:
+            raise InputError(f"{name}: a line is longer than {MAX_LINE_BYTES >> 20} MB, the limit; {WRONG_FILE}")
+        if size > MAX_TEXT_BYTES:
+            raise InputError(f"{name}: the text is larger than {MAX_TEXT_BYTES >> 20} MB, the limit; {WRONG_FILE}")
+        line_bytes = len(block) - 1 - max(map(block.rfind, b"\n\r")) if ends else line_bytes + len(block)
+        yield block
+
+
 def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, str]:
     """The name and the content of a small text file in UTF-8, UTF-16 or Windows-1252."""
     file = describe(path)
-    data = b"".join(decompressed(RawStream(file).blocks(1 << 20), file.name, 1 << 20, warn))
+    data = b"".join(
+        _within_limits(decompressed(RawStream(file).blocks(BLOCK_BYTES), file.name, BLOCK_BYTES, warn), file.name)
+    )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{file.name}: this seems to be a spreadsheet workbook or an archive; save it as CSV")
     wide = wide_encoding(data)

@@ -1,0 +1,44 @@
+"""Asking what is at a path, without guessing.
+
+`os.path.exists`, and `Path.exists` from Python 3.14, answer False on any error. One failed call on a network file
+system would then pass for an absent file. Here only "no such file" means absent, and every other error is raised.
+"""
+
+import contextlib
+import errno
+import os
+import stat
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def status_of(path: PathLike, *, follow_links: bool = True) -> os.stat_result | None:
+    """None if nothing is there."""
+    try:
+        return os.stat(path, follow_symlinks=follow_links)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def exists(path: PathLike) -> bool:
+    return status_of(path) is not None
+
+
+def is_folder(path: PathLike) -> bool:
+    return bool((status := status_of(path)) and stat.S_ISDIR(status.st_mode))
+
+
+def is_file(path: PathLike) -> bool:
+    """Whether it is a regular file, and so no pipe or device."""
+    return bool((status := status_of(path)) and stat.S_ISREG(status.st_mode))
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder and its parents, unless they are there. `Path.mkdir` would report a failed `stat` as a clash."""
+    if not is_folder(path):
+        make_folder(path.parent)
+        with contextlib.suppress(FileExistsError):
+            return path.mkdir()
+        if not is_folder(path):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), os.fspath(path))
