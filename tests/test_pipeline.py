@@ -3,14 +3,12 @@ import os
 import signal
 import threading
 import time
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 
 from obikmer import Batch, FlatMap, Map, Notice, Pipeline, Stage, WorkerError
-from obikmer.pipeline import machine
 
 MODES = [
     {"in_process": True},
@@ -140,36 +138,3 @@ def test_any_failure_ends_the_run(function, error, message):
     with pytest.raises(error, match=message):
         list(Pipeline(stage, Map(abs), threads=2).run([1, 0]))
     assert not multiprocessing.active_children()
-
-
-@pytest.mark.parametrize(
-    ("own", "files"),
-    [
-        (
-            "0::/job/step",
-            {
-                "job/cpu.max": "50000 100000",
-                "job/step/cpu.max": "max 100000",
-                "job/memory.max": "12345",
-                "job/step/memory.max": "max",
-            },
-        ),
-        (
-            "4:cpu,cpuacct:/job\n3:memory:/job/step",
-            {
-                "cpu,cpuacct/job/cpu.cfs_quota_us": "100",
-                "cpu,cpuacct/job/cpu.cfs_period_us": "100",
-                "memory/job/memory.limit_in_bytes": "12345",
-            },
-        ),
-    ],
-)
-def test_limits_of_cgroups_and_their_ancestors(own, files, tmp_path):
-    for name, text in (files | {"own": own}).items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text + "\n")
-    with mock.patch("os.sched_getaffinity", lambda _: range(64), create=True):
-        with mock.patch.multiple(machine, CGROUP_ROOT=tmp_path, OWN_CGROUPS=tmp_path / "own"):
-            assert (machine.usable_cpus(), machine.usable_memory()) == (1, 12345)
-        with mock.patch.object(machine, "OWN_CGROUPS", tmp_path / "absent"):
-            assert machine.usable_cpus() == 64

@@ -124,6 +124,7 @@ def main() -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup must keep its effect
             signal.signal(number, _terminate)
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it was left ignored, we could not say how a worker died
     if sys.stdout is None:  # closed by the caller: writing must fail like any other write
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")

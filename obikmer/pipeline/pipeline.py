@@ -25,8 +25,14 @@ def _merged(sources: Iterable[Iterable[Any]]) -> Iterator[Any]:
 
 
 def default_start_method() -> str:
-    """The program's own choice if it made one; else fork where that is safe, as it saves importing numpy again."""
-    return multiprocessing.get_start_method(allow_none=True) or ("fork" if sys.platform == "linux" else "spawn")
+    """The program's own choice if it made one; else fork where that is safe, as it saves importing numpy again.
+
+    Python's default is no sign of a choice: making any lock, as a tqdm bar does, fixes the method to it.
+    """
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    if chosen and chosen != multiprocessing.get_all_start_methods()[0]:
+        return chosen
+    return "fork" if sys.platform == "linux" else "spawn"
 
 
 class Pipeline:

@@ -32,6 +32,7 @@ from typing import Any
 
 from obikmer.errors import WorkerError
 from obikmer.pipeline.arena import Arena, Parcel, Slot, receive, send
+from obikmer.pipeline.machine import single_threaded_children
 from obikmer.pipeline.stage import NoticeHandler, Stage
 from obikmer.pipeline.worker import STOP_SIGNALS, Message, Shipped, work
 
@@ -89,11 +90,25 @@ class _Handle:
         with contextlib.suppress(ConnectionError):  # it has died, and `wait` will say so
             send(self.connection, kind, body, self.process.pid or 0)
 
+    def end(self) -> None:
+        """Kill the process, unless it has ended: where SIGCHLD is ignored, its id may be another's by now."""
+        if not wait([self.process.sentinel], 0):
+            self.process.kill()
+
+    def close(self) -> None:
+        self.process.join()
+        if self.process.exitcode is None:  # SIGCHLD is ignored, so there is no status, and Python would wait for one
+            self.process._popen.returncode = 0  # type: ignore[attr-defined]
+        self.process.close()
+        self.connection.close()
+
     def death(self) -> WorkerError:
         self.process.join(2)
         code = self.process.exitcode
         if code is None or code >= 0:
-            return WorkerError(f"a {self.name} worker exited unexpectedly with status {code}")
+            return WorkerError(
+                f"a {self.name} worker exited unexpectedly{'' if code is None else f' with status {code}'}"
+            )
         advice = "; if memory ran out, lower --max-memory or --threads" if code == -signal.SIGKILL else ""
         return WorkerError(f"a {self.name} worker was killed by signal {-code} ({signal.strsignal(-code)}){advice}")
 
@@ -129,7 +144,8 @@ class Scheduler:
             wishes += [stage.parcel_pages] * (size * SLOTS_PER_WORKER)
         self.arena = Arena(wishes, self.threads, tmp_dir)
         try:
-            self._start(sizes, context)
+            with single_threaded_children():
+                self._start(sizes, context)
             while True:
                 self._dispatch(items)
                 if output := self.queues[-1].pop():
@@ -234,11 +250,9 @@ class Scheduler:
 
     def _shut_down(self) -> None:
         for worker in self.workers:
-            worker.process.kill()
+            worker.end()
         for worker in self.workers:
-            worker.process.join()
-            worker.process.close()
-            worker.connection.close()
+            worker.close()
         for queue in self.queues:
             for task in queue.tasks:
                 for parcel, _ in task.outputs:
