@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: install demo test lint package doc benchmark clean
+.PHONY: install demo test lint package floors collection doc benchmark clean
 
 install: $(VENV)/.installed
 
@@ -33,6 +33,12 @@ lint: $(VENV)/.with-test
 
 package: $(VENV)/.with-test
 	.ci/check-package $(BIN)/python
+
+floors: | $(BIN)/python
+	.ci/check-floors $(BIN)/python
+
+collection: $(VENV)/.with-test
+	.ci/check-collection $(BIN)/python
 
 doc: $(VENV)/.with-doc
 	$(BIN)/mkdocs build --strict

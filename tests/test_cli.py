@@ -72,6 +72,7 @@ def test_help_imports_no_numpy():
         ("classify --by taxon good a.fa", 2, "obikmer annotate"),
         ("extract --mate a.fa good a.fa", 2, "--mate-output"),
         ("utils --new-label a=b good", 2, "swapped"),
+        ("rebuild -p 15 good", 2, "0 to 14"),
         ("reindex good", 2, "(--approx | --exact)"),
         ("reindex --exact -z 3 good", 2, "conflicts"),
     ],
