@@ -17,10 +17,15 @@ def blocks(page, language):
 
 
 def test_the_readme():
+    """As in a clone after `make demo`: .venv is there, and nothing of it is on the PATH."""
+    if not Path(sys.prefix, "bin", "activate").exists():
+        pytest.skip("needs the virtual environment of `make test`")
     os.symlink(ROOT / "examples", "examples")
-    assert "kmer_matches" in shell(f'python() {{ "{sys.executable}" "$@"; }}\n' + blocks("README.md", "bash")).out
-    done = subprocess.run([sys.executable, "-c", blocks("README.md", "python")], capture_output=True, text=True)
-    assert done.returncode == 0 and "alba_1" in done.stdout
+    os.symlink(sys.prefix, ".venv")
+    script = blocks("README.md", "bash") + f"python <<'END'\n{blocks('README.md', 'python')}END\n"
+    done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, env={"PATH": os.defpath})
+    assert done.returncode == 0, done.stderr
+    assert "kmer_matches" in done.stdout and "['alba_1'" in done.stdout
 
 
 def test_the_tutorial():
