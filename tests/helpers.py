@@ -95,6 +95,13 @@ def mutated(sequence, rate, seed):
     return "".join(rng.choice("ACGT".replace(base, "")) if rng.random() < rate else base for base in sequence)
 
 
+def awkward(seed):
+    """Plain sequence, a relative of it, tandem repeats, an inverted repeat, and breaks."""
+    plain = dna(70, seed)
+    parts = [plain, mutated(plain, 0.05, seed), plain[:5] * 9, plain[:17] * 3, "A" * 33, plain[:20]]
+    return "".join(parts) + oracle.revcomp(plain[:20]) + "N" + plain[20:] + "NN" + plain[:9]
+
+
 def borderline_words(size, count):
     rng = random.Random(size)
     words = []

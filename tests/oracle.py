@@ -1,6 +1,7 @@
 """The definitions, written as slowly and literally as possible, on strings. Nothing here imports obikmer."""
 
 import functools
+import itertools
 import math
 import re
 from collections import Counter
@@ -217,3 +218,15 @@ def tiles(kmers, m):
             while tile[-1] in following:
                 tile.append(following[tile[-1]])
     return found
+
+
+def assignment(tally, fraction, lineages):
+    best = max(tally["kmer_matches"].values(), default=0)
+    winners = [label for label, matches in tally["kmer_matches"].items() if matches == best]
+    if not best or best / tally["kmer_total"] < fraction:
+        return "unclassified", best
+    if lineages:
+        ranks = zip(*(lineages[label].split(";") for label in winners), strict=False)
+        shared = itertools.takewhile(lambda names: len(set(names)) == 1, ranks)
+        return ";".join(names[0] for names in shared) or "ambiguous", best
+    return winners[0] if len(winners) == 1 else "ambiguous", best

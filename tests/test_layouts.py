@@ -8,9 +8,17 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
-from helpers import cli, contents, dna, dumped, fasta, genomes, info, mutated, records, scratch, tiny_buffers
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import (
+    awkward,
+    cli,
+    contents,
+    dna,
+    dumped,
+    fasta,
+    info,
+    mutated,
+    tiny_buffers,
+)
 
 import obikmer
 from obikmer.kernels.tiles import chaining
@@ -33,60 +41,77 @@ def has_hole(kept, every, m):
     return False
 
 
-def test_tiles_equal_the_oracle_in_every_awkward_case():
-    """Even stored sizes come from approximate indexes that are made exact."""
-    reached = Counter()
+def awkward_collection(size, m, theta):
+    """Related genomes with repeats, a crowd of flanks around one anchor, and k-mers that the filters take."""
+    seed, reach = size * m, (size - m) // 2
+    anchor = min(oracle.windows(dna(500, seed), size - reach), key=lambda bases: oracle.mmer_hash(bases[:m]))
+    crowd = [dna(reach, number) + anchor + dna(reach, 99 + number) for number in range(1, 50)] * 2
+    # Every fourth k-mer is seen once, and its neighbours twice.
+    thin = [dna(80, 2), *oracle.windows(dna(80, 2), size + 2)[::4]]
+    skewed = (dna(80, number, "AAAAAATTTTTTCG") for number in range(40 if theta and reach > 1 else 0))
+    holed = (own for own in skewed if has_hole(oracle.count([own], size, theta), oracle.count([own], size), m))
+    borderline = [next(holed, "")] * 2
+    return {"a": [awkward(seed)] * 2 + thin + borderline, "b": [awkward(seed)[9:], *crowd], "c": [*crowd[::7], *thin]}
 
-    @given(genomes(2, 4), st.integers(5, 31), st.booleans(), st.sampled_from([None, 0.6, 0.8]), st.data())
-    def check(collection, size, with_counts, theta, data):
-        m, low = data.draw(st.sampled_from(range(3, min(size, 16), 2))), data.draw(st.sampled_from([1, 2]))
-        family = [mutated(dna(50, size), 0.1, seed) for seed in range(data.draw(st.sampled_from([0, 0, 120])))]
-        thin = [dna(80, 2), dna(80, 2)[: 25 + size], dna(80, 2)[27:]]  # one k-mer is in the first only
-        collection["g0"] = [*collection["g0"], *thin, dna(16, 1) + oracle.revcomp(dna(16, 1)), *family]
-        counts = {label: oracle.count(own, size, theta, low) for label, own in collection.items()}
-        expected, reads = oracle.matrix(counts, with_counts), [own for some in collection.values() for own in some[:9]]
-        k = max(11, size | 1)
-        fixed = {"theta": theta, "entropy_filter": theta is not None, "with_counts": with_counts, "minimizer_size": m}
-        options = obikmer.Options(kmer_size=k, partition_bits=data.draw(st.integers(0, 2)), z=k - size + 1, **fixed)
-        samples = [obikmer.Sample(label, sequences=own) for label, own in collection.items()]
-        bounded = obikmer.Options(min_count=low)
-        with scratch():
-            obikmer.build("added", obikmer.Sample("none", sequences=[]), options, resources=SERIAL)
-            obikmer.reindex("added", approx=False, resources=SERIAL)
-            shutil.copytree("added", "mphf")
-            obikmer.rebuild("added", layout="tiles", resources=SERIAL)
-            shutil.copytree("added", "together")
-            obikmer.build("mphf", samples, bounded, resources=SERIAL)
-            obikmer.build("together", samples, bounded, resources=SERIAL)
-            with tiny_buffers(data.draw(st.sampled_from([40, 500, 5000])) if not family else 5000):
-                for sample in samples:
-                    obikmer.build("added", sample, bounded, resources=SERIAL)
-                matches = list(obikmer.Index("added").query(reads, detail=True))
-            values = counts if with_counts else {label: dict.fromkeys(own, 1) for label, own in counts.items()}
-            for read, match in zip(reads, matches, strict=True):
-                valid, covered = oracle.coverage(read, values, size, 1, theta)
-                assert match.kmer_total == sum(valid)
-                assert {g: own.tolist() for g, own in match.coverage.items()} == {
-                    g: c for g, c in covered.items() if any(c)
-                }
-            assert dumped("added") == dumped("together") == expected
-            assert obikmer.check("added", resources=SERIAL) == []
-            unitigs = [
-                sorted(own for *_, own in records(cli("unitig", "-t1", name).out)) for name in ("mphf", "together")
-            ]
-            assert unitigs[0] == unitigs[1] and info("mphf")["genomes"] == info("together")["genomes"]
-            obikmer.rebuild("added", resources=SERIAL)
-            obikmer.rebuild("mphf", layout="tiles", resources=SERIAL)
-            assert layer_files("added") == layer_files("mphf") == layer_files("together")
-        every = oracle.count(collection["g0"], size)
-        reached["tie"] += any(oracle.is_tied(kmer, m) and kmer != oracle.revcomp(kmer) for kmer in expected)
-        reached["palindrome"] += any(kmer == oracle.revcomp(kmer) for kmer in expected)
-        reached["heavy anchor"] += any(len(own) > chaining.MAX_TILES for own in oracle.tiles(expected, m).values())
-        reached["hole by entropy"] += low == 1 and has_hole(counts["g0"], every, m)
-        reached["hole by count"] += theta is None and has_hole(counts["g0"], every, m)
 
-    check()
-    assert min(reached.values()) > 0, reached
+@pytest.mark.parametrize(
+    ("size", "m", "p", "with_counts", "theta", "low", "page", "reaches"),
+    [
+        (31, 13, 2, False, 0.6, 1, 500, "tie, heavy anchor, hole"),
+        (31, 13, 0, True, None, 2, 5000, "tie, heavy anchor, hole"),
+        (31, 3, 1, True, 0.8, 1, 500, "tie, heavy anchor, hole"),
+        (31, 29, 3, False, None, 2, 200, "tie"),
+        (30, 11, 1, False, 0.7, 2, 500, "tie, palindrome, heavy anchor, hole"),
+        (20, 5, 1, True, None, 2, 64, "tie, palindrome, heavy anchor, hole"),
+        (11, 3, 0, False, 0.6, 1, 500, "tie, heavy anchor, hole"),
+        (6, 5, 2, True, None, 1, 500, "tie, palindrome"),
+        (4, 3, 0, True, 0.6, 1, 500, "tie, palindrome"),
+    ],
+)
+def test_tiles_equal_the_oracle_in_every_awkward_case(size, m, p, with_counts, theta, low, page, reaches):
+    """An even stored size comes from an approximate index that is made exact."""
+    collection, k = awkward_collection(size, m, theta), max(11, size | 1)
+    counts = {label: oracle.count(own, size, theta, low) for label, own in collection.items()}
+    expected = oracle.matrix(counts, with_counts)
+    reached = {
+        "tie": any(oracle.is_tied(kmer, m) for kmer in expected),
+        "palindrome": any(kmer == oracle.revcomp(kmer) for kmer in expected),
+        "heavy anchor": any(len(own) > chaining.MAX_TILES for own in oracle.tiles(expected, m).values()),
+        "hole": has_hole(counts["a"], oracle.count(collection["a"], size), m),
+    }
+    assert all(reached[case] for case in reaches.split(", ")), reached
+
+    fixed = {"theta": theta, "entropy_filter": theta is not None, "with_counts": with_counts, "minimizer_size": m}
+    options = obikmer.Options(kmer_size=k, partition_bits=p, z=k - size + 1, **fixed)
+    obikmer.build("added", obikmer.Sample("none", sequences=[]), options, resources=SERIAL)
+    obikmer.reindex("added", approx=False, resources=SERIAL)
+    shutil.copytree("added", "mphf")
+    obikmer.rebuild("added", layout="tiles", resources=SERIAL)
+    shutil.copytree("added", "together")
+    samples, bounded = (
+        [obikmer.Sample(g, sequences=own) for g, own in collection.items()],
+        obikmer.Options(min_count=low),
+    )
+    obikmer.build("mphf", samples, bounded, resources=SERIAL)
+    obikmer.build("together", samples, bounded, resources=obikmer.Resources(threads=2))
+    reads = [sequence for own in collection.values() for sequence in own[1:7]]
+    with tiny_buffers(page):
+        for sample in samples:
+            obikmer.build("added", sample, bounded, resources=SERIAL)
+        matches = list(obikmer.Index("added").query(reads, detail=True))
+
+    values = counts if with_counts else {label: dict.fromkeys(own, 1) for label, own in counts.items()}
+    for read, match in zip(reads, matches, strict=True):
+        valid, covered = oracle.coverage(read, values, size, 1, theta)
+        assert match.kmer_total == sum(valid)
+        assert {g: own.tolist() for g, own in match.coverage.items()} == {g: c for g, c in covered.items() if any(c)}
+    assert dumped("added") == dumped("together") == expected
+    assert obikmer.check("added", resources=SERIAL) == []
+    assert cli("unitig", "-t1", "mphf").out == cli("unitig", "-t1", "together").out
+    assert info("mphf")["genomes"] == info("together")["genomes"]
+    obikmer.rebuild("added", resources=SERIAL)
+    obikmer.rebuild("mphf", layout="tiles", resources=SERIAL)
+    assert layer_files("added") == layer_files("mphf") == layer_files("together")
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """query, classify and extract."""
 
 import gzip
-import itertools
 import json
 import os
 import subprocess
@@ -35,18 +34,6 @@ from hypothesis import strategies as st
 import obikmer
 
 LINEAGES = {"g0": "Bacteria;A;one", "g1": "Bacteria;A;two", "g2": "Bacteria;B", "g3": "Virus"}
-
-
-def assignment(tally, fraction, lineages):
-    best = max(tally["kmer_matches"].values(), default=0)
-    winners = [label for label, matches in tally["kmer_matches"].items() if matches == best]
-    if not best or best / tally["kmer_total"] < fraction:
-        return "unclassified", best
-    if lineages:
-        ranks = zip(*(lineages[label].split(";") for label in winners), strict=False)
-        shared = itertools.takewhile(lambda names: len(set(names)) == 1, ranks)
-        return ";".join(names[0] for names in shared) or "ambiguous", best
-    return winners[0] if len(winners) == 1 else "ambiguous", best
 
 
 @pytest.mark.parametrize("layout", ["tiles", "mphf"])
@@ -106,7 +93,7 @@ def test_every_output_equals_the_oracles(layout, collection, reads, with_counts,
 
         for by, lineages in (([], None), (["--by", "taxon"], LINEAGES)):
             found = table(cli("classify", "--min-fraction", fraction, *by, "--report", "report", *common).out)
-            assigned = [assignment(tally, fraction, lineages) for tally in tallies]
+            assigned = [oracle.assignment(tally, fraction, lineages) for tally in tallies]
             assert found[1:] == [
                 [f"r{n}", name, str(tallies[n]["kmer_total"]), str(best)] for n, (name, best) in enumerate(assigned)
             ]

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
-from helpers import borderline_words, dna, mutated, tiny_buffers
+from helpers import awkward, borderline_words, dna, mutated, tiny_buffers
 
 from obikmer import Parameters, decode_kmers, encode_kmers
 from obikmer.kernels import scan as scanning
@@ -22,13 +22,6 @@ from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import TileShape
 from obikmer.kernels.vectors import Vectors
-
-
-def awkward(seed):
-    """Plain sequence, a relative of it, tandem repeats, an inverted repeat, and breaks."""
-    plain = dna(70, seed)
-    parts = [plain, mutated(plain, 0.05, seed), plain[:5] * 9, plain[:17] * 3, "A" * 33, plain[:20]]
-    return "".join(parts) + oracle.revcomp(plain[:20]) + "N" + plain[20:] + "NN" + plain[:9]
 
 
 def spelled(tiles):
