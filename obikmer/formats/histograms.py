@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from obikmer.errors import InputError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.formats.tables import read_text
 from obikmer.kernels.spectra import Spectrum
 

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Iterator
 from typing import IO, Any
 
-from obikmer.formats.sources import OWN_DESCRIPTOR, PathLike
+from obikmer.formats.paths import PathLike, status_of
+from obikmer.formats.sources import OWN_DESCRIPTOR
 
 
 @contextlib.contextmanager
@@ -42,7 +43,7 @@ def _give_name(descriptor: int, path: str) -> None:
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     name = os.fspath(path)
-    existing = os.stat(name) if os.path.exists(name) else None
+    existing = status_of(name)
     if existing and (not stat.S_ISREG(existing.st_mode) or OWN_DESCRIPTOR.match(name) or name.startswith("/dev/std")):
         with open(name, "ab") as file:  # a device or a pipe cannot be replaced
             yield file

@@ -9,7 +9,7 @@ import numpy as np
 
 from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.output import naming, replacing
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.arrays import Floats
 from obikmer.kernels.spectra import Spectrum
 from obikmer.kernels.trees import Tree

@@ -1,14 +1,16 @@
 """The one way in for sequence files: decompress, decode, recognise and parse."""
 
 import os
+import stat
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Warn, decompressed, peek
 from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.paths import PathLike
 from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
-from obikmer.formats.sources import Descriptors, InputFile, PathLike, RawStream, describe, files_under, read_ahead
+from obikmer.formats.sources import Descriptors, InputFile, RawStream, describe, files_under, input_mode, read_ahead
 from obikmer.formats.text import as_utf8, whole_lines
 
 SNIFFED_BYTES = 264  # enough for a tar header
@@ -71,7 +73,7 @@ class SequenceFile:
 
 
 def _holds_sequence(path: str) -> bool:
-    if not os.path.isfile(path):
+    if not stat.S_ISREG(input_mode(path)):
         return False
     try:
         opening = SequenceFile(describe(path), limits=ReadLimits(block_bytes=1 << 12)).open()
@@ -84,7 +86,7 @@ def find_inputs(paths: Iterable[PathLike], warn: Warn) -> list[InputFile]:
     """The files behind some paths. A directory gives its sequence files, and a warning names the others."""
     files = []
     for path in (os.fspath(path) for path in paths):
-        if path == "-" or not os.path.isdir(path):
+        if path == "-" or not stat.S_ISDIR(input_mode(path)):
             files.append(describe(path))
             continue
         verdicts = {found: _holds_sequence(found) for found in files_under(path)}

@@ -1,6 +1,7 @@
 """Finding and opening inputs: files, directories, pipes and standard input."""
 
 import contextlib
+import errno
 import os
 import queue
 import re
@@ -14,11 +15,12 @@ from typing import Any
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Blocks
-
-PathLike = str | os.PathLike[str]
+from obikmer.formats.paths import PathLike, status_of
 
 STALL_SECONDS = 0.2
 READ_AHEAD_BLOCKS = 8
+SELECT_LIMIT = 1024  # of descriptor numbers
+WRONG_PATH_ERRORS = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ELOOP, errno.ENAMETOOLONG)
 OWN_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|zst|zstd|bz2|xz)$", re.IGNORECASE)
 FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,6}$")
@@ -65,8 +67,23 @@ class Descriptors:
         self._numbers = {key: duplicate.detach() for key, duplicate in state[0].items()}
 
 
+class InputUnavailable(InputError):
+    """The file system failed, which says nothing about the input. So the work done so far is kept."""
+
+
 def unreadable(name: PathLike, error: OSError) -> InputError:
-    return InputError(f"cannot read {os.fspath(name)}: {error.strerror or error}")
+    kind = InputError if error.errno in WRONG_PATH_ERRORS else InputUnavailable
+    return kind(f"cannot read {os.fspath(name)}: {error.strerror or error}")
+
+
+def input_mode(path: str) -> int:
+    """The `st_mode` of an input, or 0 for a link that leads nowhere or a path with nothing."""
+    try:
+        return status.st_mode if (status := status_of(path)) else 0
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            return 0
+        raise unreadable(path, error) from None
 
 
 def describe(path: PathLike) -> InputFile:
@@ -99,7 +116,7 @@ def files_under(folder: str, seen: set[tuple[int, int]] | None = None) -> Iterat
         return
     seen.add((status.st_dev, status.st_ino))
     for path in (os.path.join(folder, name) for name in names if not name.startswith(".")):
-        if os.path.isdir(path):
+        if stat.S_ISDIR(input_mode(path)):
             yield from files_under(path, seen)
         else:
             yield path
@@ -154,20 +171,27 @@ def _file_blocks(descriptor: int, size: int) -> Blocks:
     return iter(lambda: os.read(descriptor, size), b"")
 
 
-def _pipe_blocks(descriptor: int, size: int) -> Blocks:
-    """Full blocks while data flows; when it stalls, what there is and then an empty block."""
+def _is_readable(descriptor: int, seconds: float | None) -> bool:
+    """`poll` does not report the close of a FIFO on macOS, so it serves only where `select` cannot."""
+    if descriptor < SELECT_LIMIT:
+        return bool(select.select([descriptor], [], [], seconds)[0])
     readable = select.poll()
     readable.register(descriptor, select.POLLIN)
+    return bool(readable.poll(None if seconds is None else 1000 * seconds))
+
+
+def _pipe_blocks(descriptor: int, size: int) -> Blocks:
+    """Full blocks while data flows; when it stalls, what there is and then an empty block."""
     parts: list[bytes] = []
     held = 0
     while True:
-        stalled = not readable.poll(STALL_SECONDS * 1000)
+        stalled = not _is_readable(descriptor, STALL_SECONDS)
         if parts and (stalled or held >= size):
             yield b"".join(parts)
             parts, held = [], 0
         if stalled:
             yield b""
-            readable.poll()
+            _is_readable(descriptor, None)
         if not (part := os.read(descriptor, size - held)):
             break
         parts.append(part)

@@ -87,3 +87,20 @@ class Tally:
     def spectrum(self, genome: int) -> dict[int, int]:
         own = self._between(genome, 1, MAX_COUNT)
         return dict(zip((self.keys[own] & np.uint64(MAX_COUNT)).tolist(), self.values[own].tolist(), strict=True))
+
+
+class TallySum:
+    """Adds up many tallies. They are merged whenever those waiting outgrow the sum, so time and memory stay linear."""
+
+    def __init__(self) -> None:
+        self._tallies, self._waiting_keys = [Tally.zero()], 0
+
+    def add(self, tally: Tally) -> None:
+        self._tallies.append(tally)
+        self._waiting_keys += len(tally.keys) + 1
+        if self._waiting_keys > len(self._tallies[0].keys):
+            self.total()
+
+    def total(self) -> Tally:
+        self._tallies, self._waiting_keys = [Tally.total(self._tallies)], 0
+        return self._tallies[0]

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from obikmer.errors import UsageError
-from obikmer.formats.sources import PathLike, total_size
+from obikmer.formats.paths import PathLike
+from obikmer.formats.sources import total_size
 from obikmer.kernels.spectra import Spectrum
 from obikmer.kernels.tally import Tally
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import Options
 from obikmer.operations.resume import BuildState, Plan
 from obikmer.operations.samples import Inputs, NewGenome, Sample, new_genomes
-from obikmer.operations.summary import BuildSummary, GenomeSummary, crowding_warnings, genome_warnings
+from obikmer.operations.summary import BuildSummary, GenomeSummary, crowding_warnings, genome_warnings, twin_warnings
 from obikmer.operations.writer import Addition, Forecast
 from obikmer.stages.count import Survey
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
@@ -57,10 +58,12 @@ def build(
         steps.index(plan)
         with job.phase("commit", None):
             metas = [genome.meta for genome in genomes]
-            snapshot, tally = addition.commit(steps.state.built.values(), plan.partition_bits, metas)
+            snapshot, tally = addition.commit(steps.state.built, plan.partition_bits, metas)
         steps.state.close()
         transaction.keep_build = keep_intermediate
         summaries = steps.summarise(tally)
+        for warning in twin_warnings(snapshot.genomes, len(addition.old)):
+            job.warn(warning)
         for warning in crowding_warnings(snapshot) if addition.base else ():
             job.warn(warning)
         return BuildSummary(summaries, job.warnings, str(transaction.scratch()) if keep_intermediate else None)
@@ -119,7 +122,7 @@ class _Build:
             if automatic and not addition.histogram:
                 addition.min_counts = self._valleys(runs)
             with self.job.phase("sample", None):
-                forecast = Forecast.of(runs, addition.counting(self.job.share(2)))
+                forecast = Forecast.of(runs, addition.counting(self.job.own_memory // 2))
             bits = addition.fixed_partition_bits
             bits = forecast.partition_bits(addition.parameters) if bits is None else bits
             self.state.record(plan := Plan(bits, addition.min_counts, forecast))
@@ -142,7 +145,7 @@ class _Build:
             1 - DEREPLICATE_SHARE
         )
         with job.phase("dereplicate and index", partitions) as phase:
-            phase.advance(len(state.built))
+            phase.advance(len(state.built.layers))
 
             def attempt(workers: int) -> None:
                 share = job.share(workers)
@@ -150,13 +153,15 @@ class _Build:
                 # In one process the stages take turns, so the index stage can have it all.
                 stages = [Dereplicate(for_dereplicate), self.addition.indexer(share - for_dereplicate * (workers > 1))]
                 for built in job.run(
-                    bin_ranges(runs, plan.partition_bits, set(state.built)), stages, workers, phase.notice
+                    bin_ranges(runs, plan.partition_bits, set(state.built.layers)), stages, workers, phase.notice
                 ):
                     state.record(built)
-                    transaction.prepare(built.number, built.layers)
                     phase.advance()
 
-            job.with_fewer_workers_if_need_be(job.workers(int(needed), partitions), attempt)
+            try:
+                job.with_fewer_workers_if_need_be(job.workers(int(needed), partitions), attempt)
+            finally:
+                state.flush()
 
     def summarise(self, tally: Tally) -> list[GenomeSummary]:
         addition = self.addition

@@ -1,7 +1,7 @@
 """`check`: every checksum, and every stored k-mer."""
 
 from obikmer.errors import StoreError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.tally import Tally
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.stages.memory import reading_bytes

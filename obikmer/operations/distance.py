@@ -6,14 +6,15 @@ import numpy as np
 
 from obikmer.errors import UsageError
 from obikmer.formats.matrices import newick
+from obikmer.formats.paths import PathLike
 from obikmer.formats.plots import plot_distances
-from obikmer.formats.sources import PathLike
 from obikmer.kernels.arrays import Floats
 from obikmer.kernels.distances import METRICS, turn_into_distances
 from obikmer.kernels.overlaps import LesserCounts, SharedKmers
 from obikmer.kernels.trees import METHODS, Tree, neighbour_joining, upgma
 from obikmer.operations.job import WORKER_BYTES, Job
-from obikmer.stages.distance import Overlaps, genome_order
+from obikmer.pipeline.cluster import sum_on_cluster
+from obikmer.stages.distance import Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Snapshot
 
 
@@ -54,16 +55,23 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
         way_out = "build the index with --with-counts, or use --metric jaccard"
         raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
     genomes, partitions = len(snapshot.genomes), snapshot.filled_partitions()
-    narrow = not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31
-    dtype = np.int32 if narrow else np.int64
+    dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
     matrix_bytes, sums_bytes = 8 * genomes**2, np.dtype(dtype).itemsize * genomes**2
-    job.require(matrix_bytes + sums_bytes + WORKER_BYTES, "keep fewer genomes with `obikmer rebuild --keep`")
-    workers = job.workers(WORKER_BYTES + sums_bytes, len(partitions), set_aside=matrix_bytes)
+    # A cluster's worker adds two results into a third.
+    needed = WORKER_BYTES // 2 + (3 * sums_bytes if job.client else sums_bytes + matrix_bytes)
+    job.require(needed, "keep fewer genomes with `obikmer rebuild --keep`")
     matrix = np.zeros((genomes, genomes))
     with job.phase("compare", len(partitions)) as phase:
         kind, order = (LesserCounts, np.arange(genomes)) if counted else (SharedKmers, genome_order(snapshot))
-        stage = Overlaps(snapshot, kind, order, dtype)
-        for band in job.run([[partition] for partition in partitions], [stage], workers, phase.notice):
+        stages = [Overlaps(snapshot, kind, order, dtype)]
+        if job.client:
+            tasks = min(len(partitions), sum(job.client.nthreads().values()) or 1)
+            groups = [partitions[first::tasks] for first in range(tasks)]
+            bands = iter(sum_on_cluster(job.client, groups, stages, added_bands, phase.notice))
+        else:
+            workers = job.workers(WORKER_BYTES + sums_bytes, len(partitions), set_aside=matrix_bytes)
+            bands = job.run([[partition] for partition in partitions], stages, workers, phase.notice)
+        for band in bands:
             matrix[band.genomes] += band.rows
     turn_into_distances(matrix, metric, snapshot.parameters.stored_size)
     return Distances(snapshot.labels, metric, matrix)

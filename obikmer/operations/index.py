@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obikmer.errors import UsageError
+from obikmer.formats.paths import PathLike
 from obikmer.formats.records import whole_records
-from obikmer.formats.sources import PathLike
 from obikmer.kernels.arrays import Words
 from obikmer.kernels.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters

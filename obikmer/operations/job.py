@@ -1,17 +1,19 @@
 """What every operation is given: its resources, where its messages go, and where its stages run."""
 
 import contextlib
+import functools
 import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from obikmer.errors import ResourceError, UsageError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike, make_folder
 from obikmer.kernels.parameters import require_range
-from obikmer.pipeline.cluster import run_on_cluster
+from obikmer.pipeline.cluster import run_on_cluster, task_memory
 from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
 from obikmer.pipeline.pipeline import Pipeline
 from obikmer.pipeline.stage import Stage
@@ -94,12 +96,13 @@ class Job(contextlib.ExitStack):
         resources = resources or Resources()
         self.reporter, self.client, self.start_method = reporter or Reporter(), client, resources.start_method
         self.warnings: list[str] = []
+        self._sized_by_workers = client is not None and resources.max_memory is None
         if resources.threads is not None:
             require_range("--threads", resources.threads, 1, 4096)
         self.threads = resources.threads or usable_cpus()
         self.tmp_dir = os.path.abspath(resources.tmp_dir) if resources.tmp_dir else None
         if self.tmp_dir:
-            os.makedirs(self.tmp_dir, exist_ok=True)
+            make_folder(Path(self.tmp_dir))
         least = PARENT_BYTES + WORKER_BYTES
         if resources.max_memory is None:
             self.memory = max(least, int(DEFAULT_SHARE * usable_memory()))
@@ -119,9 +122,18 @@ class Job(contextlib.ExitStack):
         by_tasks = self.threads if tasks is None else tasks
         return 1 if self.client else max(1, min(self.threads, by_memory, by_files, by_tasks))
 
+    @property
+    def own_memory(self) -> int:
+        """What work in this process may use."""
+        return self.memory - PARENT_BYTES
+
+    @functools.cached_property
+    def _workers_memory(self) -> int:
+        return max(WORKER_BYTES, task_memory(self.client)) if self._sized_by_workers else self.own_memory
+
     def share(self, workers: int) -> int:
-        """The memory of each worker."""
-        return (self.memory - PARENT_BYTES) // workers
+        """The memory of each worker. On a cluster that is each task's, which the workers' limits give by default."""
+        return self._workers_memory // workers
 
     def require(self, needed: int, advice: str = "run `obikmer rebuild -p N` with a larger N") -> int:
         """`needed`, if one worker can have that much."""

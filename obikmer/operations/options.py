@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from obikmer.errors import UsageError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.parameters import (
     MAX_COUNT,
     MAX_Z,

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import IO
 
 from obikmer.errors import UsageError
+from obikmer.formats.paths import PathLike
 from obikmer.formats.sequences import find_inputs
-from obikmer.formats.sources import InputFile, PathLike, describe, total_size
+from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select

@@ -7,16 +7,19 @@ from collections.abc import Sequence
 import msgspec
 
 from obikmer import __version__
+from obikmer.kernels.tally import Tally
 from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
 from obikmer.operations.writer import Addition, Forecast
-from obikmer.stages.index import PartitionBuilt
+from obikmer.stages.built import BuiltPartitions, PartitionBuilt
 from obikmer.stages.reader import InputRead, Source
 from obikmer.stages.scatter import RunWritten
 from obikmer.store.files import checksum, file_problem
 from obikmer.store.journal import Journal
 from obikmer.store.runs import Run
-from obikmer.store.snapshot import layer_files
+from obikmer.store.snapshot import LayerRecord, layer_files
+
+GENOMES_PER_PARTITION_IN_ENTRY = 80  # a tally grows with the genomes, so more partitions then share one entry
 
 
 class _Started(msgspec.Struct, tag=True):
@@ -43,7 +46,10 @@ class Plan(msgspec.Struct, tag=True):
 
 
 class _Built(msgspec.Struct, tag=True):
-    partition: PartitionBuilt
+    """Some partitions, and the sum of the tallies of those that no earlier entry has."""
+
+    layers: dict[int, list[LayerRecord]]
+    tally: Tally
 
 
 def _digest(value: object) -> str:
@@ -74,6 +80,7 @@ class BuildState:
     def __init__(self, addition: Addition, genomes: Sequence[NewGenome], job: Job) -> None:
         self._transaction, self._journal = addition.transaction, Journal(addition.transaction.root)
         self._files = [(number, file) for number, genome in enumerate(genomes) for file in genome.files]
+        self._entry_partitions = max(1, len(genomes) // GENOMES_PER_PARTITION_IN_ENTRY)
         self._forget()
         started = _started(addition, genomes, job.tmp_dir)
         entries = self._journal.read(_Started | _Read | _Scattered | Plan | _Built)
@@ -81,7 +88,7 @@ class BuildState:
             job.reporter.info(f"starting afresh, not resuming the interrupted build: {reason}")
             entries = []
         if entries:
-            done = f"{len(self.inputs)} of {len(self._files)} inputs read, {len(self.built)} partitions built"
+            done = f"{len(self.inputs)} of {len(self._files)} inputs read, {len(self.built.layers)} partitions built"
             job.reporter.info(f"resuming the interrupted build: {done}")
         else:
             self._forget()
@@ -94,7 +101,9 @@ class BuildState:
         self.inputs: dict[int, InputRead] = {}
         self.runs: list[RunWritten] = []
         self.plan: Plan | None = None
-        self.built: dict[int, PartitionBuilt] = {}
+        self.built = BuiltPartitions(self._transaction)
+        self._tallied: set[int] = set()
+        self._unrecorded = BuiltPartitions(self._transaction)
 
     @staticmethod
     def _obstacle(earlier: object, now: _Started) -> str | None:
@@ -119,13 +128,16 @@ class BuildState:
         for entry in entries if len(self.inputs) == len(self._files) else ():
             if isinstance(entry, Plan):
                 self.plan = entry
-            elif isinstance(entry, _Built) and self._is_intact(entry.partition):
-                self.built[entry.partition.number] = entry.partition
+            elif isinstance(entry, _Built):
+                self.built.layers |= {
+                    number: own for number, own in entry.layers.items() if self._is_intact(number, own)
+                }
+                self.built.tally.add(entry.tally)
+                self._tallied.update(entry.layers)
         return None
 
-    def _is_intact(self, partition: PartitionBuilt) -> bool:
-        files = layer_files(self._transaction.root, partition.number, partition.layers)
-        return not any(file_problem(*file) for file in files)
+    def _is_intact(self, partition: int, layers: list[LayerRecord]) -> bool:
+        return not any(file_problem(*file) for file in layer_files(self._transaction.root, partition, layers))
 
     def unread_sources(self) -> list[Source]:
         done = {source % len(self._files) for source in self.inputs}
@@ -151,8 +163,19 @@ class BuildState:
             self.plan = work
             self._journal.append(work)
         else:
-            self.built[work.number] = work
-            self._journal.append(_Built(work))
+            if work.number in self._tallied:  # built again because its files were lost
+                work = dataclasses.replace(work, tally=Tally.zero())
+            self.built.add(work)
+            self._unrecorded.layers[work.number] = work.layers
+            self._unrecorded.tally.add(work.tally)
+            if len(self._unrecorded.layers) >= self._entry_partitions:
+                self.flush()
+
+    def flush(self) -> None:
+        """Put the partitions that are built in the journal."""
+        waiting, self._unrecorded = self._unrecorded, BuiltPartitions(self._transaction)
+        if waiting.layers:
+            self._journal.append(_Built(waiting.layers, waiting.tally.total()))
 
     def close(self) -> None:
         """The build is committed: there is nothing left to resume."""

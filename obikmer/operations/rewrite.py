@@ -10,17 +10,16 @@ import msgspec
 import numpy as np
 
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.counting import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
-from obikmer.kernels.tally import Tally
 from obikmer.operations.annotate import updated_meta
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
-from obikmer.operations.summary import crowding_warnings
-from obikmer.stages.index import PartitionBuilt
+from obikmer.operations.summary import crowding_warnings, twin_warnings
+from obikmer.stages.built import BuiltPartitions
 from obikmer.stages.memory import partition_bytes, reading_bytes
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
 from obikmer.store.files import checksum
@@ -62,21 +61,20 @@ def _rewrite(
     reading = job.require(max(reading_bytes(origin.snapshot) for origin in origins), "use a larger machine")
     shards = _shard_files(job, transaction, origins, parameters)
     writer = transaction.layer_writer(parameters, [genome.count_bits for genome in genomes])
-    built: dict[int, PartitionBuilt] = {}
+    built = BuiltPartitions(transaction)
     with job.phase("rewrite", parameters.partitions) as phase:
 
         def attempt(workers: int) -> None:
-            items = [item for item in enumerate(shards) if item[0] not in built]
+            items = [item for item in enumerate(shards) if item[0] not in built.layers]
             for result in job.run(items, [Assemble(origins, writer, job.share(workers))], workers, phase.notice):
-                built[result.number] = result
-                transaction.prepare(result.number, result.layers)
+                built.add(result)
                 phase.advance()
 
         largest = max(sum(origin.snapshot.partition_sizes()) for origin in origins) / parameters.partitions
         counts = sum(origin.snapshot.stored_counts for origin in origins) / parameters.partitions
         needed = max(reading, partition_bytes(2 * largest, counts))
         job.with_fewer_workers_if_need_be(job.workers(needed, parameters.partitions), attempt)
-    tally = Tally.total([result.tally for result in built.values()])
+    tally = built.tally.total()
     counted = [
         msgspec.structs.replace(genome, **dict(zip(("kmers", "digest"), tally.identity(number), strict=True)))
         for number, genome in enumerate(genomes)
@@ -87,7 +85,7 @@ def _rewrite(
         for old, new in enumerate(origin.numbers.tolist())
         if new >= 0
     ]
-    layers = [built[number].layers for number in range(parameters.partitions)]
+    layers = built.over([[]] * parameters.partitions)
     snapshot = transaction.commit(parameters, counted, Manifest(layers, spectra, recipe))
     if not any(layers) and any(origin.snapshot.filled_partitions() for origin in origins):
         job.warn("these options leave no k-mer, so the index is now empty")
@@ -184,6 +182,8 @@ def merge(
             _with_layout(first, layout), partition_bits=partition_bits, with_counts=all(counted)
         )
         _rewrite_as_new(job, output, origins, parameters, genomes)
+        for warning in twin_warnings(genomes, len(first.genomes)):
+            job.warn(warning)
 
 
 def _bounded(genomes: Sequence[Genome], bounds: Bounds | None) -> list[Genome]:
@@ -268,7 +268,7 @@ def reindex(
         parameters = msgspec.structs.replace(base.parameters, evidence_bits=bits, z=z, layout=layout)
         if parameters == base.parameters:
             return
-        layers = list(base.partitions)
+        built = BuiltPartitions(transaction)
         items = base.filled_partitions() if bits != base.parameters.evidence_bits else []
         stages = [Reindex(base, transaction.layer_writer(parameters, [genome.count_bits for genome in base.genomes]))]
         needed = reading_bytes(base)
@@ -277,10 +277,11 @@ def reindex(
         with job.phase("convert evidence", len(items)) as phase:
             workers = job.workers(job.require(needed), len(items))
             for result in job.run(items, stages, workers, phase.notice):
-                layers[result.number] = result.layers
-                transaction.prepare(result.number, result.layers)
+                built.add(result)
                 phase.advance()
-        committed = transaction.commit(parameters, base.genomes, Manifest(layers, base.manifest.spectra))
+        committed = transaction.commit(
+            parameters, base.genomes, Manifest(built.over(base.partitions), base.manifest.spectra)
+        )
         if converts:
             before, after = (sum(record.size for _, record in state.files()) / 1e6 for state in (base, committed))
             job.warn(

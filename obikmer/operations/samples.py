@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from obikmer.errors import InputError, UsageError
+from obikmer.formats.paths import PathLike, is_file
 from obikmer.formats.sequences import find_inputs
-from obikmer.formats.sources import InputFile, PathLike, describe
+from obikmer.formats.sources import InputFile, describe, input_mode
 from obikmer.formats.tables import Table, read_table
 from obikmer.operations.job import Job, Reporter
 from obikmer.store.snapshot import require_label
@@ -71,11 +72,11 @@ def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sa
         raise InputError(f"{table.name}: expected the columns 'label' and 'path', found {table.columns}")
     meta = metadata_by_label(table, label_column, path_column)
     paths: dict[str, list[str]] = {label: [] for label in meta}
-    folder = os.path.dirname(path) if os.path.isfile(path) and not os.fspath(path).startswith("/dev/") else ""
+    folder = os.path.dirname(path) if is_file(path) and not os.fspath(path).startswith("/dev/") else ""
     for line, cells in table.rows:
         label, relative = cells[label_column], cells[path_column]
         found = os.path.join(folder or ".", os.path.expanduser(relative))
-        if not relative or not os.path.exists(found):
+        if not relative or not input_mode(found):
             raise table.error(line, f"there is no file {found}" if relative else "the 'path' cell is empty")
         if found in paths[label]:
             raise table.error(line, f"{relative} is listed twice for {label!r}, so its k-mers would count twice")

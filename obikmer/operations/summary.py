@@ -1,13 +1,15 @@
 """The figures of a finished build, and the warnings that they call for."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from obikmer.kernels.parameters import MAX_COUNT, planned_partition_bits
-from obikmer.store.snapshot import Snapshot
+from obikmer.store.snapshot import Genome, Snapshot
 
 ENTROPY_WARNING_SHARE = 0.05
 BOUNDS_WARNING_SHARE = 0.95
+TWINS_SHOWN = 3
 CROWDED_BITS = 2  # partitions are then over twice their planned size
 
 
@@ -53,6 +55,21 @@ def genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[s
         yield f"{bounds} dropped {share}; an assembly has most of its k-mers only once"
     if genome.max_count >= MAX_COUNT:
         yield f"a count of {genome.label} saturated at {MAX_COUNT:,}"
+
+
+def twin_warnings(genomes: Sequence[Genome], first_new: int = 0) -> Iterator[str]:
+    """Genomes with the same k-mers, of which one at least is new: such as the GCA and GCF copies of one assembly."""
+    groups: defaultdict[tuple[int, str], list[int]] = defaultdict(list)
+    for number, genome in enumerate(genomes):
+        groups[genome.kmers, genome.digest].append(number)
+    twins = [group for (kmers, _), group in groups.items() if kmers and len(group) > 1 and group[-1] >= first_new]
+    if not twins:
+        return
+    shown = "; ".join(f"{genomes[group[0]].label} and {genomes[group[-1]].label}" for group in twins[:TWINS_SHOWN])
+    if more := sum(len(group) - 1 for group in twins) - len(twins[:TWINS_SHOWN]):
+        shown += f"; {more:,} more copies"
+    advice = "keep one of each with `obikmer rebuild --drop`, or classify --by a value that they share"
+    yield f"some genomes have identical k-mers ({shown}), so `classify` will find their reads ambiguous; {advice}"
 
 
 def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:

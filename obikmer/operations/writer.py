@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.histograms import read_histogram
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.counting import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits
 from obikmer.kernels.spectra import Spectrum
@@ -20,9 +21,10 @@ from obikmer.kernels.tally import Tally
 from obikmer.operations.annotate import updated_meta
 from obikmer.operations.options import Options, parameters_for
 from obikmer.pipeline.stage import Stage, run_in_process
+from obikmer.stages.built import BuiltPartitions, PartitionBuilt
 from obikmer.stages.count import Counting, Survey
 from obikmer.stages.dereplicate import MEMORY_BYTES, BinRange, Dereplicate, Gather
-from obikmer.stages.index import Indexer, PartitionBuilt
+from obikmer.stages.index import Indexer
 from obikmer.stages.scatter import Scatter
 from obikmer.store.runs import BIN_BITS, BINS, Run
 from obikmer.store.snapshot import Genome, Manifest, Snapshot, encode_spectrum, require_label
@@ -105,14 +107,10 @@ class Addition:
         return Indexer(self.counting(memory_bytes), writer, self.base, self.numbers)
 
     def commit(
-        self, built: Iterable[PartitionBuilt], partition_bits: int, metas: Sequence[Mapping[str, str]]
+        self, built: BuiltPartitions, partition_bits: int, metas: Sequence[Mapping[str, str]]
     ) -> tuple[Snapshot, Tally]:
-        partitions = list(self.base.partitions) if self.base else [[] for _ in range(1 << partition_bits)]
-        tallies = [Tally.zero()]
-        for partition in built:
-            partitions[partition.number] = partition.layers
-            tallies.append(partition.tally)
-        tally = Tally.total(tallies)
+        partitions = built.over(self.base.partitions if self.base else [[]] * (1 << partition_bits))
+        tally = built.tally.total()
         genomes, spectra = list(self.old), list(self.base.manifest.spectra) if self.base else []
         for position, label in enumerate(self.labels):
             if label not in self.known:
@@ -193,15 +191,18 @@ class IndexWriter:
         """Take every output of the index stage, publish the result, and return the index's genomes."""
         if self._committed:
             raise UsageError("an IndexWriter commits once; open another to add more")
-        built = list(outputs)
-        if not built and any(Run(path).block_rows().any() for path in self.folder.glob("*.skmer")):
+        bits, built = self._addition.fixed_partition_bits, BuiltPartitions(self._transaction)
+        for output in outputs:
+            if not isinstance(output, PartitionBuilt):
+                raise UsageError("commit takes the outputs of the index stage, the last of `stages()`")
+            bits = output.partition_bits if bits is None else bits
+            if output.partition_bits != bits:
+                raise UsageError(f"this index has partition_bits = {bits}, and Gather must use the same")
+            if output.number in built.layers:
+                raise UsageError(f"commit got partition {output.number} twice; give it the outputs of one run")
+            built.add(output)
+        scattered = (self.folder / name for name in os.listdir(self.folder) if name.endswith(".skmer"))
+        if not built.layers and any(Run(path).block_rows().any() for path in scattered):
             raise UsageError("sequences were scattered, but commit got no partition; were the outputs used up?")
-        if not all(isinstance(output, PartitionBuilt) for output in built):
-            raise UsageError("commit takes the outputs of the index stage, the last of `stages()`")
-        bits = self._addition.fixed_partition_bits
-        if bits is None:
-            bits = built[0].partition_bits if built else 0
-        if any(output.partition_bits != bits for output in built):
-            raise UsageError(f"this index has partition_bits = {bits}, and Gather must use the same")
         self._committed = True
-        return self._addition.commit(built, bits, [{}] * len(self._labels))[0].genomes
+        return self._addition.commit(built, bits or 0, [{}] * len(self._labels))[0].genomes

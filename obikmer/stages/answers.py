@@ -64,8 +64,11 @@ def lines_of(*columns: Sequence[bytes] | bytes) -> bytes:
     """Interleave lists and constants; one `join` is far faster than formatting line by line."""
     count = next(len(column) for column in columns if not isinstance(column, bytes))
     merged: list[Sequence[bytes] | bytes] = []
-    for constant, group in itertools.groupby(columns, lambda column: isinstance(column, bytes)):
-        merged += filter(None, [b"".join(group)] if constant else group)  # type: ignore[arg-type]
+    for column in filter(None, columns):
+        if merged and isinstance(column, bytes) and isinstance(merged[-1], bytes):
+            merged[-1] += column
+        else:
+            merged.append(column)
     pieces = [b""] * (count * len(merged))
     for position, column in enumerate(merged):
         pieces[position :: len(merged)] = [column] * count if isinstance(column, bytes) else column

@@ -1,11 +1,11 @@
 """The index stage: a partition's super-kmers in, its layers on disk out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from obikmer.kernels.arrays import Ints
-from obikmer.kernels.tally import Tally
+from obikmer.kernels.tally import TallySum
 from obikmer.pipeline.stage import Stage
+from obikmer.stages.built import PartitionBuilt
 from obikmer.stages.count import Counting
 from obikmer.stages.dereplicate import Partition
 from obikmer.stages.memory import Holding, layer_counts
@@ -14,16 +14,6 @@ from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 FOLD_RATIO = 3
-
-
-@dataclass(frozen=True)
-class PartitionBuilt:
-    """A partition's whole stack of layers, written but not committed."""
-
-    number: int
-    partition_bits: int
-    layers: list[LayerRecord]
-    tally: Tally
 
 
 def layers_kept(sizes: list[int], added: int) -> int:
@@ -51,21 +41,21 @@ class Indexer(Stage):
     def process(self, item: Partition) -> Iterable[PartitionBuilt]:
         advice = "run `obikmer rebuild -p N` with a larger N first" if self._base else "raise -p"
         holding = Holding(item.number, self._counting.memory_bytes, advice)
-        total = Tally.zero()
+        total = TallySum()
         for table, tally in self._counting.tables(item._drained()):
-            total += tally
+            total.add(tally)
             if self._base:
                 table = table.with_rows(table.vectors.rows.renumbered(self._numbers, self._genomes)).without_empty()
             holding.add(table)
             del table
-        layers = self._base.partitions[item.number] if self._base else []
+        layers, writer = self._base.partitions[item.number] if self._base else [], self._writer.for_new_attempt()
         if holding.kmers and layers:
-            layers = self._fill_old_layers(item.number, holding)
+            layers = self._fill_old_layers(item.number, holding, writer)
         if holding.kmers:
-            layers = [*layers, self._writer.write(item.number, holding.take)]
-        return (PartitionBuilt(item.number, item.partition_bits, layers, total),)
+            layers = [*layers, writer.write(holding.take)]
+        return (PartitionBuilt(item.number, item.partition_bits, layers, total.total(), writer.attempt),)
 
-    def _fill_old_layers(self, partition: int, holding: Holding) -> list[LayerRecord]:
+    def _fill_old_layers(self, partition: int, holding: Holding, writer: LayerWriter) -> list[LayerRecord]:
         """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
         assert self._base
         layers = layers_of(self._base, partition)
@@ -83,7 +73,7 @@ class Indexer(Stage):
                 continue
             runs = layer.stored_vectors.runs().overlaid(share.starts, share.lengths, share.vectors)
             if depth < kept:
-                records.append(self._writer.with_vectors(layer, runs))
+                records.append(writer.with_vectors(layer, runs))
             else:
                 holding.add(layer.table(runs))
         return records

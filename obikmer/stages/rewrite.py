@@ -17,7 +17,7 @@ from obikmer.kernels.sketch import Sketch
 from obikmer.kernels.tables import Table
 from obikmer.kernels.tally import Tally
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.index import PartitionBuilt
+from obikmer.stages.built import PartitionBuilt
 from obikmer.stages.memory import Holding
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import converted, layers_of, table_type
@@ -145,11 +145,11 @@ class Assemble(Stage):
         partition, parameters = item[0], self.writer.parameters
         holding = Holding(partition, self.memory_bytes, "raise -p")
         pool(self._tables(*item), holding, len(self.origins) > 1)
-        layers, tally = [], Tally.zero()
+        layers, tally, writer = [], Tally.zero(), self.writer.for_new_attempt()
         if holding.kmers:
             tally = Tally.of_stored(holding.whole())
-            layers = [self.writer.write(partition, holding.take)]
-        return (PartitionBuilt(partition, parameters.partition_bits, layers, tally),)
+            layers = [writer.write(holding.take)]
+        return (PartitionBuilt(partition, parameters.partition_bits, layers, tally, writer.attempt),)
 
 
 class Reindex(Stage):
@@ -161,5 +161,6 @@ class Reindex(Stage):
         self.snapshot, self.writer = snapshot, writer
 
     def process(self, item: int) -> Iterable[PartitionBuilt]:
-        layers = [self.writer.with_evidence(layer) for layer in layers_of(self.snapshot, item)]
-        return (PartitionBuilt(item, self.writer.parameters.partition_bits, layers, Tally.zero()),)
+        writer = self.writer.for_new_attempt()
+        layers = [writer.with_evidence(layer) for layer in layers_of(self.snapshot, item)]
+        return (PartitionBuilt(item, self.writer.parameters.partition_bits, layers, Tally.zero(), writer.attempt),)

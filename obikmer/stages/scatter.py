@@ -1,5 +1,6 @@
 """The scatter stage: NucPages in, run files of routed super-kmers out."""
 
+import operator
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.kernels.arrays import Array, Bytes, Ints, Words, offsets_of
-from obikmer.kernels.parameters import ROUTE_BITS, Parameters
+from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
 from obikmer.kernels.scan import row_width, scan
 from obikmer.kernels.superkmers import row_routes
 from obikmer.pipeline.stage import Stage
@@ -66,6 +67,7 @@ class Scatter(Stage):
         self._pages: Counter[int] = Counter()
 
     def process(self, item: NucPage) -> Iterable[RunWritten]:
+        require_range("a page's genome number", operator.index(item.genome), 0, 2**32 - 1)
         self._pages[item.source] += 1
         tag = self._tags.setdefault((item.source, item.genome), len(self._tags))
         self._waiting.append((item.letters.copy(), tag))  # the caller may fill its page again

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike
 from obikmer.formats.superkmer_file import encode_block
 from obikmer.kernels.arrays import Bytes, Ints, Mask, Words
 from obikmer.kernels.counting import kmer_totals

@@ -2,9 +2,11 @@
 
 import contextlib
 import ctypes
+import errno
 import functools
 import mmap
 import os
+import stat
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,6 +23,7 @@ from obikmer.kernels.arrays import Bytes
 MAP_FROM_BYTES = 1 << 16
 READ_BYTES = 1 << 20
 TEMPORARY = ".tmp"
+UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENODEV)
 
 
 class FileRecord(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -39,17 +42,27 @@ def checksum(parts: Iterable[Any]) -> str:
     return hasher.digest().hex()
 
 
-def write_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
-    """Write buffers under a temporary name, then rename: two runs of one task cannot mix their bytes."""
-    temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}{TEMPORARY}")
-    with naming(path), open(temporary, "wb") as file:
+def write_new_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
+    """Write buffers under a name that nothing else uses."""
+    with naming(path), open(path, "xb") as file:
         file.writelines(parts)
         size = file.tell()
         if durable:
             file.flush()
             os.fsync(file.fileno())
-    os.replace(temporary, path)
     return FileRecord(path.name, size, checksum(parts))
+
+
+def write_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
+    """Write buffers under a temporary name, then rename, so that the file is whole or absent."""
+    temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}{TEMPORARY}")
+    try:
+        record = write_new_file(temporary, parts, durable=durable)
+    except OSError as error:
+        error.filename = os.fspath(path)
+        raise
+    os.replace(temporary, path)
+    return msgspec.structs.replace(record, name=path.name)
 
 
 def sync(path: Path) -> None:
@@ -58,6 +71,10 @@ def sync(path: Path) -> None:
     try:
         with naming(path):
             os.fsync(descriptor)
+    except OSError as error:
+        # Some network file systems cannot sync a directory, and have nothing more to offer.
+        if error.errno not in UNSUPPORTED or not stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise
     finally:
         os.close(descriptor)
 
@@ -101,9 +118,12 @@ def map_file(path: Path) -> Bytes:
         size = os.fstat(file.fileno()).st_size
         if size < MAP_FROM_BYTES:
             return np.frombuffer(file.read(), np.uint8)
-        address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
-    if address == ctypes.c_void_p(-1).value:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(path))
+        # A private map is the same to a reader, and FUSE mounts with direct_io refuse a shared one.
+        address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_PRIVATE, file.fileno(), 0)
+        if address == ctypes.c_void_p(-1).value:
+            if (number := ctypes.get_errno()) in UNSUPPORTED:
+                return np.frombuffer(file.read(), np.uint8)
+            raise OSError(number, os.strerror(number), str(path))
     memory = ctypes.cast(address, ctypes.POINTER(_Mapping)).contents
     weakref.finalize(memory, _libc().munmap, address, size).atexit = False
     data = np.frombuffer(memoryview(memory), np.uint8, size)

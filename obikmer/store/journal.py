@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from obikmer.formats.output import naming
+from obikmer.formats.paths import exists
 from obikmer.store.snapshot import BUILD
 
 
@@ -24,7 +25,7 @@ class Journal:
     def read(self, entry_type: Any) -> list[Any]:
         decoder = msgspec.json.Decoder(entry_type, dec_hook=lambda _, values: np.array(values, np.uint64))
         entries = []
-        for line in self.path.read_bytes().split(b"\n") if self.path.exists() else []:
+        for line in self.path.read_bytes().split(b"\n") if exists(self.path) else []:
             try:
                 entries.append(decoder.decode(line))
             except (msgspec.DecodeError, UnicodeDecodeError):

@@ -1,8 +1,8 @@
 """Writing layers. Their bytes depend on the k-mers and vectors alone, not on the order these came in."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -11,35 +11,37 @@ from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.slot_runs import SlotRuns
 from obikmer.kernels.tables import Table
 from obikmer.store.container import Contents
-from obikmer.store.files import FileRecord, write_file
+from obikmer.store.files import FileRecord, write_new_file
 from obikmer.store.layer import Layer
 from obikmer.store.layouts import converted, layer_type
 from obikmer.store.mapped import block_checksums
 from obikmer.store.mphf.layer import MphfLayer
-from obikmer.store.snapshot import EvidenceKind, LayerRecord, layer_folder
+from obikmer.store.snapshot import EvidenceKind, LayerRecord
+from obikmer.store.staging import Attempt
 
 
 @dataclass(frozen=True)
 class LayerWriter:
-    """Writes for one generation, under names that no committed state uses. `count_bits` is per genome."""
+    """Writes layers for one generation, as files of an `Attempt`. `count_bits` is per genome."""
 
-    root: Path
+    attempt: Attempt
     generation: int
     parameters: Parameters
     count_bits: Sequence[int]
 
-    def write(self, partition: int, take_table: Callable[[], Table[Any]]) -> LayerRecord:
+    def for_new_attempt(self) -> "LayerWriter":
+        """Each task starts with this, so that two runs of it share no file."""
+        return dataclasses.replace(self, attempt=Attempt.new(self.attempt.folder))
+
+    def write(self, take_table: Callable[[], Table[Any]]) -> LayerRecord:
         """A new layer. The table is asked for, not passed, so that it can be freed while the layer is built."""
-        folder = layer_folder(self.root, partition, self.generation)
-        folder.parent.mkdir(exist_ok=True)
-        folder.mkdir(exist_ok=True)
         kmers, contents = self._encoded(take_table)
-        return LayerRecord(self.generation, kmers, self._evidence_kind(), self._write(folder, contents, ""))
+        return LayerRecord(self.generation, kmers, self._evidence_kind(), self._write(self.generation, contents))
 
     def with_vectors(self, layer: Layer[Any], runs: SlotRuns) -> LayerRecord:
         """The same layer with other vectors."""
         contents = layer.encode_vectors(runs, self.parameters, self.count_bits)
-        files = self._write(layer.folder, contents, f".{self.generation}")
+        files = self._write(layer.record.number, contents)
         return msgspec.structs.replace(layer.record, files=layer.record.files | files)
 
     def with_evidence(self, layer: Layer[Any]) -> LayerRecord:
@@ -50,7 +52,7 @@ class LayerWriter:
         else:
             old = layer.snapshot.parameters
             files, contents = {}, self._encoded(lambda: converted(layer.table(), old, self.parameters))[1]
-        files |= self._write(layer.folder, contents, f".{self.generation}")
+        files |= self._write(layer.record.number, contents)
         return msgspec.structs.replace(layer.record, evidence=self._evidence_kind(), files=files)
 
     def _encoded(self, take_table: Callable[[], Table[Any]]) -> tuple[int, Contents]:
@@ -62,10 +64,12 @@ class LayerWriter:
     def _evidence_kind(self) -> EvidenceKind:
         return "fingerprint" if self.parameters.evidence_bits else "exact"
 
-    def _write(self, folder: Path, contents: Contents, tag: str) -> dict[str, FileRecord]:
+    def _write(self, layer: int, contents: Contents) -> dict[str, FileRecord]:
+        """A file for an older layer has the generation in its name, as the one it replaces is still in use."""
         files = {}
         for role, (name, parts) in contents.items():
-            files[role] = write_file(folder / name.replace(".bin", f"{tag}.bin"), parts)
-            if role in layer_type(self.parameters).verified_by_block:
-                files[role] = msgspec.structs.replace(files[role], blocks=block_checksums(parts))
+            name = name if layer == self.generation else name.replace(".bin", f".{self.generation}.bin")
+            blocks = block_checksums(parts) if role in layer_type(self.parameters).verified_by_block else ""
+            record = write_new_file(self.attempt.path(layer, name), parts)
+            files[role] = FileRecord(name, record.size, record.checksum, blocks)
         return files

@@ -1,16 +1,19 @@
 """Which directories and files are ours, and removing those that no committed state names."""
 
 import contextlib
+import errno
 import os
 import re
 import shutil
 from pathlib import Path
 
 from obikmer.errors import StoreError
+from obikmer.formats.paths import exists, is_folder, status_of
 from obikmer.store.files import TEMPORARY, checksum, remove_if_empty
 from obikmer.store.lock import LOCK
 from obikmer.store.snapshot import BUILD, MARKER, METADATA, SPECTRA, Snapshot
 
+REMOVAL_ATTEMPTS = 20
 _PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"
 OUR_FOLDERS = re.compile(rf"{SPECTRA}|part_\d{{5}}(/layer_\d+)?")
 OUR_FILES = re.compile(
@@ -21,22 +24,22 @@ OUR_FILES = re.compile(
 
 def require_ours(root: Path) -> None:
     """Refuse a path that has no index unless it is absent, empty, or one of our unfinished builds."""
-    if not os.path.lexists(root) or (root / BUILD / MARKER).exists():
+    if not status_of(root, follow_links=False) or exists(root / BUILD / MARKER):
         return
-    if root.is_dir():
+    if is_folder(root):
         names = set(os.listdir(root)) - {LOCK}
-        if not names or (names == {BUILD} and (root / BUILD).is_dir() and not os.listdir(root / BUILD)):
+        if not names or (names == {BUILD} and is_folder(root / BUILD) and not os.listdir(root / BUILD)):
             return
     raise StoreError(f"{root} exists and is not an obikmer index; choose a new or empty directory")
 
 
 def scratch_prefix(root: Path) -> str:
     """Names its owner, so that a copy of an unfinished index does not remove the original's scratch folder."""
-    return f"obikmer-{checksum([os.fsencode(root.resolve())])[:8]}-"
+    return f"obikmer-{checksum([os.fsencode(os.path.realpath(root, strict=True))])[:8]}-"
 
 
 def outside_scratch(root: Path) -> Path | None:
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(FileNotFoundError):
         path = Path(os.fsdecode((root / BUILD / MARKER).read_bytes()))
         if re.fullmatch(scratch_prefix(root) + "[0-9a-f]{8}", path.name):
             return path
@@ -61,14 +64,24 @@ def remove_unreferenced(root: Path, snapshot: Snapshot | None) -> None:
     sweep(str(root), "")
 
 
+def remove_folder(folder: Path) -> None:
+    """Remove a folder of temporary files, if it is there. A late task may still be adding or renaming some."""
+    for attempts_left in reversed(range(REMOVAL_ATTEMPTS)):
+        try:
+            return shutil.rmtree(folder) if exists(folder) else None
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENOTEMPTY) or not attempts_left:
+                raise
+
+
 def empty_build_folder(root: Path) -> None:
     """Remove all but the marker, which must be the last to go: it is what shows an unfinished build to be ours."""
-    if (scratch := outside_scratch(root)) and scratch.exists():
-        shutil.rmtree(scratch)
-    if (root / BUILD / MARKER).exists():
-        for entry in sorted((root / BUILD).iterdir(), key=Path.is_dir):  # the journal before what it names
-            if entry.is_dir():
-                shutil.rmtree(entry)
+    if scratch := outside_scratch(root):
+        remove_folder(scratch)
+    if exists(root / BUILD / MARKER):
+        for entry in sorted((root / BUILD).iterdir(), key=is_folder):  # the journal before what it names
+            if is_folder(entry):
+                remove_folder(entry)
             elif entry.name != MARKER:
                 entry.unlink()
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.sources import PathLike
+from obikmer.formats.paths import PathLike, exists
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.spectra import Spectrum
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
@@ -122,9 +122,9 @@ def _read_metadata(root: Path) -> bytes:
     try:
         return (root / METADATA).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
-        if (root / BUILD / MARKER).exists():
+        if exists(root / BUILD / MARKER):
             raise StoreError(f"{root} is not built yet; if its build was interrupted, run that again") from None
-        problem = f"it has no {METADATA}" if root.exists() else "there is no such directory"
+        problem = f"it has no {METADATA}" if exists(root) else "there is no such directory"
         raise StoreError(f"{root} is not an obikmer index: {problem}") from None
 
 

@@ -1,6 +1,6 @@
 """The one way to change an index.
 
-A writer takes the lock, writes new files under names that the committed state does not use, makes them durable,
+A writer takes the lock, moves its tasks' files to names that the committed state does not use, makes them durable,
 and replaces `metadata.toml`. That rename is the commit: whenever the writer dies, the index is the old state or
 the new one, and the next writer resumes from the leftovers or removes them.
 """
@@ -15,8 +15,9 @@ from typing import Self
 
 import msgspec
 
-from obikmer.errors import InputError, StoreError
-from obikmer.formats.sources import PathLike
+from obikmer.errors import InputError, StoreError, UsageError
+from obikmer.formats.paths import PathLike, exists, make_folder
+from obikmer.formats.sources import InputUnavailable
 from obikmer.kernels.parameters import Parameters
 from obikmer.store import leftovers
 from obikmer.store.files import FileRecord, checksum, remove_if_empty, sync, write_file
@@ -35,6 +36,7 @@ from obikmer.store.snapshot import (
     Snapshot,
     layer_files,
 )
+from obikmer.store.staging import Attempt
 
 SYNC_THREADS = 4
 
@@ -56,23 +58,24 @@ class Transaction:
         self.base: Snapshot | None = None
         self._begun = False
         self._tmp_dir = tmp_dir
+        self._staging = self.root / BUILD / f"layers-{os.urandom(8).hex()}"
         self._syncs: dict[Path, Future[None]] = {}
 
     def __enter__(self) -> Self:
-        if (self.root / METADATA).exists() or not self.create:
+        if is_index := exists(self.root / METADATA) or not self.create:
             Snapshot.open(self.root, check_sizes=False)  # put nothing, not even a lock, in what is not an index
         else:
             leftovers.require_ours(self.root)
         with contextlib.ExitStack() as stack:
-            for folder in reversed([path for path in (self.root, *self.root.parents) if not path.exists()]):
-                folder.mkdir(exist_ok=True)
+            for folder in reversed([path for path in (self.root, *self.root.parents) if not exists(path)]):
+                make_folder(folder)
                 stack.callback(remove_if_empty, folder)
-            if (self.root / BUILD).exists():
+            if exists(self.root / BUILD):
                 stack.callback(remove_if_empty, self.root)
             stack.enter_context(locked(self.root))
-            self.base = self._committed()
-            (self.root / BUILD).mkdir(exist_ok=True)
-            if not (self.root / BUILD / MARKER).exists():
+            self.base = Snapshot.open(self.root) if is_index else self._committed()
+            make_folder(self.root / BUILD)
+            if not exists(self.root / BUILD / MARKER):
                 (self.root / BUILD / MARKER).touch()
             self._pool = ThreadPoolExecutor(SYNC_THREADS)
             self._stack = stack.pop_all()
@@ -81,20 +84,23 @@ class Transaction:
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         with self._stack:
             self._pool.shutdown(cancel_futures=True)
-            if error and self._has_work_to_keep(error):
-                return
-            with contextlib.suppress(OSError, StoreError):  # the next writer will try again
+            with contextlib.suppress(OSError, StoreError):  # nothing goes on doubt, and the next writer will try again
+                leftovers.remove_folder(self._staging)
+                if error and self._has_work_to_keep(error):
+                    return
                 # The state on disk decides what stays: an interruption may have come just after the commit.
-                leftovers.remove_unreferenced(self.root, self._committed())
+                committed = Snapshot.open(self.root) if self.base else self._committed()
+                leftovers.remove_unreferenced(self.root, committed)
                 if error or not self.keep_build:
                     leftovers.remove_build_folder(self.root)
 
     def _has_work_to_keep(self, error: BaseException) -> bool:
         """Bad input spoils a build. A mistyped option comes before any work, and must not cost an earlier run's."""
-        return Journal(self.root).path.exists() and not (self._begun and isinstance(error, InputError | StoreError))
+        is_bad_input = isinstance(error, InputError | StoreError) and not isinstance(error, InputUnavailable)
+        return exists(Journal(self.root).path) and not (self._begun and is_bad_input)
 
     def _committed(self) -> Snapshot | None:
-        return Snapshot.open(self.root) if (self.root / METADATA).exists() else None
+        return Snapshot.open(self.root) if exists(self.root / METADATA) else None
 
     @property
     def existing(self) -> Snapshot:
@@ -126,22 +132,38 @@ class Transaction:
             folder = Path(os.path.abspath(self._tmp_dir), leftovers.scratch_prefix(self.root) + os.urandom(4).hex())
             (self.root / BUILD / MARKER).write_bytes(os.fsencode(folder))
         folder = folder or self.root / BUILD / "superkmers"
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         return folder
 
     def layer_writer(self, parameters: Parameters, count_bits: Sequence[int]) -> LayerWriter:
         self._begin()
-        return LayerWriter(self.root, self.generation, parameters, count_bits)
+        make_folder(self._staging)
+        return LayerWriter(Attempt.new(self._staging), self.generation, parameters, count_bits)
 
     def _start_sync(self, paths: Iterable[Path]) -> None:
         for path in paths:
             if path not in self._syncs:
                 self._syncs[path] = self._pool.submit(sync, path)
 
-    def prepare(self, partition: int, layers: list[LayerRecord]) -> None:
-        """Start making a partition's new files durable, so that the disk works while the workers do."""
+    def adopt(self, partition: int, layers: list[LayerRecord], attempt: Attempt) -> None:
+        """Move a finished task's files into the index, and start to sync them while the workers go on."""
+        if attempt.folder != self._staging:
+            raise UsageError("these partitions were built for another writer, or for an earlier run of this one")
+        new = self._new_files(partition, layers)
+        for folder in sorted({folder for path, _ in new for folder in path.parents[:2]}):
+            make_folder(folder)
+        for path, layer in new:
+            os.replace(attempt.path(layer, path.name), path)
+        self._sync_layers(partition, layers)
+
+    def _new_files(self, partition: int, layers: list[LayerRecord]) -> list[tuple[Path, int]]:
+        """The files of some layers that the committed state lacks, each with its layer's number."""
         old = dict(layer_files(self.root, partition, self._base_layers(partition)))
-        new = [path for path, _ in layer_files(self.root, partition, layers) if path not in old]
+        paths = ((path, layer.number) for layer in layers for path, _ in layer_files(self.root, partition, [layer]))
+        return [(path, layer) for path, layer in paths if path not in old]
+
+    def _sync_layers(self, partition: int, layers: list[LayerRecord]) -> None:
+        new = [path for path, _ in self._new_files(partition, layers)]
         self._start_sync([*new, *(folder for path in new for folder in path.parents[:2])])
 
     def _base_layers(self, partition: int) -> list[LayerRecord]:
@@ -149,8 +171,7 @@ class Transaction:
 
     def write_spectrum(self, genome: int, content: bytes) -> FileRecord:
         path = self.root / SPECTRA / f"{self.generation}-{genome}.json"
-        if not path.parent.exists():
-            path.parent.mkdir()
+        make_folder(path.parent)
         record = write_file(path, [content])
         self._start_sync([path])
         return record
@@ -159,7 +180,7 @@ class Transaction:
         self._begin()
         for partition, layers in enumerate(manifest.partitions):
             if layers != self._base_layers(partition):
-                self.prepare(partition, layers)
+                self._sync_layers(partition, layers)
         path = self.root / f"manifest.{self.generation}"
         metadata = Metadata(self.generation, parameters, write_file(path, [msgspec.json.encode(manifest)]), genomes)
         self._start_sync([path, self.root, self.root / SPECTRA])
