@@ -1,13 +1,16 @@
 import gzip
 import os
 import signal
+from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from helpers import cli, contents, dna, fasta, mutated, shell
 
 import obikmer
+from obikmer.operations.job import Job
 
 
 @pytest.fixture(scope="module")
@@ -59,3 +62,25 @@ def test_errors_on_a_cluster(client, files):
         assert cli("index", *where, "-o", "idx", "bad.gz", status=1).err.startswith("obikmer: error: bad.gz: corrupt")
     assert "cannot read a pipe" in shell(f"obikmer index --scheduler {address} -o idx - < g0.fa", status=2).err
     assert not Path("idx").exists()
+
+
+def test_distance_sends_its_stage_once_and_gets_one_matrix_back(client, files):
+    client.wait_for_workers(2)
+    cli("index", "--per-file", "-p5", "-o", "idx", *files)
+    index = obikmer.Index("idx")
+    with (
+        mock.patch.object(client, "submit", wraps=client.submit) as submit,
+        mock.patch.object(Future, "result", autospec=True, side_effect=Future.result) as fetch,
+    ):
+        assert (index.distances(client=client).matrix == index.distances().matrix).all()
+    tasks = Counter(call.args[0].__name__ for call in submit.call_args_list)
+    assert (tasks["obikmer_task"], tasks["obikmer_sum"]) == (2, 1)
+    assert sum(isinstance(argument, bytes) for call in submit.call_args_list for argument in call.args) == 1
+    assert [call.args[0].key.split("-")[0] for call in fetch.call_args_list] == ["_own_share", "obikmer_sum"]
+
+
+def test_tasks_are_sized_by_the_workers_unless_a_budget_is_given(client):
+    limit = min(worker["memory_limit"] for worker in client.scheduler_info()["workers"].values())
+    with mock.patch("obikmer.operations.job.usable_memory", lambda: 100 * limit):
+        assert limit / 10 < Job(client=client).share(1) < limit
+        assert Job(obikmer.Resources(max_memory="500M"), client=client).share(1) == 410 << 20
