@@ -104,6 +104,20 @@ def test_one_failed_call_leaves_the_old_state_or_the_new(name):
     assert {(1, False), (0, True)} <= seen
 
 
+def test_the_old_files_stay_until_the_commit_is_known_to_be_durable():
+    cli("index", "-t1", "-o", "idx", fasta("a.fa", dna(99, 1)))
+    old, real = contents("idx"), os.fsync
+
+    def fsync(descriptor):
+        if Path("idx/metadata.toml").read_bytes() != old["metadata.toml"]:
+            raise OSError(errno.EIO, "Input/output error")
+        real(descriptor)
+
+    with mock.patch("os.fsync", fsync):
+        cli("rebuild", "-t1", "idx", status=1)
+    assert old.keys() <= contents("idx").keys()
+
+
 def test_an_input_that_cannot_be_read_for_now_costs_no_finished_work():
     command = ["index", "-t1", "-o", "idx", fasta("a.fa", dna(500, 1)), fasta("b.fa", dna(500, 2))]
     real = os.open

@@ -11,7 +11,7 @@ from obikmer import Index, Reporter
 from obikmer.cli.arguments import Arguments
 from obikmer.errors import UsageError
 from obikmer.formats.output import open_output
-from obikmer.formats.paths import exists, is_file
+from obikmer.formats.paths import exists, is_file, real_path
 from obikmer.operations.job import Job
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
@@ -85,12 +85,12 @@ def refuse_overwriting(arguments: Arguments) -> None:
     taken: dict[str, str] = {}
     for name in INPUT_ARGUMENTS:
         paths = arguments.get(name) or []
-        taken |= {os.path.realpath(path): "an input" for path in ([paths] if isinstance(paths, str) else paths)}
-    index = os.path.realpath(arguments["INDEX"]) if arguments.get("INDEX") else None
+        taken |= {real_path(path): "an input" for path in ([paths] if isinstance(paths, str) else paths)}
+    index = real_path(arguments["INDEX"]) if arguments.get("INDEX") else None
     for name in OUTPUT_OPTIONS:
         if (path := arguments.get(name)) in (None, "-") or (exists(path) and not is_file(path)):
             continue
-        real = os.path.realpath(path)
+        real = real_path(path)
         if exists(real) and any(real.startswith(folder + os.sep) for folder in taken):
             taken[real] = "an input"
         if real in taken or (index and real.startswith(index + os.sep)):

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from typing import IO, Any
 
-from obikmer.formats.paths import PathLike, status_of
+from obikmer.formats.paths import PathLike, real_path, status_of
 from obikmer.formats.sources import OWN_DESCRIPTOR
 
 
@@ -48,7 +48,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
         with open(name, "ab") as file:  # a device or a pipe cannot be replaced
             yield file
         return
-    folder, base = os.path.split(os.path.realpath(name))
+    folder, base = os.path.split(real_path(name))
     partial = os.path.join(folder, f".{base[:100]}.{os.urandom(4).hex()}.partial")
     try:
         unnamed = _open_unnamed(folder)

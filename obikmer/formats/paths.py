@@ -42,3 +42,11 @@ def make_folder(path: Path) -> None:
             return path.mkdir()
         if not is_folder(path):
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), os.fspath(path))
+
+
+def real_path(path: PathLike) -> str:
+    """The path with every link followed. It need not exist."""
+    try:
+        return os.path.realpath(path, strict=True)
+    except (FileNotFoundError, NotADirectoryError):
+        return os.path.realpath(path)

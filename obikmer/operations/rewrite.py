@@ -1,7 +1,6 @@
 """`merge`, `rebuild` and `reindex`: new layers from stored ones."""
 
 import itertools
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import msgspec
 import numpy as np
 
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import PathLike
+from obikmer.formats.paths import PathLike, real_path
 from obikmer.kernels.counting import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
 from obikmer.operations.annotate import updated_meta
@@ -216,7 +215,7 @@ def rebuild(
     The count bounds apply first, then `sets`, then `keep` and `drop`; k-mers left in no genome go.
     Any of these, in place, needs `in_place=True`. `layout` converts an exact index to "tiles" or "mphf".
     """
-    if output is not None and os.path.realpath(output) == os.path.realpath(path):
+    if output is not None and real_path(output) == real_path(path):
         output = None
     if output is not None and in_place:
         raise UsageError("--in-place conflicts with -o")

@@ -23,7 +23,7 @@ from obikmer.kernels.arrays import Bytes
 MAP_FROM_BYTES = 1 << 16
 READ_BYTES = 1 << 20
 TEMPORARY = ".tmp"
-UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENODEV)
+UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.ENODEV)
 
 
 class FileRecord(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -8,8 +8,8 @@ import shutil
 from pathlib import Path
 
 from obikmer.errors import StoreError
-from obikmer.formats.paths import exists, is_folder, status_of
-from obikmer.store.files import TEMPORARY, checksum, remove_if_empty
+from obikmer.formats.paths import exists, is_folder, real_path, status_of
+from obikmer.store.files import TEMPORARY, checksum, remove_if_empty, sync
 from obikmer.store.lock import LOCK
 from obikmer.store.snapshot import BUILD, MARKER, METADATA, SPECTRA, Snapshot
 
@@ -35,7 +35,7 @@ def require_ours(root: Path) -> None:
 
 def scratch_prefix(root: Path) -> str:
     """Names its owner, so that a copy of an unfinished index does not remove the original's scratch folder."""
-    return f"obikmer-{checksum([os.fsencode(os.path.realpath(root, strict=True))])[:8]}-"
+    return f"obikmer-{checksum([os.fsencode(real_path(root))])[:8]}-"
 
 
 def outside_scratch(root: Path) -> Path | None:
@@ -61,6 +61,8 @@ def remove_unreferenced(root: Path, snapshot: Snapshot | None) -> None:
 
     in_use = {os.path.dirname(path) for path in kept}
     in_use |= {os.path.dirname(folder) for folder in in_use}
+    if snapshot:
+        sync(root)  # its writer may have failed before it did so, and a power cut would bring the older state back
     sweep(str(root), "")
 
 
