@@ -3,7 +3,6 @@
 import enum
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -134,7 +133,7 @@ class Hits:
             records,
             self.starts[runs],
             self.lengths[runs],
-            self.vectors[runs].trimmed(),
+            self.vectors[runs],
         )
 
     def take(self, records: Ints) -> "Hits":
@@ -162,7 +161,7 @@ class Hits:
         )
         return _per_record(self.records, lengths, len(self))
 
-    @cached_property
+    @property
     def _patterns(self) -> PresencePatterns:
         return self.vectors.rows.presence()
 
@@ -189,7 +188,8 @@ class Hits:
 
     def blocks(self) -> Iterator[slice]:
         """Few enough records at a time that their `matches` stay small."""
-        listed = _per_record(self.records, np.diff(self._patterns.borders).take(self.vectors.ids), len(self))
+        borders, ids = self._patterns.borders, self.vectors.ids
+        listed = _per_record(self.records, borders[1:].take(ids) - borders.take(ids), len(self))
         return bounded_slices(np.where(self._is_dense(), self._patterns.genomes, listed + 1), presence.DENSE_CELLS)
 
     def matches(self) -> Matches:

@@ -72,6 +72,18 @@ def _set_genomes(bitmaps: Words) -> Array:
     return ((filled % bitmaps.shape[1] << 6).take(bits >> 6) + (bits & 63)).astype(np.uint32)
 
 
+def _reduce_runs(operation: np.ufunc, bitmaps: Words, borders: Ints) -> Words:
+    """`reduceat` goes down one column at a time. For short runs it is quicker to take the i-th row of all at once."""
+    starts, lasts = borders[:-1], borders[1:] - 1
+    longest = int(np.diff(borders).max())
+    if longest * len(starts) > 3 * len(bitmaps) or longest > len(starts):
+        return operation.reduceat(bitmaps, starts, axis=0)
+    reduced = bitmaps.take(starts, axis=0)
+    for step in range(1, longest):
+        operation(reduced, bitmaps.take(np.minimum(starts + step, lasts), axis=0), out=reduced)
+    return reduced
+
+
 @dataclass(frozen=True)
 class PresencePatterns:
     """Pattern i has the form `forms[i]`.
@@ -164,10 +176,14 @@ class PresencePatterns:
         """Some patterns as bitmaps, whatever their form."""
         if not self._has_lists:
             return self.bitmaps.take(ids, axis=0)
-        own = self.take(ids)
-        bitmaps = _bitmaps_of_lists(own.borders, own.listed, self.genomes)
-        bitmaps[own.forms == OTHERS] ^= _everyone(self.genomes)
-        bitmaps[own.forms == BITMAP] = own.bitmaps
+        places = np.flatnonzero(self.forms.take(ids) != BITMAP)
+        lists = self.take(ids.take(places))
+        expanded = _bitmaps_of_lists(lists.borders, lists.listed, self.genomes)
+        expanded[lists.forms == OTHERS] ^= _everyone(self.genomes)
+        if len(places) == len(ids):
+            return expanded
+        bitmaps = self.bitmaps.take(self._bitmap_numbers.take(ids), axis=0)
+        bitmaps[places] = expanded
         return bitmaps
 
     def dense(self, ids: Ints) -> Bytes:
@@ -238,9 +254,9 @@ class PresencePatterns:
     def reduce(self, ids: Ints, borders: Ints, operation: np.ufunc) -> Self:
         """One pattern for each non-empty run of `ids`, by `np.minimum`, `np.maximum` or `np.add`."""
         bitwise, parts = np.bitwise_and if operation is np.minimum else np.bitwise_or, [self.take(ids[:0])]
-        for part in bounded_slices(np.diff(borders), DENSE_CELLS // bitmap_words(self.genomes)):
+        for part in bounded_slices(np.diff(borders), DENSE_CELLS // 2 // bitmap_words(self.genomes)):
             own = borders[part.start : part.stop + 1]
-            bitmaps = bitwise.reduceat(self.as_bitmaps(ids[own[0] : own[-1]]), own[:-1] - own[0], axis=0)
+            bitmaps = _reduce_runs(bitwise, self.as_bitmaps(ids[own[0] : own[-1]]), own - own[0])
             parts.append(self.of_bitmaps(bitmaps, self.genomes))
         return self.concatenate(parts)
 

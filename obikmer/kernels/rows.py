@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -117,6 +118,10 @@ class CountRows:
         return type(self)(rows.borders, numbers.take(rows.columns).astype(np.uint32), rows.counts, genomes)
 
     def presence(self) -> PresencePatterns:
+        return self._presence
+
+    @cached_property
+    def _presence(self) -> PresencePatterns:
         return PresencePatterns.of_members(self.borders, self.columns, self.genomes)
 
 

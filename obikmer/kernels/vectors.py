@@ -12,7 +12,7 @@ from obikmer.kernels.presence import PresencePatterns
 from obikmer.kernels.rows import CountRows, Rows
 
 SMALL_COUNTS = 256
-ELEMENTS_PER_KEPT_ROW = 8
+ROWS_PER_ELEMENT = 4
 
 
 def blank_rows(rows: int, genomes: int, with_counts: bool) -> Rows:
@@ -110,8 +110,8 @@ class Vectors:
         return self._renumbered(used, numbers, rows.take(distinct))
 
     def trimmed(self) -> "Vectors":
-        """The same vectors, without the unused rows if these may be many."""
-        if ELEMENTS_PER_KEPT_ROW * len(self.rows) <= len(self):
+        """The same vectors, without the unused rows if most are unused."""
+        if len(self.rows) <= ROWS_PER_ELEMENT * len(self):
             return self
         return self._renumbered(used := self._used(), np.arange(len(used)), self.rows.take(used))
 

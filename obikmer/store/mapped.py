@@ -61,11 +61,8 @@ class MappedFile:
         return self._words
 
     def read(self, positions: Ints, out: Words) -> None:
-        """Fill row r of `out` with the words that lie r words past the positions."""
-        if len(positions) >= len(self._unverified) > 0:  # they would touch most blocks anyway
-            self._verify(self._unverified)
-        elif self._unverified:
-            ends = (0, len(out) - 1)
-            self._verify({8 * (start + end) // self._block_bytes for start in positions.tolist() for end in ends})
-        for further, row in enumerate(out):
-            self._words[further:].take(positions, out=row, mode="wrap")
+        """Fill `out` with the words at some positions."""
+        if self._unverified:
+            few = len(positions) < 2 * len(self._unverified)  # more would touch most blocks anyway
+            self._verify(set((8 * positions // self._block_bytes).tolist()) if few else self._unverified)
+        self._words.take(positions, out=out, mode="wrap")

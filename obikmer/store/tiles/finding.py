@@ -7,6 +7,7 @@ arithmetic is done on the whole batch, and only the reads go file by file.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +47,10 @@ class _Readers:
 
     def __init__(self, files: Sequence[TileFile], borders: Ints) -> None:
         self.files, self.borders = files, borders
-        self._sizes = np.diff(borders)
+        self._sizes = borders[1:] - borders[:-1]
+        self._figures: dict[str, Any] = {}
         spans = zip(files, itertools.pairwise(borders.tolist()), strict=True)
-        self._parts = [(file.file, slice(start, stop)) for file, (start, stop) in spans if start < stop]
+        self._parts = [(file.file, start, stop) for file, (start, stop) in spans if start < stop]
 
     def of(self, elements: Ints) -> "_Readers":
         """For some of the elements, which ascend and may repeat."""
@@ -56,26 +58,29 @@ class _Readers:
 
     def each(self, name: str) -> Ints:
         """A figure of the files' `Geometry`, for each element or, if they all agree, once."""
-        values = [getattr(file.geometry, name) for file in self.files]
-        return np.repeat(values, self._sizes) if len(set(values)) > 1 else np.intp(values[0])  # type: ignore[return-value]
+        if name not in self._figures:
+            values = [getattr(file.geometry, name) for file in self.files]
+            self._figures[name] = np.repeat(values, self._sizes) if len(set(values)) > 1 else np.intp(values[0])
+        return self._figures[name]
 
-    def _read(self, positions: Ints, count: int) -> Words:
-        words = np.empty((count, len(positions)), np.uint64)
-        for file, part in self._parts:
-            file.read(positions[part], words[:, part])
+    def _read(self, positions: Ints, each: int) -> Words:
+        words = np.empty(len(positions), np.uint64)
+        for file, start, stop in self._parts:
+            file.read(positions[each * start : each * stop], words[each * start : each * stop])
         return words
 
     def words(self, section: str, numbers: Ints) -> Words:
         """A word of a section in each element's file."""
-        return self._read((self.each(section) >> 6) + numbers, 1)[0]
+        return self._read((self.each(section) >> 6) + numbers, 1)
 
     def bits(self, section: str, positions: Ints) -> Ints:
         """The 64 bits from a bit position within a section, in each element's file."""
-        low, high = self._read((self.each(section) >> 6) + (positions >> 6), 2)
+        pairs = np.empty(2 * len(positions), np.intp)
+        np.add(np.add(self.each(section) >> 6, positions >> 6, out=pairs[0::2]), 1, out=pairs[1::2])
+        words = self._read(pairs, 2)
         shifts = (positions & 63).view(np.uint64)
-        low >>= shifts
-        high <<= np.subtract(np.uint64(64), shifts, out=shifts)
-        low |= high
+        low = words[0::2] >> shifts
+        low |= words[1::2] << np.subtract(np.uint64(64), shifts, out=shifts)
         return low.view(np.intp)
 
 

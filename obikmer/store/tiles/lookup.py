@@ -49,12 +49,15 @@ class _Rows:
 
     tables: list[Rows]
     with_counts: bool
-    count: int = field(default=1)
+    count: int = 1
+    firsts: dict[int, int] = field(default_factory=dict)  # by the id of a table
 
     def numbers(self, vectors: Vectors) -> Ints:
-        self.tables.append(vectors.rows if self.with_counts else vectors.rows.presence())
-        self.count += len(vectors.rows)
-        return vectors.ids + (self.count - len(vectors.rows))
+        rows = vectors.rows if self.with_counts else vectors.rows.presence()
+        if id(rows) not in self.firsts:
+            self.tables.append(rows)
+            self.firsts[id(rows)], self.count = self.count, self.count + len(rows)
+        return vectors.ids + self.firsts[id(rows)]
 
     def vectors(self, ids: Ints) -> Vectors:
         """Equal rows of different layers get one number if they are few, so that neighbouring runs can be joined."""
@@ -66,7 +69,7 @@ class _Rows:
 
 
 class TileLookup(Lookup[TileLayer]):
-    layer_type, bytes_per_letter, letters_per_layer = TileLayer, 24, 1 << 13
+    layer_type, bytes_per_letter, letters_per_layer = TileLayer, 20, 1 << 14
 
     def _new_rows(self, needs: Needs) -> _Rows:
         with_counts = needs is Needs.COUNTS and self.snapshot.parameters.with_counts
