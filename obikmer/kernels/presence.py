@@ -226,7 +226,8 @@ class PresencePatterns:
 
     def _hashes(self) -> Words:
         hashes = splitmix(sum_runs(splitmix(self.listed.astype(np.uint64)), self.borders) + self.forms)
-        hashes[self.forms == BITMAP] = hash_rows(self.bitmaps)
+        if len(self.bitmaps):  # even with no rows, hashing takes a step for each word
+            hashes[self.forms == BITMAP] = hash_rows(self.bitmaps)
         return hashes
 
     def repeats(self) -> Repeats:
@@ -240,6 +241,8 @@ class PresencePatterns:
 
     def sorted_order(self) -> Ints:
         """An order of distinct patterns that depends on them alone, and puts similar ones side by side."""
+        if self.genomes < LISTS_FROM_GENOMES:  # the same order as below, by a few quick radix sorts
+            return np.lexsort(self.bitmaps.view("<u2")[:, : max(1, -(-self.genomes // 16))].T.copy())
         lists = np.flatnonzero(self.forms != BITMAP)
         bitmaps = np.ascontiguousarray(self.bitmaps[:, ::-1], ">u8").view(f"V{8 * self.bitmaps.shape[1]}").ravel()
         by_bitmap = np.flatnonzero(self.forms == BITMAP).take(np.argsort(bitmaps))

@@ -23,12 +23,23 @@ def join_rows(parts: Sequence[Any]) -> Rows:
     return type(parts[0]).concatenate(parts)
 
 
+def _distinct_values(values: Ints, limit: int) -> tuple[Ints, Ints]:
+    """The distinct ones of values below `limit`, and the number of each value among them."""
+    if limit > ROWS_PER_ELEMENT * len(values):
+        firsts, numbers = find_repeats(values.view(np.uint64)).renumber(len(values))
+        return values.take(firsts), numbers
+    is_used = np.zeros(limit, bool)
+    is_used[values] = True
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1).take(values)
+
+
 @dataclass(frozen=True)
 class Vectors:
     """Element i has the vector `rows[ids[i]]`. Rows may repeat or be unused until `compacted`."""
 
     ids: Ints
     rows: Rows
+    is_compact: bool = False  # true only if that is known, which saves finding it out again
 
     @classmethod
     def of_counts(cls, counts: Words, genome: int, genomes: int) -> "Vectors":
@@ -103,7 +114,7 @@ class Vectors:
 
     def compacted(self) -> "Vectors":
         """The same vectors, with each used row once."""
-        if len(self.rows) == 1 and len(self):
+        if self.is_compact or (len(self.rows) == 1 and len(self)):
             return self
         rows = self.rows.take(used := self._used())
         distinct, numbers = rows.repeats().renumber(len(used))
@@ -158,9 +169,10 @@ class Vectors:
         changed = np.ones(len(self), bool)
         changed[1:] = (self.ids[1:] != self.ids[:-1]) | (other.ids[1:] != other.ids[:-1])
         starts = np.flatnonzero(changed)
-        ours, theirs = self.ids.take(starts), other.ids.take(starts) + len(self.rows)
-        distinct, numbers = find_repeats((ours << 32 | theirs).view(np.uint64)).renumber(len(starts))
-        pairs = np.column_stack([ours.take(distinct), theirs.take(distinct)]).ravel()
+        pairs = self.ids.take(starts) * len(other.rows) + other.ids.take(starts)
+        distinct, numbers = _distinct_values(pairs, len(self.rows) * len(other.rows))
+        ours, theirs = np.divmod(distinct, len(other.rows))
+        pairs = np.column_stack([ours, theirs + len(self.rows)]).ravel()
         rows = join_rows([self.rows, other.rows]).reduce(pairs, np.arange(0, len(pairs) + 1, 2), operation)
         runs = Vectors(numbers, rows).compacted()
-        return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows)
+        return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows, is_compact=True)

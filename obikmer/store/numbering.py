@@ -12,6 +12,7 @@ import numpy as np
 from obikmer.kernels.arrays import Bytes, Ints, Words
 from obikmer.kernels.bitpack import PackedArray
 from obikmer.kernels.bitvector import BitVector, pack_flags
+from obikmer.kernels.grouping import stable_order
 from obikmer.kernels.vectors import Vectors
 
 MIN_SAVED_BITS = 2  # a number; less does not pay for the slower look-up
@@ -36,11 +37,13 @@ class PatternNumbers:
     def of(cls, vectors: Vectors, order: Ints) -> tuple["PatternNumbers", Ints]:
         """The numbers of compacted vectors, and the order to store the patterns in: `order`, the commonest first."""
         weights = vectors.weights().view(np.intp)
-        by_weight = np.argsort(-weights[order], kind="stable")
+        by_weight = stable_order(weights.max(initial=0) - weights.take(order))
         short_width = _short_width(weights[order[by_weight]])
         if short_width is not None:
             order = order[np.concatenate([np.sort(part) for part in np.split(by_weight, [1 << short_width])])]
-        ids = np.argsort(order).take(vectors.ids) if len(order) > 1 else order
+        numbers = np.empty_like(order)
+        numbers[order] = np.arange(len(order))
+        ids = numbers.take(vectors.ids) if len(order) > 1 else order
         short_ids, is_short = ids[:0], np.zeros(0, bool)
         if short_width is not None:
             is_short = ids < 1 << short_width

@@ -20,7 +20,7 @@ from obikmer.store.numbering import PatternNumbers
 from obikmer.store.vectors import RangeVectors, StoredVectors
 
 KIND = b"PRUN"
-COMPRESSION_LEVEL = 3
+COMPRESSION_LEVEL = 1
 
 
 def _genome_type(genomes: int) -> str:
