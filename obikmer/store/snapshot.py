@@ -153,21 +153,24 @@ class Snapshot:
     identity: str
 
     @classmethod
-    def open(cls, path: PathLike, *, check_sizes: bool = True) -> "Snapshot":
+    def open(cls, path: PathLike, *, check_sizes: bool = True, earlier: "Snapshot | None" = None) -> "Snapshot":
+        """If the state is still that of `earlier`, its metadata is not parsed again: with many genomes that is slow."""
         root = Path(os.path.abspath(path))
         for _ in range(OPEN_ATTEMPTS):
             text = _read_metadata(root)
             try:
-                return cls._load(root, text, check_sizes)
+                identity = checksum([text])
+                if earlier and earlier.identity == identity:
+                    return cls._load(root, earlier.metadata, identity, check_sizes=check_sizes)
+                return cls._load(root, _decode_metadata(text, root / METADATA), identity, check_sizes=check_sizes)
             except StoreError:
                 if _read_metadata(root) == text:  # else a writer has just replaced this state
                     raise
         raise StoreError(f"{root} keeps changing while it is opened; try again")
 
     @classmethod
-    def _load(cls, root: Path, text: bytes, check_sizes: bool) -> "Snapshot":
-        metadata = _decode_metadata(text, root / METADATA)
-        unloaded = cls(root, metadata, Manifest([], []), checksum([text]))
+    def _load(cls, root: Path, metadata: Metadata, identity: str, *, check_sizes: bool) -> "Snapshot":
+        unloaded = cls(root, metadata, Manifest([], []), identity)
         path = root / metadata.manifest.name
         try:
             manifest = msgspec.json.decode(unloaded.read_small(path, metadata.manifest), type=Manifest)
@@ -175,7 +178,7 @@ class Snapshot:
             raise damaged(path, str(error)) from None
         if (len(manifest.partitions), len(manifest.spectra)) != (metadata.parameters.partitions, len(metadata.genomes)):
             raise damaged(path, f"it does not match {METADATA}")
-        snapshot = cls(root, metadata, manifest, unloaded.identity)
+        snapshot = cls(root, metadata, manifest, identity)
         for file, record in snapshot.files():
             if not PLAIN_NAME.fullmatch(record.name):
                 raise damaged(path, f"it names the file {record.name!r}")

@@ -57,13 +57,15 @@ class Transaction:
         self.create, self.resumes, self.keep_build = create, resumes, False
         self.base: Snapshot | None = None
         self._begun = False
+        self._last_seen: Snapshot | None = None
         self._tmp_dir = tmp_dir
         self._staging = self.root / BUILD / f"layers-{os.urandom(8).hex()}"
         self._syncs: dict[Path, Future[None]] = {}
 
     def __enter__(self) -> Self:
         if is_index := exists(self.root / METADATA) or not self.create:
-            Snapshot.open(self.root, check_sizes=False)  # put nothing, not even a lock, in what is not an index
+            # Put nothing, not even a lock, in what is not an index.
+            self._last_seen = Snapshot.open(self.root, check_sizes=False)
         else:
             leftovers.require_ours(self.root)
         with contextlib.ExitStack() as stack:
@@ -73,7 +75,7 @@ class Transaction:
             if exists(self.root / BUILD):
                 stack.callback(remove_if_empty, self.root)
             stack.enter_context(locked(self.root))
-            self.base = Snapshot.open(self.root) if is_index else self._committed()
+            self.base = self._reopened() if is_index else self._committed()
             make_folder(self.root / BUILD)
             if not exists(self.root / BUILD / MARKER):
                 (self.root / BUILD / MARKER).touch()
@@ -89,7 +91,7 @@ class Transaction:
                 if error and self._has_work_to_keep(error):
                     return
                 # The state on disk decides what stays: an interruption may have come just after the commit.
-                committed = Snapshot.open(self.root) if self.base else self._committed()
+                committed = self._reopened() if self.base else self._committed()
                 leftovers.remove_unreferenced(self.root, committed)
                 if error or not self.keep_build:
                     leftovers.remove_build_folder(self.root)
@@ -99,8 +101,11 @@ class Transaction:
         is_bad_input = isinstance(error, InputError | StoreError) and not isinstance(error, InputUnavailable)
         return exists(Journal(self.root).path) and not (self._begun and is_bad_input)
 
+    def _reopened(self) -> Snapshot:
+        return Snapshot.open(self.root, earlier=self._last_seen)
+
     def _committed(self) -> Snapshot | None:
-        return Snapshot.open(self.root) if exists(self.root / METADATA) else None
+        return self._reopened() if exists(self.root / METADATA) else None
 
     @property
     def existing(self) -> Snapshot:
@@ -192,4 +197,5 @@ class Transaction:
         if not self.base:
             with contextlib.suppress(PermissionError):
                 sync(self.root.parent)
-        return Snapshot(self.root, metadata, manifest, checksum([text]))
+        self._last_seen = Snapshot(self.root, metadata, manifest, checksum([text]))
+        return self._last_seen
