@@ -7,12 +7,11 @@ import threading
 from collections.abc import Iterator
 from typing import IO, Any
 
-from obikmer import Index, Reporter
 from obikmer.cli.arguments import Arguments
 from obikmer.errors import UsageError
 from obikmer.formats.output import open_output
 from obikmer.formats.paths import exists, is_file, real_path
-from obikmer.operations.job import Job
+from obikmer.operations.job import Job, Reporter
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 
@@ -71,6 +70,8 @@ def plural(count: int, noun: str) -> str:
 
 
 def describe_index(path: str) -> str:
+    from obikmer import Index  # here, so that a quiet build does not wait for the modules that answer queries
+
     facts = Index(path).info()
     content = f"{plural(facts['kmers'], 'k-mer')} of {plural(len(facts['genomes']), 'genome')}"
     return f"{path}: {content}, {plural(1 << facts['partition_bits'], 'partition')}, {facts['bytes'] / 1e6:,.1f} MB"

@@ -24,6 +24,7 @@ from obikmer.store.runs import BIN_BITS, Run
 from obikmer.store.transaction import Transaction
 
 DEREPLICATE_SHARE = 0.25
+IN_PROCESS_INPUT_BYTES = 3 << 20  # less is scattered sooner than workers could be started for it
 
 
 def build(
@@ -79,7 +80,9 @@ class _Build:
         job, parameters, sources = self.job, self.addition.parameters, self.state.unread_sources()
         for warning in (warning for read in self.state.inputs.values() for warning in read.warnings):
             job.warn(warning)
-        workers, files = job.workers(), [source.file for source in sources]
+        files = [source.file for source in sources]
+        size = None if any(genome.sequences is not None for genome in self.genomes) else total_size(files)
+        workers = 1 if size is not None and size < IN_PROCESS_INPUT_BYTES else job.workers()
         stages = [
             Reader(parameters)._expecting(files, workers),
             Scatter(parameters, self.folder, buffer_within(job.share(workers))),
