@@ -79,7 +79,13 @@ class Bench:
         print(f"| {job} | {ours} | {beside} | {shown}{unit} | {target} | {met} |", flush=True)
 
     def race(
-        self, job: str, ours: Command, peer: str, theirs: Command, most: float, memory: float | None = None
+        self,
+        job: str,
+        ours: Command,
+        peer: str,
+        theirs: Command,
+        most: float | None = None,
+        memory: float | None = None,
     ) -> None:
         peak = ours.peak_megabytes()
         their_peak = f", {theirs.peak_megabytes():,.0f} MB" if memory else ""

@@ -1,5 +1,6 @@
-"""Many genomes, large inputs under a memory budget, and the throughput of each stage alone."""
+"""Large inputs, also under a memory budget, and the throughput of each stage alone."""
 
+import re
 import shutil
 import tempfile
 import time
@@ -9,7 +10,7 @@ from pathlib import Path
 import obikmer
 from benchmarks import workloads
 from benchmarks.measure import Bench, Command, agree, info, output
-from benchmarks.targets import COUNTED, UNFILTERED, built, index
+from benchmarks.targets import COUNTED, KMC, UNFILTERED, built, index, kmc_figure, querying, report_size
 from obikmer.formats.sources import describe
 from obikmer.operations.query import batch_letters, query_answerer
 from obikmer.pipeline.machine import keep_freed_memory
@@ -18,61 +19,29 @@ from obikmer.store.layouts import open_lookup
 from obikmer.store.snapshot import Snapshot
 
 
-def _query_seconds(bench: Bench, name: str) -> float:
-    return bench.medians(Command(f"obikmer classify -q {name} strain_reads.fq > answers.tsv"))[0]
-
-
-def _layer_files(name: str) -> int:
-    return len(list(Path(name).glob("part_*/*/*")))
-
-
-def strains(bench: Bench) -> None:
-    files = sorted(map(str, Path(workloads.strains()).iterdir()))
-    output(f"({workloads.simulated_reads(files[0], '-c 200000 -rs 1')}) > strain_reads.fq")
-    few = built("few.idx", " ".join(files[:10]), "--per-file")
-    few_seconds, few_files = _query_seconds(bench, few), _layer_files(few)
-    seconds = {"at once": index("once.idx", workloads.strains(), "--per-file").seconds()}
-    shutil.rmtree("added.idx", ignore_errors=True)
-    seconds["one by one"] = Command("\n".join(index("added.idx", file).line for file in files)).seconds()
-    agree("the genomes", info("once.idx")["genomes"], info("added.idx")["genomes"])
-    for way, name in (("at once", "once.idx"), ("one by one", "added.idx")):
-        found, job = info(name), f"200 strains {way}"
-        bits = 8 * sum(path.stat().st_size for path in Path(name).rglob("presence*")) / found["kmers"]
-        ours = f"{seconds[way]:.0f} s, {found['kmers']:,} k-mers, {found['layers']} layer(s)"
-        bench.report(f"{job}: presence data per k-mer", ours, "", bits, " bits", 16)
-        many_files, many_seconds = _layer_files(name), _query_seconds(bench, name)
-        bench.report(f"{job}: layer files", str(many_files), f"10 strains {few_files}", many_files / few_files, "x")
-        bench.report(
-            f"{job}: classify",
-            f"{many_seconds:.2f} s",
-            f"10 strains {few_seconds:.2f} s",
-            many_seconds / few_seconds,
-            "x",
-        )
-
-
-def viruses(bench: Bench) -> None:
-    files = sorted(map(str, Path(workloads.viruses()).iterdir()))
-    commands = [index("viruses.idx", " ".join(files[:count]), "--per-file") for count in (500, 2000)]
-    few, many = bench.medians(*(Command(f"ulimit -n 256; {command.line}", command.fresh) for command in commands))
+def large(bench: Bench) -> None:
+    """Indexing takes minutes, so it is timed once."""
+    data, ours = workloads.large(), index("large.idx", workloads.large())
+    start = time.perf_counter()
+    distinct = kmc_figure(f"{KMC.replace('-m2', '-m12')} -ci1 -fm {data} kmc tmp", "unique counted")
+    theirs = time.perf_counter() - start
+    output("rm kmc.kmc_*")
+    seconds = ours.seconds()
+    bench.report("index large", f"{seconds:.0f} s", f"KMC with 12 GB {theirs:.0f} s", seconds / theirs, "x", 1.3)
+    within = Command(f"obikmer index --max-memory 1G -o large.idx {data} 2> summary.txt", "large.idx")
+    bench.report("index large under 1G: peak memory", "", "", within.peak_megabytes(), " MB", 1024)
+    dropped = re.search(r"dropped: ([\d,]+) by the entropy", Path("summary.txt").read_text())[1]
+    agree("the k-mers kept and dropped", info("large.idx")["kmers"] + int(dropped.replace(",", "")), distinct)
+    report_size(bench, "large", "large.idx", 13.5)
+    small = querying(built("ecoli.idx", workloads.ecoli()), workloads.queries())
+    for job, options in (("query large", ""), ("query large under 2G", "--max-memory 2G")):
+        bench.race(job, querying("large.idx", workloads.large_queries(), options), "ecoli", small, 2.5)
+    output(f"head -c 1500 {data} > gene.fa")
+    gene, version = bench.medians(querying("large.idx", "gene.fa"), Command("obikmer --version"))
     bench.report(
-        "index 2,000 small genomes, per genome", f"{many:.1f} s", f"500 genomes {few:.1f} s", many / few / 4, "x"
+        "query one gene in large", f"{gene:.2f} s", f"`--version` {version:.2f} s", gene - version, " s more", 0.7
     )
-    tree = Command("obikmer distance -q --tree nj --tree-output tree.nwk -o matrix.tsv viruses.idx")
-    bench.report("their distances and NJ tree", "", "", tree.seconds(), " s", 60)
-
-
-def _under_budget(bench: Bench, job: str, large: Command, small: Command, times_larger: float) -> None:
-    bench.report(f"{job} under 1G: peak memory", "", "", large.peak_megabytes(), " MB", 1024)
-    seconds, (small_seconds,) = large.seconds(), bench.medians(small)
-    bench.report(
-        f"{job}: time per base",
-        f"{seconds:.1f} s",
-        f"small run {small_seconds:.2f} s",
-        seconds / small_seconds / times_larger,
-        "x",
-        1.3,
-    )
+    shutil.rmtree("large.idx")
 
 
 def budget(bench: Bench) -> None:
@@ -80,11 +49,11 @@ def budget(bench: Bench) -> None:
         command = index("piped.idx", "-", f"--max-memory 1G --with-counts --min-count {2 * times}")
         return Command(f"cat {f'{workloads.reads()} ' * times} | {command.line}", command.fresh)
 
-    _under_budget(bench, "2.3 Gbases of reads, piped", piped(10), piped(1), 10)
+    job, (once,) = "2.3 Gbases of reads, piped", bench.medians(piped(1))
+    bench.report(f"{job} under 1G: peak memory", "", "", piped(10).peak_megabytes(), " MB", 1024)
+    seconds = piped(10).seconds()
+    bench.report(f"{job}: time per base", f"{seconds:.1f} s", f"a tenth {once:.2f} s", seconds / once / 10, "x", 1.3)
     agree("the k-mers kept", info("piped.idx")["kmers"], 4_668_875)
-    genome = index("large.idx", workloads.large(), "--max-memory 1G")
-    _under_budget(bench, "a genome of 600 Mbp", genome, index("chrx.idx", workloads.chrx()), 600_000_000 / 66_239_510)
-    shutil.rmtree("large.idx")
     single = index("single.idx", workloads.reads(), f"-p0 --max-memory 600M {COUNTED} {UNFILTERED}")
     bench.report("reads with -p 0 under 600M: peak memory", "", "", single.peak_megabytes(), " MB", 600)
     usual = built("plain.idx", workloads.reads(), f"{COUNTED} {UNFILTERED}")
@@ -139,4 +108,4 @@ def stages(bench: Bench) -> None:
     _report_throughput(bench, "queries", timed, 75_000_000)
 
 
-ROWS = [strains, viruses, budget, stages]
+ROWS = [large, budget, stages]

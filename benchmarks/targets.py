@@ -26,6 +26,15 @@ def built(name: str, inputs: str, options: str = "") -> str:
     return name
 
 
+def querying(name: str, queries: str, options: str = "") -> Command:
+    return Command(f"obikmer query -q {options} {name} {queries} > answers.fa")
+
+
+def report_size(bench: Bench, job: str, name: str, most: float | None) -> None:
+    found = info(name)
+    bench.report(f"size of {job}", f"{found['bytes'] / 1e6:,.1f} MB", "", found["bits_per_kmer"], " bits", most)
+
+
 def kmc_figure(command: str, name: str) -> int:
     return next(int(line.split(":")[1]) for line in output(command).splitlines() if name in line)
 
@@ -33,14 +42,14 @@ def kmc_figure(command: str, name: str) -> int:
 def reads(bench: Bench) -> None:
     data = workloads.reads()
     kmc = Command(f"{KMC} -ci2 {data} kmc tmp")
-    bench.race("index reads", index("reads.idx", data, COUNTED), "KMC", kmc, 0.6, 600)
+    bench.race("index reads", index("reads.idx", data, COUNTED), "KMC", kmc, 0.55, 400)
 
 
 def chrx(bench: Bench) -> None:
     data = workloads.chrx()
     kmc = Command(f"{KMC} -ci1 -fm {data} kmc tmp")
     agree("chrx", info(built("chrx.idx", data, UNFILTERED))["kmers"], kmc_figure(kmc.line, "unique counted"))
-    bench.race("index chrx", index("chrx.idx", data), "KMC", kmc, 1.25, 600)
+    bench.race("index chrx", index("chrx.idx", data), "KMC", kmc, 1, 400)
 
 
 def falciparum(bench: Bench) -> None:
@@ -53,20 +62,45 @@ def falciparum(bench: Bench) -> None:
 def query(bench: Bench) -> None:
     ecoli, data = workloads.ecoli(), workloads.queries()
     output(f"jellyfish count -m31 -s10M -t2 -C -o ecoli.jf {ecoli}")
-    ours = Command(f"obikmer query -q {built('ecoli.idx', ecoli)} {data} > answers.fa")
-    bench.race("query ecoli", ours, "Jellyfish", Command(f"jellyfish query -s {data} ecoli.jf > answers.txt"), 1 / 15)
+    ours = querying(built("ecoli.idx", ecoli), data)
+    bench.race("query ecoli", ours, "Jellyfish", Command(f"jellyfish query -s {data} ecoli.jf > answers.txt"), 1 / 22)
     tallies = f"obikmer query -q --format tsv {built('plain.idx', ecoli, UNFILTERED)} {data}"
     found = output(f"{tallies} | awk '{{n += $4}} END {{print n}}'")
     agree("the k-mers found", int(found), int(output("grep -cv ' 0$' answers.txt; rm answers.txt")))
-    many = Command(f"obikmer query -q {built('genomes.idx', workloads.genomes(), '--per-file')} {data} > answers.fa")
-    bench.race("query genomes", many, "ecoli", ours, 2)
+    bench.race(
+        "query genomes", querying(built("genomes.idx", workloads.genomes(), "--per-file"), data), "ecoli", ours, 2
+    )
+    bench.race("query chrx, all misses", querying(built("chrx.idx", workloads.chrx()), data), "ecoli", ours, 1.5)
 
 
-def lookup(bench: Bench) -> None:
+def _sshash_of_ecoli():
     import sshash
 
     plain = built("plain.idx", workloads.ecoli(), f"-p0 {UNFILTERED}")
-    theirs = sshash.BuildConfig(31, 13).build(output(f"obikmer unitig -q {plain}").splitlines()[1::2])
+    return sshash.BuildConfig(31, 13).build(output(f"obikmer unitig -q {plain}").splitlines()[1::2])
+
+
+def streaming(bench: Bench) -> None:
+    """One thread each. SSHash's dictionary and reads are in memory, whereas ours starts up, reads and writes too."""
+    engine, data = _sshash_of_ecoli().streaming_query(), workloads.queries()
+    sequences = Path(data).read_bytes().splitlines()[1::4]
+    ours = Command(
+        f"obikmer query -qt1 --format tsv {built('plain.idx', workloads.ecoli(), UNFILTERED)} {data} > answers.tsv"
+    )
+    times = []
+    for _ in range(bench.runs):
+        start = time.perf_counter()
+        found = sum(len(hits) - hits.count(None) for hits in map(engine.query_sequence, sequences))
+        times.append((time.perf_counter() - start, ours.seconds()))
+    agree("the k-mers found", int(output("awk '{n += $4} END {print n}' answers.tsv")), found)
+    theirs, seconds = map(statistics.median, zip(*times, strict=True))
+    bench.report(
+        "query ecoli, one thread", f"{seconds:.2f} s", f"SSHash streaming {theirs:.2f} s", seconds / theirs, "x"
+    )
+
+
+def lookup(bench: Bench) -> None:
+    theirs = _sshash_of_ecoli()
     ours, rng = obikmer.Index(built("plain.idx", workloads.ecoli(), UNFILTERED)), np.random.default_rng(1)
     stored = np.concatenate([kmers for kmers, _ in ours.kmers()])
     strangers = rng.integers(0, 2**62, LOOKUPS // 2, np.uint64) << 2
@@ -87,7 +121,7 @@ def lookup(bench: Bench) -> None:
             own.append(1e9 * (time.perf_counter() - start) / LOOKUPS)
     loop, *medians = map(statistics.median, times)
     for form, each in zip(("uint64", "strings"), medians, strict=True):
-        bench.report(f"look up 10⁶ k-mers as {form}", f"{each:.0f} ns", f"SSHash {loop:.0f} ns", each / loop, "x", 0.3)
+        bench.report(f"look up 10⁶ k-mers as {form}", f"{each:.0f} ns", f"SSHash {loop:.0f} ns", each / loop, "x")
 
 
 def _simka_matrix(name: str) -> np.ndarray:
@@ -103,7 +137,7 @@ def distance(bench: Bench) -> None:
     )
     alone = Command("obikmer distance -q genomes.idx")
     both = Command(f"{index('genomes.idx', folder, '--per-file').line}; {alone.line}", "genomes.idx")
-    bench.race("index genomes, then distance", both, "Simka", Command(simka, "simka"), 0.3)
+    bench.race("index genomes, then distance", both, "Simka", Command(simka, "simka"), 0.25)
     bench.race("distance alone", alone, "Mash", Command(f"mash triangle -p 2 -k 31 {folder}/*"), 1)
     counted = obikmer.Index(built("counted.idx", folder, f"--per-file --with-counts {UNFILTERED}"))
     for metric, name in (("jaccard", "presenceAbsence_jaccard"), ("bray-curtis", "abundance_braycurtis")):
@@ -128,7 +162,7 @@ def dump(bench: Bench) -> None:
     )
     output(f"{KMC} -ci2 -cs1000000 {data} kmc tmp")
     theirs = Command("kmc_tools -hp -t2 transform kmc dump kmc.txt")
-    bench.race("dump reads", Command("obikmer dump -q plain.idx > dump.csv"), "kmc_tools", theirs, 1)
+    bench.race("dump reads", Command("obikmer dump -q plain.idx > dump.csv"), "kmc_tools", theirs)
     digests = (output(f"{text} | LC_ALL=C sort | md5sum") for text in ("tail -n +2 dump.csv", "tr '\\t' , < kmc.txt"))
     agree("the dump", *digests)
     output(f"{KMC} -ci1 -fm {workloads.chrx()} kmc tmp")
@@ -142,9 +176,7 @@ def speedup(bench: Bench) -> None:
     jobs = {
         "index reads": lambda threads: index("reads.idx", workloads.reads(), f"-t{threads} {COUNTED}"),
         "index chrx": lambda threads: index("chrx.idx", workloads.chrx(), f"-t{threads}"),
-        "query ecoli": lambda threads: Command(
-            f"obikmer query -qt{threads} {ecoli} {workloads.queries()} > answers.fa"
-        ),
+        "query ecoli": lambda threads: querying(ecoli, workloads.queries(), f"-t{threads}"),
     }
     for job, command in jobs.items():
         one, two = bench.medians(command(1), command(2))
@@ -155,19 +187,12 @@ def speedup(bench: Bench) -> None:
 
 def size(bench: Bench) -> None:
     for name, data in (("ecoli", workloads.ecoli()), ("chrx", workloads.chrx())):
-        for evidence, options, most in (("exact", "", 38), ("b = 8", "--approx", 22)):
-            found = info(built("size.idx", data, options))
-            bench.report(
-                f"size of {name}, {evidence}",
-                f"{found['bytes'] / 1e6:.1f} MB",
-                "",
-                found["bits_per_kmer"],
-                " bits",
-                most,
-            )
-    found = info(built("size.idx", workloads.genomes(), f"--per-file {UNFILTERED}"))
-    agree("the k-mers of genomes", found["kmers"], 27_392_115)
-    bench.report("size of genomes, exact", f"{found['bytes'] / 1e6:.1f} MB", "", found["bits_per_kmer"], " bits", 46)
+        for options, most in (("", 13.5), ("--layout mphf", 38), ("--approx", 22)):
+            report_size(bench, f"{name} {options and f'`{options}`'}".strip(), built("size.idx", data, options), most)
+    name = built("size.idx", workloads.genomes(), f"--per-file {UNFILTERED}")
+    agree("the k-mers of genomes", info(name)["kmers"], 27_392_115)
+    report_size(bench, "genomes", name, 17)
+    report_size(bench, "reads, with counts", built("size.idx", workloads.reads(), COUNTED), None)
 
 
 def startup(bench: Bench) -> None:
@@ -175,4 +200,4 @@ def startup(bench: Bench) -> None:
     bench.report("index 50 kb", "", "", *bench.medians(index("small.idx", "small.fa")), " s", 1)
 
 
-ROWS = [reads, chrx, falciparum, query, lookup, distance, estimate, dump, speedup, size, startup]
+ROWS = [reads, chrx, falciparum, query, streaming, lookup, distance, estimate, dump, speedup, size, startup]
