@@ -115,8 +115,10 @@ def repeated_lists(borders: Ints, values: Words) -> Repeats:
 
 def stable_order(keys: Array) -> Ints:
     """A stable argsort of non-negative integers, by a plain sort when key and position fit in one word."""
-    position_bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + position_bits > 63:
+    key_bits, position_bits = int(keys.max(initial=0)).bit_length(), len(keys).bit_length()
+    if key_bits <= 16:
+        return np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
+    if key_bits + position_bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.intp) << position_bits
     add_positions(packed).sort()

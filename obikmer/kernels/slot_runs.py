@@ -47,7 +47,7 @@ class SlotRuns:
         return borders, np.cumsum(events >> 1, dtype=np.intp) - 1, np.cumsum(events & 1, dtype=np.intp) - 1
 
     def overlaid(self, starts: Ints, lengths: Ints, added: Vectors) -> "SlotRuns":
-        """With the values of more genomes in some ranges of slots, which do not overlap."""
+        """With the values of more genomes in some ranges of slots, which do not overlap. No `added` vector is empty."""
         order = stable_order(starts)
         cuts = np.empty(2 * len(order) + 2, np.intp)
         cuts[0], cuts[1:-1:2], cuts[2::2], cuts[-1] = (
@@ -59,6 +59,7 @@ class SlotRuns:
         # Every other stretch between the cuts is a gap, which may be empty.
         filled = np.flatnonzero(np.diff(cuts) != 0)
         borders, stretches, runs = self.cut_at(np.append(cuts.take(filled), cuts[-1]))
-        by_stretch = added.take(order).spread(np.arange(1, len(cuts) - 1, 2), len(cuts) - 1).take(filled)
-        old = self.vectors.with_rows(self.vectors.rows.widened(added.rows.genomes))
-        return SlotRuns(borders, old.take(runs).combined(by_stretch.take(stretches), np.maximum))
+        by_stretch = added.compacted().take(order).spread(np.arange(1, len(cuts) - 1, 2), len(cuts) - 1).take(filled)
+        old = self.vectors.compacted()
+        old = old.with_rows(old.rows.widened(added.rows.genomes))
+        return SlotRuns(borders, old.take(runs).extended(by_stretch.take(stretches)))

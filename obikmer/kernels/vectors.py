@@ -162,6 +162,14 @@ class Vectors:
         ids[repeats.first] = sums.ids
         return Vectors(ids, sums.rows)
 
+    def _paired(self, other: "Vectors", operation: np.ufunc) -> "Vectors":
+        """A row for each distinct pair of rows. Two pairs may give equal rows."""
+        distinct, numbers = _distinct_values(self.ids * len(other.rows) + other.ids, len(self.rows) * len(other.rows))
+        ours, theirs = np.divmod(distinct, len(other.rows))
+        pairs = np.column_stack([ours, theirs + len(self.rows)]).ravel()
+        rows = join_rows([self.rows, other.rows]).reduce(pairs, np.arange(0, len(pairs) + 1, 2), operation)
+        return Vectors(numbers, rows)
+
     def combined(self, other: "Vectors", operation: np.ufunc) -> "Vectors":
         """The element-wise `np.minimum` or `np.maximum`, worked out once for each distinct pair of rows."""
         if not len(self):
@@ -169,10 +177,10 @@ class Vectors:
         changed = np.ones(len(self), bool)
         changed[1:] = (self.ids[1:] != self.ids[:-1]) | (other.ids[1:] != other.ids[:-1])
         starts = np.flatnonzero(changed)
-        pairs = self.ids.take(starts) * len(other.rows) + other.ids.take(starts)
-        distinct, numbers = _distinct_values(pairs, len(self.rows) * len(other.rows))
-        ours, theirs = np.divmod(distinct, len(other.rows))
-        pairs = np.column_stack([ours, theirs + len(self.rows)]).ravel()
-        rows = join_rows([self.rows, other.rows]).reduce(pairs, np.arange(0, len(pairs) + 1, 2), operation)
-        runs = Vectors(numbers, rows).compacted()
-        return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows, is_compact=True)
+        runs = self.take(starts)._paired(other.take(starts), operation).compacted()
+        return Vectors(np.repeat(runs.ids, np.diff(starts, append=len(self))), runs.rows)
+
+    def extended(self, other: "Vectors") -> "Vectors":
+        """With the values of other genomes. Neither side may repeat a row; then the result does not either."""
+        paired = self._paired(other, np.maximum)
+        return Vectors(paired.ids, paired.rows, is_compact=True)

@@ -69,3 +69,13 @@ class PatternNumbers:
         rare = np.flatnonzero(self.is_short.is_clear(positions))
         numbers[rare] = self.long.take(positions.take(rare) - short_before.take(rare))
         return numbers
+
+    def head(self, count: int) -> Ints:
+        """The first `count` numbers. Read in order, they need no ranks."""
+        if not len(self.is_short.words):
+            return self.long.head(count)
+        is_short = np.unpackbits(self.is_short.words.view(np.uint8), count=count, bitorder="little").view(bool)
+        numbers = np.empty(count, np.intp)
+        for kind, positions in ((self.short, np.flatnonzero(is_short)), (self.long, np.flatnonzero(~is_short))):
+            numbers[positions] = kind.head(len(positions))
+        return numbers

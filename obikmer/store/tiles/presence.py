@@ -73,7 +73,7 @@ class RunPresence(StoredVectors):
     def runs(self) -> SlotRuns:
         starts = np.flatnonzero(np.unpackbits(self.run_starts.words.view(np.uint8), bitorder="little").view(bool))
         borders = np.append(starts if len(starts) else 0, self.slots)
-        return SlotRuns(borders, Vectors(self.numbers.take(np.arange(self.run_count)), self.patterns))
+        return SlotRuns(borders, Vectors(self.numbers.head(self.run_count), self.patterns, is_compact=True))
 
     def along(self, starts: Ints, lengths: Ints) -> RangeVectors:
         ranges, skipped = np.arange(len(starts)), np.zeros_like(starts)
