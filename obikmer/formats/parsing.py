@@ -2,9 +2,9 @@
 
 import abc
 import enum
-from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.errors import InputError
 
@@ -19,8 +19,7 @@ class Detail(enum.IntEnum):
     TEXT = 2
 
 
-@dataclass(frozen=True)
-class ReadLimits:
+class ReadLimits(Struct, frozen=True):
     """`read_ahead` drains a pipe in a thread, for when one program writes to two that are read in step."""
 
     block_bytes: int = 1 << 20
@@ -28,8 +27,7 @@ class ReadLimits:
     read_ahead: bool = False
 
 
-@dataclass
-class Chunk:
+class Chunk(Struct):
     """A stretch of the records of a file. A record may begin in one chunk and end in a later one.
 
     Attributes:
@@ -41,8 +39,8 @@ class Chunk:
 
     letters: bytes = b""
     records: int = 0
-    titles: list[bytes] = field(default_factory=list)
-    texts: list[bytes] = field(default_factory=list)
+    titles: list[bytes] = []
+    texts: list[bytes] = []
 
 
 def count_lines(block: bytes) -> int:

@@ -3,7 +3,8 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+
+from msgspec import Struct
 
 from obikmer.errors import InputError
 from obikmer.formats.parsing import Chunk, shown
@@ -12,14 +13,13 @@ from obikmer.formats.titles import record_ids
 MATE_SUFFIX = re.compile(rb"[/._][12]$")
 
 
-@dataclass
-class Records:
+class Records(Struct):
     """`letters` has a line feed after each sequence. `texts` and `mate_texts` are the files' own, if asked for."""
 
     letters: bytes = b""
-    titles: list[bytes] = field(default_factory=list)
-    texts: list[bytes] = field(default_factory=list)
-    mate_texts: list[bytes] = field(default_factory=list)
+    titles: list[bytes] = []
+    texts: list[bytes] = []
+    mate_texts: list[bytes] = []
 
     def __len__(self) -> int:
         return len(self.titles)
@@ -28,8 +28,7 @@ class Records:
         return self.letters.split(b"\n")[:-1]
 
 
-@dataclass(frozen=True)
-class Fragment:
+class Fragment(Struct, frozen=True):
     """A part of one long record. Only the last part has the title."""
 
     letters: bytes

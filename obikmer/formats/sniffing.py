@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from obikmer.errors import InputError
 from obikmer.formats.compression import Blocks
@@ -36,8 +37,7 @@ class NotSequenceError(InputError):
     """The file is of another kind. In a directory such a file is skipped, where a broken one is not."""
 
 
-@dataclass(frozen=True)
-class Opening:
+class Opening(Struct, frozen=True):
     """How to read a file: its parser (None if it has no records), from which line, and its blocks from there."""
 
     parser: type[Parser] | None

@@ -9,9 +9,10 @@ import select
 import stat
 import threading
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from multiprocessing import context, reduction
 from typing import Any
+
+from msgspec import Struct
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Blocks
@@ -26,8 +27,7 @@ COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|zst|zstd|bz2|xz)$", 
 FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,6}$")
 
 
-@dataclass(frozen=True)
-class InputFile:
+class InputFile(Struct, frozen=True):
     """`name` is as the user wrote it. `descriptor` is set for what only this process can open, such as `-`."""
 
     name: str

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from obikmer.errors import InputError
 from obikmer.formats.compression import Blocks, Warn, decompressed
@@ -82,8 +83,7 @@ def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, s
     raise InputError(f"{file.name}: expected text in UTF-8, UTF-16 or Windows-1252, found binary data")
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(Struct, frozen=True):
     """`rows` holds (line number, one cell per column). Cells are text, without their surrounding spaces."""
 
     name: str

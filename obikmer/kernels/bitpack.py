@@ -5,9 +5,9 @@ Field i takes bits i * width and up of the words, read as one little-endian inte
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, Words, cache_blocks, in_cache_blocks
 
@@ -53,8 +53,7 @@ def pack_records(columns: Sequence[Array], widths: Sequence[int]) -> Words:
     return words[: -(-count * step // 64)]
 
 
-@dataclass(frozen=True)
-class PackedArray:
+class PackedArray(Struct, frozen=True):
     words: Words
     width: int
 

@@ -1,9 +1,9 @@
 """A vector of bits that can say how many are set before any position. Bit i is bit i % 64 of word i // 64."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Mask, Words, in_cache_blocks, offsets_of
 
@@ -30,8 +30,7 @@ def _rank(positions: Ints, words: Words, word_ranks: Ints) -> Ints:
     return ranks
 
 
-@dataclass(frozen=True)
-class BitVector:
+class BitVector(Struct, frozen=True, dict=True):
     words: Words
 
     @cached_property

@@ -4,10 +4,10 @@ Unitigs lie end to end. A chunk is up to 32 consecutive k-mers of one unitig; it
 the unitig's next chunk. A chunk's *descriptor* is (k-mers - 1) << 1 | (it ends its unitig).
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Words, offsets_of, ragged_range, split_runs
 from obikmer.kernels.bitpack import PackedArray
@@ -24,8 +24,7 @@ def chunk_spans(descriptors: Ints, size: int) -> Ints:
     return (descriptors >> 1) + 1 + (descriptors & 1) * (size - 1)
 
 
-@dataclass(frozen=True)
-class Unitigs:
+class Unitigs(Struct, frozen=True, dict=True):
     size: int
     kmers: int
     chunks: int

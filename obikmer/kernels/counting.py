@@ -1,9 +1,9 @@
 """The filters on counted k-mers: entropy, and the bounds on their counts."""
 
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Words
 from obikmer.kernels.parameters import MAX_COUNT, Parameters
@@ -14,8 +14,7 @@ from obikmer.kernels.tally import Tally
 from obikmer.kernels.vectors import Vectors
 
 
-@dataclass(frozen=True)
-class Bounds:
+class Bounds(Struct, frozen=True):
     """The least and greatest count that each genome keeps."""
 
     low: Words

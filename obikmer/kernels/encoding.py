@@ -5,9 +5,9 @@ A *stream* is an array of such words of 32 bases each, read as one long sequence
 """
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     ALL_BITS,
@@ -174,8 +174,7 @@ def encode(letters: Bytes) -> Words:
     return pack_codes(base_codes(padded.ravel()))[: len(letters)]
 
 
-@dataclass(frozen=True)
-class Strands:
+class Strands(Struct, frozen=True):
     """K-mers as they were read, with their reverse complements, which cost more to recompute than to carry."""
 
     forward: Words

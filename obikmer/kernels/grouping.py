@@ -1,8 +1,7 @@
 """Finding equal values with one plain sort, which numpy runs three times faster than `argsort`."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     ALL_BITS,
@@ -21,8 +20,7 @@ from obikmer.kernels.arrays import (
 from obikmer.kernels.hashing import scramble, splitmix
 
 
-@dataclass(frozen=True)
-class Repeats:
+class Repeats(Struct, frozen=True):
     """The values that occur more than once.
 
     Group g first occurs at `first[g]`, and again at `sizes[g]` positions that stand together in `later`.

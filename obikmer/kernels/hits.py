@@ -2,9 +2,10 @@
 
 import enum
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.kernels import presence
 from obikmer.kernels.arrays import (
@@ -44,8 +45,7 @@ def _locate(positions: Ints, borders: Ints) -> Ints:
     return owners(np.diff(np.searchsorted(positions, borders)))
 
 
-@dataclass(frozen=True)
-class Matches:
+class Matches(Struct, frozen=True):
     """Record r has `counts` windows in the ascending `genomes`, both from `borders[r]` up to `borders[r + 1]`."""
 
     borders: Ints
@@ -73,8 +73,7 @@ def _per_record(records: Ints, values: Ints, count: int) -> Ints:
     return sum_by(records, values, count).view(np.intp)
 
 
-@dataclass(frozen=True)
-class Hits:
+class Hits(Struct, frozen=True):
     """Per record: `sizes` in bases and `totals`, the windows that could be in the index.
 
     Per run, in order: its record, its first window there, its number of windows, and its vector.

@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     ALL_BITS,
@@ -25,8 +25,7 @@ from obikmer.kernels.hashing import routes_of, splitmix_in_place
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 
 
-@dataclass(frozen=True)
-class MinimizerRuns:
+class MinimizerRuns(Struct, frozen=True):
     """Runs of consecutive k-mers with one minimizer: first position, number of k-mers, minimizer hash."""
 
     starts: Ints

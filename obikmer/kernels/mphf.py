@@ -4,9 +4,8 @@ Each level has two bits per key still unplaced; a key that is alone on its bit s
 A key's slot is the number of set bits before its own. The last few keys are kept whole, in order.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, in_cache_blocks
 from obikmer.kernels.bitvector import BitVector, pack_flags
@@ -37,8 +36,7 @@ def _level_bits(hashes: Words, level: int, words: int) -> Ints:
     return bits.view(np.intp)
 
 
-@dataclass(frozen=True)
-class BBHash:
+class BBHash(Struct, frozen=True):
     level_words: Words
     bits: BitVector
     leftovers: Words

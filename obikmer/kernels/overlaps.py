@@ -3,9 +3,9 @@
 import abc
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, Words, bounded_slices, offsets_of, owners, run_borders
 from obikmer.kernels.grouping import stable_order
@@ -21,8 +21,7 @@ TOUR_PATTERNS = 1024
 LEAST_COUNTED_ROWS = 128
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(Struct, frozen=True):
     """The rows of some genomes in the matrix of overlaps."""
 
     genomes: Ints

@@ -8,11 +8,11 @@ In a bitmap, genome g is bit g % 64 of word g // 64.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     Array,
@@ -84,8 +84,7 @@ def _reduce_runs(operation: np.ufunc, bitmaps: Words, borders: Ints) -> Words:
     return reduced
 
 
-@dataclass(frozen=True)
-class PresencePatterns:
+class PresencePatterns(Struct, frozen=True, dict=True):
     """Pattern i has the form `forms[i]`.
 
     Its list, which is empty for a bitmap, is the ascending `listed[borders[i]:borders[i + 1]]`. The rows of
@@ -235,7 +234,7 @@ class PresencePatterns:
             return find_repeats(self.bitmaps)
         repeats = tied_hashes(self._hashes())
         ours, theirs = self.take(repeats.later), self.take(repeats.originals())
-        if all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in self.__dataclass_fields__):
+        if all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in self.__struct_fields__):
             return repeats
         return find_repeats(self.as_bitmaps(np.arange(len(self))))  # two patterns shared a hash
 

@@ -1,11 +1,11 @@
 """Tables of per-genome counts, as sparse rows. They have the same methods as the patterns of `presence.py`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     Array,
@@ -25,8 +25,7 @@ from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.kernels.presence import PresencePatterns
 
 
-@dataclass(frozen=True)
-class CountRows:
+class CountRows(Struct, frozen=True, dict=True):
     """Row r has the non-zero `counts` of the ascending `columns` between `borders[r]` and `borders[r + 1]`."""
 
     borders: Ints

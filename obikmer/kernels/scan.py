@@ -11,9 +11,9 @@ Equal super-kmers are therefore equal rows, and a row can be cut into tiles by c
 """
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     Array,
@@ -47,8 +47,7 @@ POSITION_MASK, MARK_MASK, TIED, BROKEN = 31, 63, 64, 255
 BLOCK_WINDOWS = 600_000
 
 
-@dataclass(frozen=True)
-class Scan:
+class Scan(Struct, frozen=True):
     """The super-kmers of some letters, in the order of the letters.
 
     Attributes:
@@ -188,4 +187,4 @@ def scan(letters: Bytes, parameters: Parameters) -> Scan:
     scans = [_scan_block(letters[block.start : block.stop + size - 1], parameters) for block in blocks]
     for block, own in zip(blocks[1:], scans[1:], strict=True):
         np.add(own.places, 2 * block.start, out=own.places)
-    return Scan(*(join([getattr(own, name) for own in scans]) for name in Scan.__dataclass_fields__))
+    return Scan(*(join([getattr(own, name) for own in scans]) for name in Scan.__struct_fields__))

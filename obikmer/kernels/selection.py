@@ -1,13 +1,12 @@
 """The set options: union, intersection, difference and quorum are all one rule."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Mask
 from obikmer.kernels.tables import AnyTable
 
 
-@dataclass(frozen=True)
-class Quorum:
+class Quorum(Struct, frozen=True):
     """Keeps the k-mers that are in at least `min_in` of the ingroup and at most `max_out` of the outgroup."""
 
     ingroup: Mask

@@ -1,8 +1,7 @@
 """A k-mer spectrum in fixed memory: exact counts of the k-mers whose hash starts with enough zero bits."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import ALL_BITS, Bytes, Words, run_borders
 from obikmer.kernels.encoding import base_codes, strand_windows
@@ -33,8 +32,7 @@ def sample_page(letters: Bytes, size: int, level: int) -> tuple[Words, int]:
     return tops.take(sampled).astype(np.uint64) << 32 | np.minimum(one.take(sampled), other.take(sampled)), total
 
 
-@dataclass(frozen=True)
-class Sketch:
+class Sketch(Struct, frozen=True):
     """`hashes` are distinct and ascending. A sum does not depend on the order of its terms."""
 
     hashes: Words

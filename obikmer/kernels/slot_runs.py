@@ -1,16 +1,14 @@
 """The vectors of a layer's slots, as runs of neighbouring slots that have the same one."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Words, run_borders, sum_by
 from obikmer.kernels.grouping import stable_order
 from obikmer.kernels.vectors import Vectors
 
 
-@dataclass(frozen=True)
-class SlotRuns:
+class SlotRuns(Struct, frozen=True):
     """The slots from `borders[i]` up to `borders[i + 1]` have vector i."""
 
     borders: Ints

@@ -9,9 +9,9 @@ A row is a stream of W words. The low 27 bits of its last word are its *tail*:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import (
     Array,
@@ -122,8 +122,7 @@ def expand(rows: Words, size: int) -> Words:
     return read_kmers(_kmer_positions(rows, row_lengths(rows)), rows.ravel(), size)
 
 
-@dataclass(frozen=True)
-class SuperKmers:
+class SuperKmers(Struct, frozen=True):
     """Super-kmers, each with the number of times it was seen and the number of its genome."""
 
     rows: Words

@@ -1,10 +1,10 @@
 """Figures per genome that add up over disjoint sets of k-mers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Words, sum_by
 from obikmer.kernels.grouping import sum_equal_keys
@@ -16,8 +16,7 @@ KEPT, DIGEST, LOW_ENTROPY = (MAX_COUNT + figure for figure in (1, 2, 3))
 FIGURE_BITS = 33
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(Struct, frozen=True):
     """Only figures that are not zero are held, so a tally is small where most genomes have no k-mer.
 
     The `keys` ascend, and each is genome << 33 | figure. A figure up to MAX_COUNT is the number of k-mers with that

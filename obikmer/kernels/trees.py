@@ -1,8 +1,7 @@
 """Trees from a distance matrix."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Floats
 
@@ -10,8 +9,7 @@ METHODS = ("nj", "upgma")
 SCAN_ROWS = 32
 
 
-@dataclass(frozen=True)
-class Tree:
+class Tree(Struct, frozen=True):
     """Nodes below `leaves` are the genomes. Node `leaves + i` has the (child, branch length) pairs `joins[i]`."""
 
     leaves: int

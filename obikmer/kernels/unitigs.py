@@ -8,9 +8,8 @@ The result depends on the set alone: a unitig starts at its smaller end, a cycle
 k-mer, and unitigs are ordered by their first k-mer.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Mask, Words, add_positions, cache_blocks, offsets_of, run_borders, split_runs
 from obikmer.kernels.encoding import Strands, reverse_complement, top_bits
@@ -18,8 +17,7 @@ from obikmer.kernels.grouping import find_repeats, tied_hashes
 from obikmer.kernels.hashing import scramble
 
 
-@dataclass(frozen=True)
-class UnitigLayout:
+class UnitigLayout(Struct, frozen=True):
     """Where the pieces of the input go. Everything is per piece, ten times fewer than k-mers, but `lengths`.
 
     Attributes:

@@ -1,10 +1,10 @@
 """One per-genome vector for each of many k-mers. Related k-mers share few vectors, so they point to rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, Mask, Words, offsets_of, ragged_range
 from obikmer.kernels.grouping import Repeats, find_repeats, repeated_lists
@@ -33,8 +33,7 @@ def _distinct_values(values: Ints, limit: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(is_used), (np.cumsum(is_used) - 1).take(values)
 
 
-@dataclass(frozen=True)
-class Vectors:
+class Vectors(Struct, frozen=True):
     """Element i has the vector `rows[ids[i]]`. Rows may repeat or be unused until `compacted`."""
 
     ids: Ints

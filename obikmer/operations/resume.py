@@ -164,7 +164,7 @@ class BuildState:
             self._journal.append(work)
         else:
             if work.number in self._tallied:  # built again because its files were lost
-                work = dataclasses.replace(work, tally=Tally.zero())
+                work = msgspec.structs.replace(work, tally=Tally.zero())
             self.built.add(work)
             self._unrecorded.layers[work.number] = work.layers
             self._unrecorded.tally.add(work.tally)

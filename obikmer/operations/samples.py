@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.paths import PathLike, is_file
 from obikmer.formats.sequences import find_inputs
@@ -26,12 +28,11 @@ class Sample:
     meta: Mapping[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class NewGenome:
+class NewGenome(Struct, frozen=True):
     label: str
     files: list[InputFile]
     sequences: Iterable[str | bytes] | None = None
-    meta: dict[str, str] = field(default_factory=dict)
+    meta: dict[str, str] = {}
 
 
 def as_paths(inputs: Inputs) -> list[PathLike]:

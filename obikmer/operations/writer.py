@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -33,8 +32,7 @@ from obikmer.store.transaction import Transaction
 EMBEDDED_WORKER_BYTES = 8 * MEMORY_BYTES
 
 
-@dataclass(frozen=True)
-class Forecast:
+class Forecast(msgspec.Struct, frozen=True):
     """About how many k-mers, and how many non-zero counts of several genomes, some run files will give."""
 
     kmers: int

@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 PAGE_BYTES = 1 << 16
 PAGES_PER_THREAD = 320
@@ -19,8 +20,7 @@ SHARED_MEMORY_FOLDER = "/dev/shm"
 ALIGNMENT = 64
 
 
-@dataclass(frozen=True)
-class Slot:
+class Slot(Struct, frozen=True):
     """Neighbouring pages that belong to one producer."""
 
     first_page: int

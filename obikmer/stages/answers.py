@@ -5,9 +5,11 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
 
 from obikmer.formats.parsing import Detail
 from obikmer.formats.records import Records
@@ -43,8 +45,7 @@ class Match:
     coverage: dict[str, Array] | None = None
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(Struct, frozen=True):
     """The output for some records. `outcomes` counts those that end here, by what was found."""
 
     data: bytes = b""
@@ -262,7 +263,7 @@ class MatchAnswerer(GenomeAnswerer):
             values = {
                 self.labels[g]: np.concatenate([*record.coverage(g)], dtype=np.uint32) for g in matches.genomes.tolist()
             }
-            result = replace(result, coverage=values)
+            result = Match(result.length, result.kmer_total, result.kmer_found, result.kmer_matches, values)
         yield Answer(matches=[result])
 
     def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from obikmer.kernels.tally import Tally, TallySum
 from obikmer.store.snapshot import LayerRecord
 from obikmer.store.staging import Attempt
 from obikmer.store.transaction import Transaction
 
 
-@dataclass(frozen=True)
-class PartitionBuilt:
+class PartitionBuilt(Struct, frozen=True):
     """A partition's whole stack of layers. Its new files are still those of `attempt`."""
 
     number: int

@@ -1,10 +1,10 @@
 """Counting a partition's k-mers, a slice at a time."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.errors import UsageError
 from obikmer.kernels.arrays import bounded_slices, run_borders, sum_runs
@@ -29,8 +29,7 @@ def route_slices(superkmers: SuperKmers, kmers: int) -> Iterator[SuperKmers]:
         yield superkmers[borders[part.start] : borders[part.stop]]
 
 
-@dataclass(frozen=True)
-class Counting:
+class Counting(Struct, frozen=True):
     """How to count and filter. `bounds` has an entry for every genome."""
 
     parameters: Parameters

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.errors import ResourceError
 from obikmer.kernels.arrays import Array, Ints, Words, bounded_slices, run_borders
@@ -22,8 +23,7 @@ HELD_SHARE = 10  # results past this part of the memory wait on disk
 ROUTES_PER_BIN = 1 << ROUTE_BITS - BIN_BITS
 
 
-@dataclass(frozen=True)
-class BinRange:
+class BinRange(Struct, frozen=True):
     """The bins of one partition, or one bin and so several partitions. `skipped` partitions are built already."""
 
     runs: Sequence[Run]

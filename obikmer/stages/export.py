@@ -1,9 +1,9 @@
 """A partition's content as text: the stages of `dump` and `unitig`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import bounded_slices, cache_blocks
 from obikmer.kernels.chunks import Unitigs
@@ -21,8 +21,7 @@ from obikmer.store.snapshot import Snapshot
 TEXT_BASES = 1 << 20
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(Struct, frozen=True):
     """Output, and how many lines or records it has. As an array it travels in shared memory without a pickle."""
 
     data: np.ndarray

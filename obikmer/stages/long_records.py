@@ -4,9 +4,9 @@ import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array
 from obikmer.kernels.hits import Hits, Needs
@@ -14,8 +14,7 @@ from obikmer.kernels.hits import Hits, Needs
 COPY_BYTES = 1 << 20
 
 
-@dataclass(frozen=True)
-class FragmentHits:
+class FragmentHits(Struct, frozen=True):
     """The hits of a fragment that starts at `offset`. `echo` is what the output repeats. The last has the title."""
 
     hits: Hits
@@ -24,8 +23,7 @@ class FragmentHits:
     title: bytes | None
 
 
-@dataclass(frozen=True)
-class _Spooled:
+class _Spooled(Struct, frozen=True):
     """The values of the fragment at `offset` lie at `position` in the spool."""
 
     offset: int

@@ -5,8 +5,9 @@ A long record travels as overlapping fragments, which any worker may search; `an
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
+
+from msgspec import Struct
 
 from obikmer.formats.parsing import Chunk, Detail, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
@@ -20,8 +21,7 @@ from obikmer.stages.reader import InputRead, Progress
 from obikmer.store.lookup import Lookup
 
 
-@dataclass(frozen=True)
-class Overlapping:
+class Overlapping(Struct, frozen=True):
     """A fragment, with the bases before it that its first windows need."""
 
     before: bytes
@@ -60,7 +60,7 @@ class RecordReader(Stage):
 
     def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
         lane, inputs = item
-        limits = ReadLimits(min(ReadLimits.block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
+        limits = ReadLimits(min(ReadLimits().block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
         files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
         reported = 0
         for batch in batches(self._records(files), self.batch_letters, self.kmer_size):

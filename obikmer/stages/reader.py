@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.errors import UsageError
 from obikmer.formats.parsing import WHITE_SPACE, ReadLimits
@@ -33,8 +34,7 @@ class NucPage:
     source: int = 0
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(Struct, frozen=True):
     """One input of one genome. `number` tells its pages from those of every other input."""
 
     file: InputFile

@@ -1,11 +1,12 @@
 """Rewriting indexes as one layer a partition: the stages of `merge` and `rebuild`."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from obikmer.kernels.arrays import Ints, offsets_of
 from obikmer.kernels.counting import Bounds
@@ -49,8 +50,7 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
     return apart + sketch.spectrum().distinct * finest.partitions
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(Struct, frozen=True):
     """An index to copy from. Its genome g becomes `numbers[g]` of `genomes`, or is dropped if that is -1."""
 
     snapshot: Snapshot
@@ -70,9 +70,7 @@ class Origin:
 
     def recipe(self) -> list[object]:
         """Everything that decides what it passes on."""
-        rules = [
-            np.asarray(value).tolist() for rule in (self.bounds, self.quorum) if rule for value in vars(rule).values()
-        ]
+        rules = [np.asarray(value).tolist() for rule in (self.bounds, self.quorum) if rule for value in astuple(rule)]
         return [self.snapshot.identity, self.numbers.tolist(), rules]
 
     def nests_in(self, parameters: Parameters) -> bool:
@@ -85,8 +83,7 @@ class Origin:
         return range(partition << shift, (partition + 1) << shift)
 
 
-@dataclass(frozen=True)
-class Shard:
+class Shard(Struct, frozen=True):
     path: Path
     partitions: list[int]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.formats.paths import PathLike
 from obikmer.kernels.arrays import Array, Bytes, Ints, Words, offsets_of
@@ -41,8 +42,7 @@ class RunWritten:
         return Path(os.fsdecode(self.folder), self.file.name)
 
 
-@dataclass(frozen=True)
-class _Binned:
+class _Binned(Struct, frozen=True):
     rows: Words
     tags: Array
     borders: list[int]

@@ -2,10 +2,11 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
+
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Bytes, Ints, Words
 from obikmer.kernels.chunks import Unitigs
@@ -22,8 +23,7 @@ from obikmer.store.vectors import StoredVectors
 TableType = TypeVar("TableType", bound=Table[Any])
 
 
-@dataclass(frozen=True)
-class SlotValues:
+class SlotValues(Struct, frozen=True):
     """New genomes' values for k-mers that a layer has: vector i belongs to `lengths[i]` slots from `starts[i]`."""
 
     starts: Ints

@@ -1,8 +1,6 @@
 """Writing layers. Their bytes depend on the k-mers and vectors alone, not on the order these came in."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -20,8 +18,7 @@ from obikmer.store.snapshot import EvidenceKind, LayerRecord
 from obikmer.store.staging import Attempt
 
 
-@dataclass(frozen=True)
-class LayerWriter:
+class LayerWriter(msgspec.Struct, frozen=True):
     """Writes layers for one generation, as files of an `Attempt`. `count_bits` is per genome."""
 
     attempt: Attempt
@@ -31,7 +28,7 @@ class LayerWriter:
 
     def for_new_attempt(self) -> "LayerWriter":
         """Each task starts with this, so that two runs of it share no file."""
-        return dataclasses.replace(self, attempt=Attempt.new(self.attempt.folder))
+        return msgspec.structs.replace(self, attempt=Attempt.new(self.attempt.folder))
 
     def write(self, take_table: Callable[[], Table[Any]]) -> LayerRecord:
         """A new layer. The table is asked for, not passed, so that it can be freed while the layer is built."""

@@ -5,9 +5,9 @@ and a bit for each number says which kind it is.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Bytes, Ints, Words
 from obikmer.kernels.bitpack import PackedArray
@@ -27,8 +27,7 @@ def _short_width(weights: Words) -> int | None:
     return best if best is not None and saved[best] >= MIN_SAVED_BITS else None
 
 
-@dataclass(frozen=True)
-class PatternNumbers:
+class PatternNumbers(Struct, frozen=True):
     long: PackedArray
     short: PackedArray
     is_short: BitVector

@@ -10,11 +10,11 @@ A block holds its rows, then their counts (uint64) if the run has any, then thei
 import itertools
 import os
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import zstandard
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, offsets_of
 from obikmer.kernels.superkmers import SuperKmers
@@ -47,8 +47,7 @@ def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "Run":
     return Run(folder / write_run(folder, blocks, tags, superkmers.rows.shape[1], True).name)
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(Struct, frozen=True):
     """`abandoned` sources belong to an input that was cut off by an interruption, and has been read again."""
 
     path: Path

@@ -4,7 +4,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -143,8 +142,7 @@ def _decode_metadata(text: bytes, path: Path) -> Metadata:
         raise damaged(path, str(error)) from None
 
 
-@dataclass(frozen=True)
-class Snapshot:
+class Snapshot(msgspec.Struct, frozen=True, dict=True):
     """Published files never change, so a snapshot is right for as long as its files exist."""
 
     root: Path

@@ -6,12 +6,12 @@ never creates that folder, so once the command is over, its late tasks fail with
 """
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec import Struct
 
-@dataclass(frozen=True)
-class Attempt:
+
+class Attempt(Struct, frozen=True):
     """The files of one run of one task."""
 
     folder: Path

@@ -2,9 +2,9 @@
 
 import abc
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Words, owners, ragged_range
 from obikmer.kernels.rows import Rows
@@ -12,8 +12,7 @@ from obikmer.kernels.slot_runs import SlotRuns
 from obikmer.kernels.vectors import Vectors
 
 
-@dataclass(frozen=True)
-class RangeVectors:
+class RangeVectors(Struct, frozen=True):
     """Ranges of slots, cut where the vector changes.
 
     Piece i is `lengths[i]` slots of the range `ranges[i]`, after the first `skipped[i]`, and has vector i.

@@ -7,9 +7,8 @@ is alone on its anchor is what that rule gives, so it is taken as it is.
 An anchor that would have more than `MAX_TILES` is *heavy*. Its k-mers stay *loose*: sorted, to be found by bisection.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Mask, Words, all_but, join, offsets_of, ragged_range
 from obikmer.kernels.grouping import stable_order
@@ -21,8 +20,7 @@ from obikmer.kernels.vectors import Vectors
 MAX_TILES = 16
 
 
-@dataclass(frozen=True)
-class Arrangement:
+class Arrangement(Struct, frozen=True):
     """Slots count through the k-mers of `tiles`, and then through the loose ones.
 
     Attributes:
@@ -55,8 +53,7 @@ def _successors(keys: Words, shape: TileShape) -> Ints:
     return successors
 
 
-@dataclass(frozen=True)
-class _Chained:
+class _Chained(Struct, frozen=True):
     """Some anchors after chaining: the light ones' tiles, and the heavy ones' k-mers. Sources are in slot order."""
 
     anchors: Ints

@@ -5,9 +5,9 @@ which sort exactly, with no hash, as (the anchor's number, the variant).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Words, bounded_slices, offsets_of, owners, ragged_range, run_borders, sum_runs
 from obikmer.kernels.grouping import sorted_with_order
@@ -16,8 +16,7 @@ from obikmer.kernels.tiles.tile import Tiles
 BLOCK_KMERS = 1 << 15
 
 
-@dataclass(frozen=True)
-class SharedKmers:
+class SharedKmers(Struct, frozen=True):
     """The k-mers of some anchors, sorted. A key is the anchor's place in `anchors` << variant bits | the variant.
 
     `sources` has the tile that each came from.
@@ -28,8 +27,7 @@ class SharedKmers:
     sources: Ints
 
 
-@dataclass(frozen=True)
-class AnchorGroups:
+class AnchorGroups(Struct, frozen=True):
     """Tiles grouped by anchor, in the order of `hashes`. Anchor a has the tiles `order[borders[a]:borders[a + 1]]`."""
 
     tiles: Tiles
@@ -65,8 +63,7 @@ class AnchorGroups:
             yield SharedKmers(anchors[part], keys, members[own].take(tile_of_kmer.take(order)))
 
 
-@dataclass(frozen=True)
-class Merged:
+class Merged(Struct, frozen=True):
     """Tiles that share no k-mer. The first `len(lone)` are tiles of the input, unchanged.
 
     Each of the others is one k-mer, and the j-th of them was in the input tiles `sources[borders[j]:borders[j + 1]]`.

@@ -19,9 +19,9 @@ A *tile* is the k-mers of one anchor at consecutive offsets, which overlap as th
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, Words, join, ragged_range, set_bits
 from obikmer.kernels.encoding import top_bits
@@ -34,8 +34,7 @@ SPAN_BITS = 2 * OFFSET_BITS
 SPAN_MASK = (1 << SPAN_BITS) - 1
 
 
-@dataclass(frozen=True)
-class TileShape:
+class TileShape(Struct, frozen=True):
     """The sizes, in bases, that k and m give to every tile of an index."""
 
     kmer_size: int
@@ -99,8 +98,7 @@ def offset_masks(firsts: Array, lengths: Array) -> Array:
 _MASKS_OF_SPANS = offset_masks(*np.divmod(np.arange(1 << SPAN_BITS), 1 << OFFSET_BITS))
 
 
-@dataclass(frozen=True)
-class Tiles:
+class Tiles(Struct, frozen=True, dict=True):
     shape: TileShape
     anchors: Words
     bodies: Words

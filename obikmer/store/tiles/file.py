@@ -7,9 +7,8 @@ read compares eight. The rest of a tile is a record of, from its low bits, its f
 flanks. The lengths are kept apart, 16 to a word, with the first slot of each word: a slot is a sum within one word.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Ints, Words, offsets_of, owners
 from obikmer.kernels.bitpack import pack_records, read_bits
@@ -26,8 +25,7 @@ MAX_TILES_IN_FILE = 2**31 - 1  # two entries of the directory must fit one read
 MAX_SLOTS = 2**32 - 1
 
 
-@dataclass(frozen=True)
-class Geometry:
+class Geometry(Struct, frozen=True):
     """The widths in a file, in bits, and the bit at which each of its sections starts."""
 
     bucket_bits: int

@@ -6,10 +6,10 @@ arithmetic is done on the whole batch, and only the reads go file by file.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, owners, split_runs
 from obikmer.kernels.tiles.matching import shared_offsets
@@ -21,8 +21,7 @@ EVERY_BYTE = np.uint64(0x0101010101010101)
 LOW_NIBBLES = np.uint64(0x0F0F0F0F0F0F0F0F)
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(Struct, frozen=True):
     """Ranges of k-mers that are stored: `lengths` of them from offset `firsts` of the tile `queries`, which ascend.
 
     They have consecutive slots from `slots`.

@@ -69,7 +69,7 @@ class TileLayer(Layer[TileTable]):
             for block in list(cache_blocks(len(tiles))) or [slice(0, 0)]
             for found in find_tiles([self.file], tiles[block], np.array([0, block.stop - block.start]))
         ]
-        return Found(*(join([getattr(part, name) for part in parts]) for name in Found.__dataclass_fields__))
+        return Found(*(join([getattr(part, name) for part in parts]) for name in Found.__struct_fields__))
 
     def match(self, table: TileTable) -> tuple[SlotValues, TileTable]:
         found, missing = self._find(table.kmers), table.kmers.masks()

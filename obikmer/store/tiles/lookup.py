@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays import Array, Ints, Words, join, run_borders, sum_runs
 from obikmer.kernels.encoding import normalise
@@ -33,8 +34,7 @@ ENTROPY_TILES = 1 << 16
 RUNS_PER_SHARED_ROW = 8
 
 
-@dataclass(frozen=True)
-class _Runs:
+class _Runs(Struct, frozen=True):
     """`lengths` k-mers from offset `firsts` of the tiles `queries` are stored, and have the rows `ids`."""
 
     queries: Ints
@@ -121,7 +121,7 @@ class TileLookup(Lookup[TileLayer]):
                 found = found if asked is tiles else found.among(waiting)
                 found.strike_out(missing)
                 runs += self._runs(layers, np.append(borders[:-1][deep_enough], len(tiles)), found, rows)
-        return _Runs(*(join([getattr(run, name) for run in runs]) for name in _Runs.__dataclass_fields__)), missing
+        return _Runs(*(join([getattr(run, name) for run in runs]) for name in _Runs.__struct_fields__)), missing
 
     def _discount_low_entropy(self, unstored: list[tuple[Tiles, Ints]], records: Ints, totals: Ints) -> None:
         """Take from the records' totals what the filter drops of some tiles, each with its position. Empties them."""
