@@ -1,6 +1,7 @@
 """What differs from one machine to another: limits, signals, threads and pipes."""
 
 import os
+import platform
 import select
 import subprocess
 import sys
@@ -129,3 +130,29 @@ def test_the_end_of_a_fifo_is_seen_without_poll():
         cli("index", "-t1", "-o", "idx", "fifo")
     writer.join()
     assert info("idx")["kmers"] == 69
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the features are those of x86")
+@pytest.mark.parametrize(
+    ("family", "flags", "features", "expected"),
+    [
+        (25, "avx2 avx512f sha_ni", "startup.AVX_512", "False True"),
+        (25, "avx2 avx512f sha_ni", "'SSE2 X86_V2'", "False False"),  # numpy refuses to do without its baseline
+        (25, "avx2 sha_ni", "startup.AVX_512", "True False"),
+        (26, "avx2 avx512f sha_ni", "startup.AVX_512", "True False"),
+    ],
+)
+def test_the_command_turns_avx_512_off_on_zen_4_alone(family, flags, features, expected):
+    Path("cpu").write_text(f"vendor_id\t: AuthenticAMD\ncpu family\t: {family}\nflags\t\t: {flags}\n")
+    script = f"""
+import os, sys
+from obikmer.cli import main, startup
+startup.CPU_INFO, startup.AVX_512 = "cpu", {features}
+assert main.run(["index", "-q", "-o", "idx", "-"]) == 0
+setting = os.environ.get("NPY_DISABLE_CPU_FEATURES")
+print(setting is None, bool(setting))
+found = sys.modules["numpy._core._multiarray_umath"].__cpu_features__
+assert not (setting and found.get("X86_V4", found["AVX512_SKX"]))
+"""
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("NPY_")}
+    assert python(script, env=plain, input=f">a\n{dna(99, 1)}\n") == f"{expected}\n" and info("idx")["kmers"] == 69

@@ -76,8 +76,10 @@ def _dispatch(argv: Sequence[str]) -> int:
     if arguments is None:
         print(command.USAGE.strip())
         return 0
+    from obikmer.cli.startup import load_numpy
     from obikmer.pipeline.machine import keep_freed_memory
 
+    load_numpy()
     keep_freed_memory()
     command.run(arguments)
     return 0
