@@ -14,7 +14,8 @@ from benchmarks.targets import COUNTED, KMC, UNFILTERED, built, index, kmc_figur
 from obikmer.formats.sources import describe
 from obikmer.operations.query import batch_letters, query_answerer
 from obikmer.pipeline.machine import keep_freed_memory
-from obikmer.stages.query import Query, RecordReader
+from obikmer.stages.querying.batches import RecordReader
+from obikmer.stages.querying.search import Query
 from obikmer.store.layouts import open_lookup
 from obikmer.store.snapshot import Snapshot
 

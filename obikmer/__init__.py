@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any
 from obikmer.errors import InputError, ObikmerError, ResourceError, StoreError, UsageError, WorkerError
 
 if TYPE_CHECKING:
+    from obikmer.kernels.counting.spectra import Spectrum
     from obikmer.kernels.parameters import Parameters
-    from obikmer.kernels.spectra import Spectrum
     from obikmer.operations.annotate import annotate, rename
-    from obikmer.operations.build import build
+    from obikmer.operations.building.steps import build
+    from obikmer.operations.building.summary import BuildSummary, GenomeSummary
+    from obikmer.operations.building.writer import IndexWriter
     from obikmer.operations.check import check
     from obikmer.operations.distance import Distances
     from obikmer.operations.estimate import estimate
-    from obikmer.operations.index import Index
     from obikmer.operations.job import Reporter, Resources
     from obikmer.operations.kmers import decode_kmers, encode_kmers
+    from obikmer.operations.open_index import Index
     from obikmer.operations.options import Options
     from obikmer.operations.rewrite import merge, rebuild, reindex
     from obikmer.operations.samples import Sample, read_samples
     from obikmer.operations.selection import SetOptions
-    from obikmer.operations.summary import BuildSummary, GenomeSummary
-    from obikmer.operations.writer import IndexWriter
     from obikmer.pipeline.pipeline import Pipeline
     from obikmer.pipeline.stage import Batch, FlatMap, Map, Notice, Stage
-    from obikmer.stages.answers import Match
     from obikmer.stages.dereplicate import Dereplicate, Gather, Partition
+    from obikmer.stages.querying.answers import Match
     from obikmer.stages.reader import InputRead, NucPage, Reader, pages
     from obikmer.stages.scatter import Scatter
     from obikmer.store.snapshot import Genome
@@ -86,24 +86,24 @@ __all__ = [
 # Imported on first use, so that `obikmer --help` does not wait for numpy.
 _HOMES = {
     "kernels.parameters": ["Parameters"],
-    "kernels.spectra": ["Spectrum"],
+    "kernels.counting.spectra": ["Spectrum"],
     "operations.annotate": ["annotate", "rename"],
-    "operations.build": ["build"],
+    "operations.building.steps": ["build"],
     "operations.check": ["check"],
     "operations.distance": ["Distances"],
     "operations.estimate": ["estimate"],
-    "operations.index": ["Index"],
+    "operations.open_index": ["Index"],
     "operations.job": ["Reporter", "Resources"],
     "operations.kmers": ["decode_kmers", "encode_kmers"],
     "operations.options": ["Options"],
     "operations.rewrite": ["merge", "rebuild", "reindex"],
     "operations.samples": ["Sample", "read_samples"],
     "operations.selection": ["SetOptions"],
-    "operations.summary": ["BuildSummary", "GenomeSummary"],
-    "operations.writer": ["IndexWriter"],
+    "operations.building.summary": ["BuildSummary", "GenomeSummary"],
+    "operations.building.writer": ["IndexWriter"],
     "pipeline.pipeline": ["Pipeline"],
     "pipeline.stage": ["Batch", "FlatMap", "Map", "Notice", "Stage"],
-    "stages.answers": ["Match"],
+    "stages.querying.answers": ["Match"],
     "stages.dereplicate": ["Dereplicate", "Gather", "Partition"],
     "stages.reader": ["InputRead", "NucPage", "Reader", "pages"],
     "stages.scatter": ["Scatter"],

@@ -64,21 +64,21 @@ def scratch():
 def tiny_buffers(page=64):
     """Shrink every buffer and batch, so that small inputs cross all of their borders. Forked workers inherit it."""
     settings = {
-        "kernels.arrays.CACHE_BLOCK": 97,
-        "kernels.presence.DENSE_CELLS": 150,
+        "kernels.arrays.idioms.CACHE_BLOCK": 97,
+        "kernels.patterns.presence.DENSE_CELLS": 150,
         "stages.reader.PAGE_LETTERS": max(page, 32),  # a page must hold a k-mer
         "stages.reader.ReadLimits": functools.partial(ReadLimits, 50),
         "store.mphf.lookup.SCAN_WINDOWS": 41,
         "store.tiles.lookup.BLOCK_SUPERKMERS": 7,
         "store.tiles.lookup.BLOCK_PARTITIONS": 3,
-        "kernels.scan.BLOCK_WINDOWS": 151,
+        "kernels.superkmers.scan.BLOCK_WINDOWS": 151,
         "kernels.tiles.merging.BLOCK_KMERS": 90,
-        "stages.answers.COVERAGE_VALUES": 100,
+        "stages.querying.answers.COVERAGE_VALUES": 100,
         "stages.export.TEXT_BASES": 100,
         "stages.rewrite.POOL_FROM_KMERS": 50,
         "stages.superkmers.TAIL_LETTERS": 45,
         "stages.scatter.BUFFER_BYTES": 20_000,
-        "operations.build.IN_PROCESS_INPUT_BYTES": 0,
+        "operations.building.steps.IN_PROCESS_INPUT_BYTES": 0,
         "operations.query.MAX_BATCH_LETTERS": page,
     }
     with contextlib.ExitStack() as stack:

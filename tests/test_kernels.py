@@ -10,16 +10,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from obikmer import Parameters, decode_kmers, encode_kmers
-from obikmer.kernels import grouping
-from obikmer.kernels.bitpack import PackedArray
-from obikmer.kernels.chunks import Unitigs
-from obikmer.kernels.encoding import Strands, base_codes, normalise, page_kmers, reverse_complement
-from obikmer.kernels.entropy import word_scores, word_sizes
-from obikmer.kernels.entropy_filter import low_entropy
-from obikmer.kernels.hashing import murmur3, splitmix, unsplitmix
-from obikmer.kernels.minimizers import minimizer_hashes
-from obikmer.kernels.mphf import BBHash, _occupancy
-from obikmer.kernels.unitigs import order_unitigs
+from obikmer.kernels.arrays import grouping
+from obikmer.kernels.arrays.bbhash import BBHash, _occupancy
+from obikmer.kernels.arrays.bitpack import PackedArray
+from obikmer.kernels.arrays.hashing import murmur3, splitmix, unsplitmix
+from obikmer.kernels.kmers.encoding import Strands, base_codes, normalise, page_kmers, reverse_complement
+from obikmer.kernels.kmers.entropy import word_scores, word_sizes
+from obikmer.kernels.kmers.entropy_filter import low_entropy
+from obikmer.kernels.kmers.minimizers import minimizer_hashes
+from obikmer.kernels.unitigs.ordering import order_unitigs
+from obikmer.kernels.unitigs.stream import Unitigs
 
 SIZES = [0, 1, 2, 3, 63, 64, 65, 1000, 70_000]
 

@@ -13,7 +13,7 @@ from helpers import ROOT, contents, counts_in, dna, dumped, fasta, mutated, shel
 import obikmer
 from obikmer import Index, Options, Resources, Sample
 
-LAYERS = ["errors", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
+LAYERS = ["aliases", "errors", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
 GENOMES = {"a": [dna(400, 1)] * 2, "b": [mutated(dna(400, 1), 0.02, 1)]}
 
 
@@ -25,7 +25,7 @@ def imported_modules(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:-1])
+@pytest.mark.parametrize("layer", LAYERS[2:-1])
 def test_imports_run_one_way(layer):
     imports = {name for path in (ROOT / "obikmer" / layer).rglob("*.py") for name in imported_modules(path)}
     ours = {name.split(".")[1] for name in imports if name.startswith("obikmer.")} - {"__version__"}

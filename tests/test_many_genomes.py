@@ -13,10 +13,11 @@ import pytest
 from helpers import cli, contents, dna, dumped, fasta, info, mutated, records, table, tiny_buffers
 
 import obikmer
-from obikmer.kernels import overlaps, presence
-from obikmer.kernels.hits import Hits
-from obikmer.kernels.presence import BITMAP, MEMBERS, OTHERS, PresencePatterns, pack_presence
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.comparing import overlaps
+from obikmer.kernels.patterns import presence
+from obikmer.kernels.patterns.hits import Hits
+from obikmer.kernels.patterns.presence import BITMAP, MEMBERS, OTHERS, PresencePatterns, pack_presence
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.stages.index import Indexer
 from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot

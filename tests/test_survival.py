@@ -304,7 +304,7 @@ def test_every_damaged_file_is_named_and_never_gives_a_wrong_answer(base, option
 
 
 def test_check_finds_wrong_content_behind_right_checksums(base):
-    from obikmer.kernels.mphf import BBHash
+    from obikmer.kernels.arrays.bbhash import BBHash
 
     original = BBHash.build
     with mock.patch.object(BBHash, "build", lambda keys: (original(keys)[0], original(keys)[1][::-1])):
@@ -321,7 +321,7 @@ def test_a_newer_format_is_named(base):
 def test_memory_errors_name_the_option_and_the_build_resumes_with_more():
     command = ["index", "-p0", "-o", "idx", fasta("a.fa", dna(20_000, 1))]
     assert "--max-memory 50M is too little" in cli(*command, "--max-memory", "50M", status=1).err
-    with mock.patch("obikmer.stages.memory.BYTES_PER_KMER", 20_000):
+    with mock.patch("obikmer.store.memory.BYTES_PER_KMER", 20_000):
         assert "raise --max-memory, or raise -p" in cli(*command, "--max-memory", "400M", status=1).err
         assert "resuming" in cli(*command, "--max-memory", "1G").err
     assert info("idx")["kmers"] == 20_000 - 30
@@ -330,8 +330,8 @@ def test_memory_errors_name_the_option_and_the_build_resumes_with_more():
 def test_a_partition_past_its_share_gets_fewer_workers():
     fasta("a.fa", dna(20_000, 1))
     with (
-        mock.patch("obikmer.stages.memory.BYTES_PER_KMER", 20_000),
-        mock.patch("obikmer.operations.build.UNEVENNESS", 0),
+        mock.patch("obikmer.store.memory.BYTES_PER_KMER", 20_000),
+        mock.patch("obikmer.operations.building.steps.UNEVENNESS", 0),
     ):
         assert "going on with 1 worker" in cli("index", "-t2", "-p1", "--max-memory", "400M", "-o", "idx", "a.fa").err
     assert info("idx")["kmers"] == 20_000 - 30

@@ -28,7 +28,7 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading, second_output
     from obikmer.formats.tables import table_line
     from obikmer.operations.query import answer_files, classifier
-    from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED
+    from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED
 
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
         answerer = classifier(job, snapshot, arguments["--by"], arguments.real("--min-fraction", 0.2))

@@ -6,7 +6,7 @@ import io
 import numpy as np
 
 from obikmer.formats.parsing import WHITE_SPACE, Detail, Parser, shown
-from obikmer.kernels.arrays import Bytes, Ints
+from obikmer.kernels.arrays.idioms import Bytes, Ints
 
 LINE_FEED, CARRIAGE_RETURN, SPACE, AT, PLUS = b"\n\r @+"
 

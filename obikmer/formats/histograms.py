@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError
-from obikmer.formats.paths import PathLike
 from obikmer.formats.tables import read_text
-from obikmer.kernels.spectra import Spectrum
+from obikmer.kernels.counting.spectra import Spectrum
 
 MAX_ROWS = 10_000
 SEPARATOR = re.compile(r'[\s,;"]+')

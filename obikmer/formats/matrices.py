@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from obikmer.errors import UsageError
 from obikmer.formats.tables import cell, table_line
-from obikmer.kernels.arrays import Floats
-from obikmer.kernels.trees import Tree
+from obikmer.kernels.arrays.idioms import Floats
+from obikmer.kernels.comparing.trees import Tree
 
 BARE_NEWICK_LABEL = re.compile(r"[A-Za-z0-9.+-]+")  # an underscore would be read as a space
 

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Iterator
 from typing import IO, Any
 
-from obikmer.formats.paths import PathLike, real_path, status_of
+from obikmer.aliases import PathLike
+from obikmer.formats.paths import real_path, status_of
 from obikmer.formats.sources import OWN_DESCRIPTOR
 
 

@@ -10,7 +10,7 @@ import os
 import stat
 from pathlib import Path
 
-PathLike = str | os.PathLike[str]
+from obikmer.aliases import PathLike
 
 
 def status_of(path: PathLike, *, follow_links: bool = True) -> os.stat_result | None:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.output import naming, replacing
-from obikmer.formats.paths import PathLike
-from obikmer.kernels.arrays import Floats
-from obikmer.kernels.spectra import Spectrum
-from obikmer.kernels.trees import Tree
+from obikmer.kernels.arrays.idioms import Floats
+from obikmer.kernels.comparing.trees import Tree
+from obikmer.kernels.counting.spectra import Spectrum
 
 FORMATS = ("png", "svg", "pdf")
 MAX_LABELLED = 400

@@ -5,10 +5,10 @@ import stat
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Warn, decompressed, peek
 from obikmer.formats.parsing import Chunk, Detail, ReadLimits
-from obikmer.formats.paths import PathLike
 from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
 from obikmer.formats.sources import Descriptors, InputFile, RawStream, describe, files_under, input_mode, read_ahead
 from obikmer.formats.text import as_utf8, whole_lines

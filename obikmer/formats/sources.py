@@ -14,9 +14,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Blocks
-from obikmer.formats.paths import PathLike, status_of
+from obikmer.formats.paths import status_of
 
 STALL_SECONDS = 0.2
 READ_AHEAD_BLOCKS = 8

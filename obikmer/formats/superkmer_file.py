@@ -13,9 +13,9 @@ from typing import IO
 
 import numpy as np
 
-from obikmer.kernels.arrays import split_runs
+from obikmer.kernels.arrays.idioms import split_runs
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers import SuperKmers, row_lengths
+from obikmer.kernels.superkmers.packed import SuperKmers, row_lengths
 
 VERSION = 1
 MAX_HEADER_COUNT = (1 << 24) - 1

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError
 from obikmer.formats.compression import Blocks, Warn, decompressed
-from obikmer.formats.paths import PathLike
 from obikmer.formats.sources import RawStream, describe
 from obikmer.formats.text import wide_encoding
 

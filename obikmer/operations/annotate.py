@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import msgspec
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
-from obikmer.formats.paths import PathLike
 from obikmer.formats.tables import column_key, read_table, table_line
 from obikmer.operations.job import Reporter
 from obikmer.operations.samples import metadata_by_label, nearest

@@ -1,12 +1,12 @@
 """`check`: every checksum, and every stored k-mer."""
 
+from obikmer.aliases import PathLike
 from obikmer.errors import StoreError
-from obikmer.formats.paths import PathLike
-from obikmer.kernels.tally import Tally
+from obikmer.kernels.counting.tally import Tally
 from obikmer.operations.job import Job, Reporter, Resources
-from obikmer.stages.memory import reading_bytes
 from obikmer.stages.verify import Verify
 from obikmer.store.files import file_problem
+from obikmer.store.memory import reading_bytes
 from obikmer.store.snapshot import SPECTRA, Snapshot
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.matrices import newick
-from obikmer.formats.paths import PathLike
 from obikmer.formats.plots import plot_distances
-from obikmer.kernels.arrays import Floats
-from obikmer.kernels.distances import METRICS, turn_into_distances
-from obikmer.kernels.overlaps import LesserCounts, SharedKmers
-from obikmer.kernels.trees import METHODS, Tree, neighbour_joining, upgma
+from obikmer.kernels.arrays.idioms import Floats
+from obikmer.kernels.comparing.distances import METRICS, turn_into_distances
+from obikmer.kernels.comparing.overlaps import LesserCounts, SharedKmers
+from obikmer.kernels.comparing.trees import METHODS, Tree, neighbour_joining, upgma
 from obikmer.operations.job import WORKER_BYTES, Job
 from obikmer.pipeline.cluster import sum_on_cluster
 from obikmer.stages.distance import Overlaps, added_bands, genome_order

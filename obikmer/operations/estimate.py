@@ -2,9 +2,9 @@
 
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import total_size
+from obikmer.kernels.counting.sketch import Sketch
+from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
-from obikmer.kernels.sketch import Sketch
-from obikmer.kernels.spectra import Spectrum
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.stages.reader import Reader, Source

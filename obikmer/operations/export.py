@@ -10,6 +10,7 @@ from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.formats.superkmer_file import SuperKmerWriter
 from obikmer.formats.tables import table_line
+from obikmer.formats.text_arrays import Text
 from obikmer.kernels.parameters import max_planned_bits
 from obikmer.operations.job import Job
 from obikmer.operations.options import Options, parameters_for
@@ -17,13 +18,13 @@ from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
-from obikmer.stages.export import Dump, SpellUnitigs, Text
-from obikmer.stages.memory import partition_bytes, reading_bytes
+from obikmer.stages.export import Dump, SpellUnitigs
 from obikmer.stages.reader import Source
 from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WholeReader, WholeScatter, WriteSuperKmers
 from obikmer.store.layouts import layer_type
-from obikmer.store.runs import BIN_BITS, Run
+from obikmer.store.memory import partition_bytes, reading_bytes
+from obikmer.store.scatter_files import BIN_BITS, Run
 from obikmer.store.snapshot import Snapshot
 
 

@@ -10,15 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError, UsageError
-from obikmer.formats.paths import PathLike, make_folder
+from obikmer.formats.paths import make_folder
 from obikmer.kernels.parameters import require_range
 from obikmer.pipeline.cluster import run_on_cluster, task_memory
 from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
 from obikmer.pipeline.pipeline import Pipeline
-from obikmer.pipeline.stage import Stage
-from obikmer.stages.memory import PartitionTooLarge
-from obikmer.stages.reader import InputRead, Progress
+from obikmer.pipeline.stage import Progress, Stage
+from obikmer.stages.reader import InputRead
+from obikmer.store.memory import PartitionTooLarge
 
 MB = 1 << 20
 PARENT_BYTES = 90 * MB  # the interpreter, numpy and the shared pages

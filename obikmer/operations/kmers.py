@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obikmer.errors import UsageError
-from obikmer.kernels.arrays import Array, Bytes, Mask, Words
-from obikmer.kernels.encoding import WORD_BASES, decode, encode, normalise, top_bits
+from obikmer.kernels.arrays.idioms import Array, Bytes, Mask, Words
+from obikmer.kernels.kmers.encoding import WORD_BASES, decode, encode, normalise, top_bits
 from obikmer.kernels.parameters import require_range
 
 

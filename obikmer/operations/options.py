@@ -7,8 +7,8 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
+from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.paths import PathLike
 from obikmer.kernels.parameters import (
     MAX_COUNT,
     MAX_Z,

@@ -4,19 +4,22 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import IO
 
+from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.paths import PathLike
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select
 from obikmer.pipeline.lanes import lane_by_lane
-from obikmer.stages.answers import Answer, Answerer, BedAnswerer, Extractor, FastaAnswerer, TsvAnswerer
-from obikmer.stages.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
-from obikmer.stages.memory import READING_BYTES_PER_COUNT, counts_per_kmer
-from obikmer.stages.query import Query, RecordReader, answers_in_order
+from obikmer.stages.querying.answers import Answer, Answerer
+from obikmer.stages.querying.batches import RecordReader
+from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
+from obikmer.stages.querying.extract import Extractor
+from obikmer.stages.querying.query_formats import BedAnswerer, FastaAnswerer, TsvAnswerer
+from obikmer.stages.querying.search import Query, answers_in_order
 from obikmer.store.layouts import lookup_type, open_lookup
+from obikmer.store.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.store.snapshot import Snapshot
 
 FORMATS = ("fasta", "tsv", "bed")

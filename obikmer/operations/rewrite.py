@@ -8,20 +8,21 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import PathLike, real_path
-from obikmer.kernels.counting import Bounds
+from obikmer.formats.paths import real_path
+from obikmer.kernels.counting.filters import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
 from obikmer.operations.annotate import updated_meta
+from obikmer.operations.building.summary import crowding_warnings, twin_warnings
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
-from obikmer.operations.summary import crowding_warnings, twin_warnings
-from obikmer.stages.built import BuiltPartitions
-from obikmer.stages.memory import partition_bytes, reading_bytes
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
+from obikmer.store.built import BuiltPartitions
 from obikmer.store.files import checksum
+from obikmer.store.memory import partition_bytes, reading_bytes
 from obikmer.store.snapshot import Genome, Manifest, Snapshot, stored_parameters
 from obikmer.store.transaction import Transaction
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
-from obikmer.formats.paths import PathLike, is_file
+from obikmer.formats.paths import is_file
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, describe, input_mode
 from obikmer.formats.tables import Table, read_table

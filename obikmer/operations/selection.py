@@ -11,8 +11,8 @@ import numpy as np
 
 from obikmer.errors import UsageError
 from obikmer.formats.tables import column_key
-from obikmer.kernels.arrays import Mask
-from obikmer.kernels.selection import Quorum
+from obikmer.kernels.arrays.idioms import Mask
+from obikmer.kernels.counting.quorum import Quorum
 from obikmer.operations.samples import nearest
 from obikmer.store.snapshot import Genome
 

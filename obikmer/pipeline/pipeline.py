@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
+from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.pipeline.machine import usable_cpus
 from obikmer.pipeline.scheduler import Scheduler
@@ -54,7 +55,7 @@ class Pipeline:
         ordered: bool = False,
         in_process: bool = False,
         start_method: str | None = None,
-        tmp_dir: str | os.PathLike[str] | None = None,
+        tmp_dir: PathLike | None = None,
     ) -> None:
         if not stages or not all(isinstance(stage, Stage) for stage in stages):
             raise UsageError("a pipeline takes one or more Stage objects; wrap a function in Map or FlatMap")

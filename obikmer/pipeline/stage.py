@@ -1,11 +1,19 @@
 """What a stage is, the general-purpose ones, and how a chain of them runs in one process."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 
 class Notice:
     """Base of side messages. One that a stage yields skips the later stages and goes to `on_notice`."""
+
+
+@dataclass(frozen=True)
+class Progress(Notice):
+    """So many more units of a phase's work, such as bytes or partitions, are done."""
+
+    amount: int
 
 
 NoticeHandler = Callable[[Any], None]

@@ -7,12 +7,12 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
-from obikmer.kernels.arrays import bounded_slices, run_borders, sum_runs
-from obikmer.kernels.counting import Bounds, filter_counted
+from obikmer.kernels.arrays.idioms import bounded_slices, run_borders, sum_runs
+from obikmer.kernels.counting.filters import Bounds, filter_counted
+from obikmer.kernels.counting.tables import Table
+from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers import SuperKmers, row_lengths, row_routes
-from obikmer.kernels.tables import Table
-from obikmer.kernels.tally import Tally
+from obikmer.kernels.superkmers.packed import SuperKmers, row_lengths, row_routes
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Partition
 from obikmer.store.layouts import table_type

@@ -9,12 +9,12 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import ResourceError
-from obikmer.kernels.arrays import Array, Ints, Words, bounded_slices, run_borders
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, bounded_slices, run_borders
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
-from obikmer.kernels.superkmers import SuperKmers, dereplicate, row_routes
+from obikmer.kernels.superkmers.packed import SuperKmers, dereplicate, row_routes
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.scatter import RunWritten
-from obikmer.store.runs import BIN_BITS, BINS, Run, write_buckets
+from obikmer.store.scatter_files import BIN_BITS, BINS, Run, write_buckets
 
 MEMORY_BYTES = 256 << 20
 BYTES_PER_ROW = 200  # at the peak of `dereplicate`, with the result of earlier rows

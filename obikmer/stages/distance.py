@@ -4,14 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints
-from obikmer.kernels.overlaps import TOUR_PATTERNS, Band, OverlapSums, relatives_side_by_side
-from obikmer.kernels.presence import LISTS_FROM_GENOMES
-from obikmer.pipeline.stage import Stage
-from obikmer.stages.memory import counts_per_kmer
-from obikmer.stages.reader import Progress
+from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.comparing.overlaps import TOUR_PATTERNS, Band, OverlapSums, relatives_side_by_side
+from obikmer.kernels.patterns.presence import LISTS_FROM_GENOMES
+from obikmer.pipeline.stage import Progress, Stage
 from obikmer.store.layer import Layer
 from obikmer.store.layouts import layers_of
+from obikmer.store.memory import counts_per_kmer
 from obikmer.store.snapshot import Snapshot
 
 SLICE_VALUES = 1 << 20

@@ -3,33 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
-from msgspec import Struct
 
-from obikmer.kernels.arrays import bounded_slices, cache_blocks
-from obikmer.kernels.chunks import Unitigs
-from obikmer.kernels.encoding import WORD_BASES, decode
-from obikmer.kernels.presence import dense_slices
-from obikmer.kernels.selection import Quorum
-from obikmer.kernels.tables import KmerTable
-from obikmer.kernels.text import digits, interleaved, separated, side_by_side
-from obikmer.kernels.unitigs import order_unitigs
-from obikmer.pipeline.stage import Stage
-from obikmer.stages.reader import Progress
+from obikmer.formats.text_arrays import Text, digits, interleaved, separated, side_by_side
+from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks
+from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.counting.tables import KmerTable
+from obikmer.kernels.kmers.encoding import WORD_BASES, decode
+from obikmer.kernels.patterns.presence import dense_slices
+from obikmer.kernels.unitigs.ordering import order_unitigs
+from obikmer.kernels.unitigs.stream import Unitigs
+from obikmer.pipeline.stage import Progress, Stage
 from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot
 
 TEXT_BASES = 1 << 20
-
-
-class Text(Struct, frozen=True):
-    """Output, and how many lines or records it has. As an array it travels in shared memory without a pickle."""
-
-    data: np.ndarray
-    count: int
-
-    @classmethod
-    def of(cls, data: bytes, count: int) -> "Text":
-        return cls(np.frombuffer(data, np.uint8), count)
 
 
 def selected_tables(snapshot: Snapshot, partition: int, quorum: Quorum | None) -> Iterator[KmerTable]:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
-from obikmer.kernels.arrays import Ints
-from obikmer.kernels.tally import TallySum
+from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.counting.tally import TallySum
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.built import PartitionBuilt
 from obikmer.stages.count import Counting
 from obikmer.stages.dereplicate import Partition
-from obikmer.stages.memory import Holding, layer_counts
+from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import layers_of
+from obikmer.store.memory import Holding, layer_counts
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 FOLD_RATIO = 3

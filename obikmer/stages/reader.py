@@ -12,10 +12,10 @@ from obikmer.errors import UsageError
 from obikmer.formats.parsing import WHITE_SPACE, ReadLimits
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile, describe
-from obikmer.kernels.arrays import Bytes
-from obikmer.kernels.encoding import normalise
+from obikmer.kernels.arrays.idioms import Bytes
+from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.parameters import Parameters
-from obikmer.pipeline.stage import Notice, Stage
+from obikmer.pipeline.stage import Notice, Progress, Stage
 
 PAGE_LETTERS = 1 << 16
 PROGRESS_BYTES = 1 << 21
@@ -40,11 +40,6 @@ class Source(Struct, frozen=True):
     file: InputFile
     genome: int = 0
     number: int = 0
-
-
-@dataclass(frozen=True)
-class Progress(Notice):
-    amount: int
 
 
 @dataclass

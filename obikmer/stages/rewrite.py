@@ -8,20 +8,20 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from obikmer.kernels.arrays import Ints, offsets_of
-from obikmer.kernels.counting import Bounds
-from obikmer.kernels.hashing import scramble
-from obikmer.kernels.minimizers import partitions_of_kmers
+from obikmer.kernels.arrays.hashing import scramble
+from obikmer.kernels.arrays.idioms import Ints, offsets_of
+from obikmer.kernels.counting.filters import Bounds
+from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.counting.sketch import Sketch
+from obikmer.kernels.counting.tables import Table
+from obikmer.kernels.counting.tally import Tally
+from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.selection import Quorum
-from obikmer.kernels.sketch import Sketch
-from obikmer.kernels.tables import Table
-from obikmer.kernels.tally import Tally
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.built import PartitionBuilt
-from obikmer.stages.memory import Holding
+from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import converted, layers_of, table_type
+from obikmer.store.memory import Holding
 from obikmer.store.shards import read_shard, write_shard
 from obikmer.store.snapshot import Snapshot
 

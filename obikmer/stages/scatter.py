@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
-from obikmer.formats.paths import PathLike
-from obikmer.kernels.arrays import Array, Bytes, Ints, Words, offsets_of
+from obikmer.aliases import PathLike
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
-from obikmer.kernels.scan import row_width, scan
-from obikmer.kernels.superkmers import row_routes
+from obikmer.kernels.superkmers.packed import row_routes
+from obikmer.kernels.superkmers.scan import row_width, scan
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
 from obikmer.store.files import FileRecord
-from obikmer.store.runs import BIN_BITS, BINS, write_run
+from obikmer.store.scatter_files import BIN_BITS, BINS, write_run
 
 BUFFER_BYTES = 48 << 20
 BATCH_LETTERS = 1 << 19  # enough to make numpy's cost per call small, and few enough for the cache

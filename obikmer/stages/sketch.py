@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from obikmer.kernels.arrays import Words
-from obikmer.kernels.sketch import CAPACITY, Sketch, sample_page
+from obikmer.kernels.arrays.idioms import Words
+from obikmer.kernels.counting.sketch import CAPACITY, Sketch, sample_page
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
 

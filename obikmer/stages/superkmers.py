@@ -5,23 +5,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.formats.paths import PathLike
+from obikmer.aliases import PathLike
 from obikmer.formats.superkmer_file import encode_block
-from obikmer.kernels.arrays import Bytes, Ints, Mask, Words
-from obikmer.kernels.counting import kmer_totals
-from obikmer.kernels.encoding import base_codes, decode, normalise, pack_codes, page_kmers
-from obikmer.kernels.entropy_filter import low_entropy
-from obikmer.kernels.grouping import hash_rows
-from obikmer.kernels.hashing import routes_of, unsplitmix
-from obikmer.kernels.minimizers import MinimizerRuns, minimizer_hashes, minimizer_runs, unbroken_windows
+from obikmer.formats.text_arrays import Text, digits, side_by_side, squeezed
+from obikmer.kernels.arrays.grouping import hash_rows
+from obikmer.kernels.arrays.hashing import routes_of, unsplitmix
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Mask, Words
+from obikmer.kernels.counting.filters import kmer_totals
+from obikmer.kernels.kmers.encoding import base_codes, decode, normalise, pack_codes, page_kmers
+from obikmer.kernels.kmers.entropy_filter import low_entropy
+from obikmer.kernels.kmers.minimizers import MinimizerRuns, minimizer_hashes, minimizer_runs, unbroken_windows
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
-from obikmer.kernels.superkmers import WIDE, SuperKmers, canonical_rows, compact, max_kmers, row_lengths, row_routes
-from obikmer.kernels.text import digits, side_by_side, squeezed
-from obikmer.pipeline.stage import Stage
+from obikmer.kernels.superkmers.packed import (
+    WIDE,
+    SuperKmers,
+    canonical_rows,
+    compact,
+    max_kmers,
+    row_lengths,
+    row_routes,
+)
+from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.count import route_slices
 from obikmer.stages.dereplicate import Partition
-from obikmer.stages.export import Text
-from obikmer.stages.reader import PAGE_LETTERS, NucPage, Progress, Reader
+from obikmer.stages.reader import PAGE_LETTERS, NucPage, Reader
 from obikmer.stages.scatter import Scatter
 
 TAIL_LETTERS = 1024

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from obikmer.errors import StoreError
-from obikmer.kernels.minimizers import partitions_of_kmers
-from obikmer.kernels.tally import Tally
+from obikmer.kernels.counting.tally import Tally
+from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.pipeline.stage import Stage
 from obikmer.store.files import file_problem
 from obikmer.store.layer import Layer

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from obikmer.kernels.arrays import Bytes
+from obikmer.kernels.arrays.idioms import Bytes
 from obikmer.store.files import damaged
 
 VERSION = 1

@@ -18,7 +18,7 @@ import numpy as np
 
 from obikmer.errors import StoreError
 from obikmer.formats.output import naming
-from obikmer.kernels.arrays import Bytes
+from obikmer.kernels.arrays.idioms import Bytes
 
 MAP_FROM_BYTES = 1 << 16
 READ_BYTES = 1 << 20

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Bytes, Ints, Words
-from obikmer.kernels.chunks import Unitigs
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
+from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.tables import Table
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.patterns.slot_runs import SlotRuns
+from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.unitigs.stream import Unitigs
 from obikmer.store.container import Contents, unframed
 from obikmer.store.counts import StoredCounts
 from obikmer.store.files import FileRecord, checksum, damaged, map_file

@@ -5,9 +5,9 @@ from typing import Any
 
 import msgspec
 
+from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.tables import Table
+from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.store.container import Contents
 from obikmer.store.files import FileRecord, write_new_file
 from obikmer.store.layer import Layer

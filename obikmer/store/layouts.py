@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.tables import Table
 from obikmer.store.layer import Layer
 from obikmer.store.lookup import Lookup
 from obikmer.store.mphf.lookup import MphfLookup

@@ -4,9 +4,9 @@ import abc
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-from obikmer.kernels.arrays import Words
-from obikmer.kernels.hits import Hits, Needs
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.idioms import Words
+from obikmer.kernels.patterns.hits import Hits, Needs
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.layer import Layer
 from obikmer.store.snapshot import Snapshot
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from isal import isal_zlib
 
-from obikmer.kernels.arrays import Bytes, Ints, Words
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
 from obikmer.store.files import FileRecord, damaged
 
 LEAST_BLOCK_BYTES = 1 << 16

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Bytes, Ints, Words
-from obikmer.kernels.bitpack import PackedArray
-from obikmer.kernels.bitvector import BitVector, pack_flags
-from obikmer.kernels.grouping import stable_order
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.bitpack import PackedArray
+from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
+from obikmer.kernels.arrays.grouping import stable_order
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
+from obikmer.kernels.patterns.vectors import Vectors
 
 MIN_SAVED_BITS = 2  # a number; less does not pay for the slower look-up
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints
-from obikmer.kernels.encoding import Strands
-from obikmer.kernels.presence import PresencePatterns, bitmap_words
-from obikmer.kernels.rows import CountRows, Rows
-from obikmer.kernels.tables import KmerTable
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.counting.tables import KmerTable
+from obikmer.kernels.kmers.encoding import Strands
+from obikmer.kernels.patterns.counts import CountRows, Rows
+from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import framed, unframed
 from obikmer.store.files import map_file, write_file
 

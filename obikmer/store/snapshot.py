@@ -10,10 +10,11 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import PathLike, exists
+from obikmer.formats.paths import exists
+from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.spectra import Spectrum
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2

@@ -15,8 +15,9 @@ from typing import Self
 
 import msgspec
 
+from obikmer.aliases import PathLike
 from obikmer.errors import InputError, StoreError, UsageError
-from obikmer.formats.paths import PathLike, exists, make_folder
+from obikmer.formats.paths import exists, make_folder
 from obikmer.formats.sources import InputUnavailable
 from obikmer.kernels.parameters import Parameters
 from obikmer.store import leftovers

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Ints, Words, owners, ragged_range
-from obikmer.kernels.rows import Rows
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.idioms import Ints, Words, owners, ragged_range
+from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.slot_runs import SlotRuns
+from obikmer.kernels.patterns.vectors import Vectors
 
 
 class RangeVectors(Struct, frozen=True):

@@ -10,12 +10,12 @@ An anchor that would have more than `MAX_TILES` is *heavy*. Its k-mers stay *loo
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Ints, Mask, Words, all_but, join, offsets_of, ragged_range
-from obikmer.kernels.grouping import stable_order
+from obikmer.kernels.arrays.grouping import stable_order
+from obikmer.kernels.arrays.idioms import Ints, Mask, Words, all_but, join, offsets_of, ragged_range
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.tiles.merging import AnchorGroups, SharedKmers
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape
-from obikmer.kernels.vectors import Vectors
 
 MAX_TILES = 16
 

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Ints, Words, cache_blocks
-from obikmer.kernels.encoding import canonical, reverse_complement, top_bits
-from obikmer.kernels.minimizers import minimizer_positions
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, cache_blocks
+from obikmer.kernels.kmers.encoding import canonical, reverse_complement, top_bits
+from obikmer.kernels.kmers.minimizers import minimizer_positions
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers import LENGTH_BITS, ROUTE_SHIFT, bases_of
+from obikmer.kernels.superkmers.packed import LENGTH_BITS, ROUTE_SHIFT, bases_of
 from obikmer.kernels.tiles.tile import OFFSET_BITS, Tiles, TileShape
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import Words, aligned_words, cache_blocks
-from obikmer.kernels.encoding import WORD_BASES, reverse_complement, top_bits
-from obikmer.kernels.hashing import digest_terms, digest_terms_in_place
+from obikmer.kernels.arrays.hashing import digest_terms, digest_terms_in_place
+from obikmer.kernels.arrays.idioms import Words, aligned_words, cache_blocks
+from obikmer.kernels.kmers.encoding import WORD_BASES, reverse_complement, top_bits
 from obikmer.kernels.tiles.tile import OFFSET_MASK, Tiles
 
 

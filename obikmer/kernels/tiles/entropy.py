@@ -6,8 +6,8 @@ tiles in six of a human genome; then each half of the tiles left; and only then 
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Ints, owners, run_borders
-from obikmer.kernels.entropy_filter import in_doubt, low_entropy
+from obikmer.kernels.arrays.idioms import Array, Ints, owners, run_borders
+from obikmer.kernels.kmers.entropy_filter import in_doubt, low_entropy
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.tiles.tile import Tiles
 

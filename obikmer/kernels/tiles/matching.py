@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays import Ints, Words
+from obikmer.kernels.arrays.idioms import Ints, Words
 from obikmer.kernels.tiles.tile import Tiles
 
 

@@ -9,8 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Ints, Words, bounded_slices, offsets_of, owners, ragged_range, run_borders, sum_runs
-from obikmer.kernels.grouping import sorted_with_order
+from obikmer.kernels.arrays.grouping import sorted_with_order
+from obikmer.kernels.arrays.idioms import (
+    Ints,
+    Words,
+    bounded_slices,
+    offsets_of,
+    owners,
+    ragged_range,
+    run_borders,
+    sum_runs,
+)
 from obikmer.kernels.tiles.tile import Tiles
 
 BLOCK_KMERS = 1 << 15

@@ -4,17 +4,17 @@ from typing import Self
 
 import numpy as np
 
-from obikmer.kernels.arrays import Mask, Words, sum_by, sum_runs
-from obikmer.kernels.encoding import Strands
+from obikmer.kernels.arrays.idioms import Mask, Words, sum_by, sum_runs
+from obikmer.kernels.counting.tables import KmerTable, Table, pooled_superkmers
+from obikmer.kernels.kmers.encoding import Strands
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers import SuperKmers
-from obikmer.kernels.tables import KmerTable, Table, pooled_superkmers
+from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.superkmers.packed import SuperKmers
 from obikmer.kernels.tiles.cutting import tiles_of_kmers, tiles_of_superkmers
 from obikmer.kernels.tiles.digest import tile_digests
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.merging import merge_tiles
 from obikmer.kernels.tiles.tile import Tiles, TileShape
-from obikmer.kernels.vectors import Vectors
 
 
 class TileTable(Table[Tiles]):

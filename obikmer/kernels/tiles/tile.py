@@ -23,9 +23,9 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Array, Ints, Words, join, ragged_range, set_bits
-from obikmer.kernels.encoding import top_bits
-from obikmer.kernels.hashing import GOLDEN
+from obikmer.kernels.arrays.hashing import GOLDEN
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, ragged_range, set_bits
+from obikmer.kernels.kmers.encoding import top_bits
 from obikmer.kernels.parameters import Parameters
 
 OFFSET_BITS = 4

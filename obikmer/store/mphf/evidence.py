@@ -4,12 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
-from obikmer.kernels.arrays import Array, Ints, Mask, Words
-from obikmer.kernels.bitpack import PackedArray
-from obikmer.kernels.chunks import Unitigs, chunk_spans
-from obikmer.kernels.encoding import canonical, read_kmers
-from obikmer.kernels.hashing import fingerprints
+from obikmer.kernels.arrays.bitpack import PackedArray
+from obikmer.kernels.arrays.hashing import fingerprints
+from obikmer.kernels.arrays.idioms import Array, Ints, Mask, Words
+from obikmer.kernels.kmers.encoding import canonical, read_kmers
 from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.unitigs.stream import Unitigs, chunk_spans
 from obikmer.store.container import Contents, Opener, framed
 
 MAX_CHUNKS = 1 << 25

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from obikmer.errors import ResourceError, StoreError
-from obikmer.kernels.arrays import Ints, Words, all_but, cache_blocks
-from obikmer.kernels.bitpack import PackedArray
-from obikmer.kernels.bitvector import BitVector
-from obikmer.kernels.chunks import DESCRIPTOR_BITS, Unitigs
-from obikmer.kernels.encoding import Strands, canonical
-from obikmer.kernels.mphf import BBHash
+from obikmer.kernels.arrays.bbhash import BBHash
+from obikmer.kernels.arrays.bitpack import PackedArray
+from obikmer.kernels.arrays.bitvector import BitVector
+from obikmer.kernels.arrays.idioms import Ints, Words, all_but, cache_blocks
+from obikmer.kernels.counting.tables import KmerTable
+from obikmer.kernels.kmers.encoding import Strands, canonical
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.tables import KmerTable
-from obikmer.kernels.unitigs import order_unitigs
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.patterns.slot_runs import SlotRuns
+from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.unitigs.ordering import order_unitigs
+from obikmer.kernels.unitigs.stream import DESCRIPTOR_BITS, Unitigs
 from obikmer.store.container import Contents, framed
 from obikmer.store.layer import Layer, SlotValues
 from obikmer.store.mphf.evidence import MAX_CHUNKS, Evidence, ExactEvidence, FingerprintEvidence, encode_evidence

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from obikmer.kernels.arrays import (
+from obikmer.kernels.arrays.idioms import (
     Bytes,
     Ints,
     Mask,
@@ -17,10 +17,9 @@ from obikmer.kernels.arrays import (
     sliding,
     sum_by,
 )
-from obikmer.kernels.encoding import WORD_BASES, base_codes, canonical, normalise, pack_codes, read_kmers
-from obikmer.kernels.entropy_filter import low_entropy
-from obikmer.kernels.hits import Hits, Needs, record_borders
-from obikmer.kernels.minimizers import (
+from obikmer.kernels.kmers.encoding import WORD_BASES, base_codes, canonical, normalise, pack_codes, read_kmers
+from obikmer.kernels.kmers.entropy_filter import low_entropy
+from obikmer.kernels.kmers.minimizers import (
     MinimizerRuns,
     minimizer_runs,
     partitions_of_hashes,
@@ -28,8 +27,9 @@ from obikmer.kernels.minimizers import (
     unbroken_windows,
 )
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.rows import Rows
-from obikmer.kernels.vectors import Vectors, blank_rows, join_rows
+from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
+from obikmer.kernels.patterns.vectors import Vectors, blank_rows, join_rows
 from obikmer.store.lookup import Lookup
 from obikmer.store.mphf.layer import MphfLayer
 

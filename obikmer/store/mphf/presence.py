@@ -3,10 +3,10 @@
 import numpy as np
 import zstandard
 
-from obikmer.kernels.arrays import Ints
-from obikmer.kernels.presence import PresencePatterns, bitmap_words
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.slot_runs import SlotRuns
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import Contents, Opener, framed
 from obikmer.store.numbering import PatternNumbers
 from obikmer.store.vectors import StoredVectors

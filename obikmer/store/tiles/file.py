@@ -10,8 +10,8 @@ flanks. The lengths are kept apart, 16 to a word, with the first slot of each wo
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Ints, Words, offsets_of, owners
-from obikmer.kernels.bitpack import pack_records, read_bits
+from obikmer.kernels.arrays.bitpack import pack_records, read_bits
+from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners
 from obikmer.kernels.tiles.chaining import Arrangement
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape
 from obikmer.store.container import Contents, framed, section_starts

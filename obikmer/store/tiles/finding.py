@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import ALL_BITS, Array, Ints, Words, owners, split_runs
+from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Ints, Words, owners, split_runs
 from obikmer.kernels.tiles.matching import shared_offsets
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, Tiles, offset_masks
 from obikmer.store.tiles.file import GROUP_TILES, TAG_BITS, TileFile

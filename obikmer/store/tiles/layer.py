@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from obikmer.errors import ResourceError, StoreError
-from obikmer.kernels.arrays import Words, cache_blocks, join, offsets_of
-from obikmer.kernels.chunks import Unitigs
-from obikmer.kernels.encoding import Strands, canonical
+from obikmer.kernels.arrays.idioms import Words, cache_blocks, join, offsets_of
+from obikmer.kernels.kmers.encoding import Strands, canonical
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.slot_runs import SlotRuns
+from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.tiles.chaining import arrange
 from obikmer.kernels.tiles.cutting import tiles_of_kmers
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import Tiles, TileShape
-from obikmer.kernels.unitigs import order_unitigs
+from obikmer.kernels.unitigs.ordering import order_unitigs
+from obikmer.kernels.unitigs.stream import Unitigs
 from obikmer.store.container import Contents
 from obikmer.store.layer import Layer, SlotValues
 from obikmer.store.mapped import MappedFile, block_numbers

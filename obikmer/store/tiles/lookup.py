@@ -10,20 +10,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays import Array, Ints, Words, join, run_borders, sum_runs
-from obikmer.kernels.encoding import normalise
-from obikmer.kernels.grouping import stable_order
-from obikmer.kernels.hashing import splitmix_in_place
-from obikmer.kernels.hits import Hits, Needs, record_borders
-from obikmer.kernels.minimizers import partitions_of_hashes, partitions_of_routes
-from obikmer.kernels.presence import PresencePatterns
-from obikmer.kernels.rows import Rows
-from obikmer.kernels.scan import Scan, scan
-from obikmer.kernels.superkmers import row_lengths, row_routes
+from obikmer.kernels.arrays.grouping import stable_order
+from obikmer.kernels.arrays.hashing import splitmix_in_place
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, run_borders, sum_runs
+from obikmer.kernels.kmers.encoding import normalise
+from obikmer.kernels.kmers.minimizers import partitions_of_hashes, partitions_of_routes
+from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
+from obikmer.kernels.patterns.presence import PresencePatterns
+from obikmer.kernels.patterns.vectors import Vectors, blank_rows, join_rows
+from obikmer.kernels.superkmers.packed import row_lengths, row_routes
+from obikmer.kernels.superkmers.scan import Scan, scan
 from obikmer.kernels.tiles.cutting import minimizers_of, tiles_of_kmers, tiles_of_superkmers
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.tile import Tiles, TileShape
-from obikmer.kernels.vectors import Vectors, blank_rows, join_rows
 from obikmer.store.lookup import Lookup
 from obikmer.store.tiles.finding import Found, find_tiles
 from obikmer.store.tiles.layer import TileLayer

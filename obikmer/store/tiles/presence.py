@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 import zstandard
 
-from obikmer.kernels.arrays import Array, Bytes, Ints, Words, offsets_of, set_bits
-from obikmer.kernels.bitpack import read_bits
-from obikmer.kernels.bitvector import BitVector, pack_flags
-from obikmer.kernels.presence import PresencePatterns, bitmap_words
-from obikmer.kernels.rows import Rows
-from obikmer.kernels.slot_runs import SlotRuns
-from obikmer.kernels.vectors import Vectors
+from obikmer.kernels.arrays.bitpack import read_bits
+from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of, set_bits
+from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.slot_runs import SlotRuns
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import Contents, Opener, framed
 from obikmer.store.numbering import PatternNumbers
 from obikmer.store.vectors import RangeVectors, StoredVectors

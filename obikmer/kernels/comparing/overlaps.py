@@ -1,0 +1,163 @@
+"""What each pair of genomes shares, added up from their distinct vectors and the number of k-mers that have each."""
+
+import abc
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from obikmer.kernels.arrays.grouping import stable_order
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, bounded_slices, offsets_of, owners, run_borders
+from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.presence import BITMAP, OTHERS, PresencePatterns, dense_slices
+
+BAND_CELLS = 1 << 19
+PRODUCT_CELLS = 1 << 22
+BLOCK_PAIRS = 1 << 18
+GENOMES_PER_STEP = 12  # with more steps than the genomes over this, a matrix product is quicker than their pairs
+EXACT_IN_FLOAT32 = 1 << 24
+TOUR_PATTERNS = 1024
+LEAST_COUNTED_ROWS = 128
+
+
+class Band(Struct, frozen=True):
+    """The rows of some genomes in the matrix of overlaps."""
+
+    genomes: Ints
+    rows: Array
+
+
+def bands_of(genomes: int) -> Iterator[slice]:
+    step = max(1, BAND_CELLS // genomes)
+    return (slice(start, min(genomes, start + step)) for start in range(0, genomes, step))
+
+
+class OverlapSums(abc.ABC):
+    """`order` lists the genomes. The sums are exact as long as the final ones fit `dtype`."""
+
+    def __init__(self, order: Ints, dtype: type) -> None:
+        self._order = order
+        self._sums: Array = np.zeros((len(order), len(order)), dtype)
+
+    @abc.abstractmethod
+    def add(self, rows: Rows, weights: Words) -> None: ...
+
+    @abc.abstractmethod
+    def bands(self) -> Iterator[Band]:
+        """The result, once."""
+
+
+def _transposed_bits(bitmaps: Words, order: Ints) -> Array:
+    """Shape (genomes in `order`, patterns), with a byte for each bit."""
+    cells = np.ascontiguousarray(bitmaps.view(np.uint8).T).take(order >> 3, axis=0)
+    cells >>= (order & 7).astype(np.uint8)[:, None]
+    cells &= 1
+    return cells
+
+
+def relatives_side_by_side(bitmaps: Words, genomes: int) -> Ints:
+    """An order of the genomes in which each is followed by the nearest one left, judged by a sample of patterns."""
+    order = np.arange(genomes)
+    if not len(bitmaps):
+        return order
+    sample = _transposed_bits(bitmaps[:: -(-len(bitmaps) // TOUR_PATTERNS)], order)
+    packed = np.packbits(np.pad(sample, [(0, 0), (0, -sample.shape[1] % 64)]), axis=1)
+    sketches = np.ascontiguousarray(packed.view(np.uint64).T)
+    for done in range(1, genomes):
+        differences = np.bitwise_count(sketches[:, done:] ^ sketches[:, done - 1, None]).sum(axis=0, dtype=np.uint16)
+        pair = [done, done + int(differences.argmin())]
+        order[pair], sketches[:, pair] = order[pair[::-1]], sketches[:, pair[::-1]]
+    return order
+
+
+class SharedKmers(OverlapSums):
+    """The k-mers that two genomes both have.
+
+    Along the genomes in `order`, a pattern is a few *steps*: up where a stretch of members starts, and down where it
+    ends. Only pairs of steps are added up, and a running sum along both axes then gives the overlaps:
+
+        members   0 1 1 1 0 0        the 9 pairs of members cost 4 pairs of steps,
+        steps     . + . . - .        and so would a million
+
+    So the cost follows what differs between relatives, if `order` puts them side by side. Any order is correct.
+    """
+
+    def add(self, rows: Rows, weights: Words) -> None:
+        patterns, weights = rows.presence(), weights.astype(self._sums.dtype)
+        is_bitmap = patterns.forms == BITMAP
+        self._add_lists(patterns.take(np.flatnonzero(~is_bitmap)), weights.compress(~is_bitmap))
+        weights, step = weights.compress(is_bitmap), max(1, PRODUCT_CELLS // len(self._order))
+        for start in range(0, len(weights), step):
+            self._add_bitmaps(patterns.bitmaps[start : start + step], weights[start : start + step])
+
+    def _add_lists(self, patterns: PresencePatterns, weights: Array) -> None:
+        genomes = len(self._order)
+        listed = owners(np.diff(patterns.borders)) * (genomes + 1) + np.argsort(self._order).take(patterns.listed)
+        steps = np.concatenate([listed, listed + 1, np.flatnonzero(patterns.forms == OTHERS) * (genomes + 1)])
+        steps.sort()
+        equal = run_borders(steps)  # where one stretch ends and the next starts, the two steps cancel
+        pattern, places = np.divmod(steps.take(equal[:-1].compress(np.diff(equal) == 1)), genomes + 1)
+        inside = places < genomes
+        self._add_pairs(places.compress(inside), np.bincount(pattern.compress(inside), minlength=len(weights)), weights)
+
+    def _add_bitmaps(self, bitmaps: Words, weights: Array) -> None:
+        steps = np.diff(_transposed_bits(bitmaps, self._order).view(np.int8), axis=0, prepend=np.int8(0))
+        has_step = steps != 0
+        counts = has_step.view(np.uint8).sum(axis=0, dtype=np.uint32).astype(np.intp)
+        is_ragged = counts * GENOMES_PER_STEP > len(steps)
+        self._add_product(steps.compress(is_ragged, axis=1), weights.compress(is_ragged))
+        has_step &= ~is_ragged
+        places, pattern = np.divmod(np.flatnonzero(has_step), len(weights))
+        self._add_pairs(places.take(stable_order(pattern)), counts * ~is_ragged, weights)
+
+    def _add_pairs(self, places: Ints, counts: Ints, weights: Array) -> None:
+        """Pattern i has `counts[i]` of the `places`. Its steps go up and down in turn."""
+        firsts, by_count = offsets_of(counts), stable_order(counts)
+        alike = run_borders(counts.take(by_count)).tolist()
+        for patterns in (by_count[start:stop] for start, stop in itertools.pairwise(alike)):
+            if not (count := int(counts[patterns[0]])):
+                continue
+            signs = (1 - 2 * (np.add.outer(np.arange(count), np.arange(count)) & 1)).astype(weights.dtype).ravel()
+            for start in range(0, len(patterns), step := max(1, BLOCK_PAIRS // count**2)):
+                own = patterns[start : start + step]
+                steps = places.take(firsts.take(own)[:, None] + np.arange(count))
+                cells = (steps * len(self._order))[:, :, None] + steps[:, None, :]
+                np.add.at(self._sums.ravel(), cells.ravel(), np.multiply.outer(weights.take(own), signs).ravel())
+
+    def _add_product(self, steps: Array, weights: Array) -> None:
+        for part in bounded_slices(weights, EXACT_IN_FLOAT32):
+            cells = steps[:, part].astype(np.float32 if weights[part].sum() <= EXACT_IN_FLOAT32 else np.float64)
+            weighted = cells * weights[part].astype(cells.dtype)
+            for start in range(0, len(cells), step := max(1, PRODUCT_CELLS // len(cells))):
+                self._sums[start : start + step] += (weighted[start : start + step] @ cells.T).astype(self._sums.dtype)
+
+    def bands(self) -> Iterator[Band]:
+        sums, ranks = self._sums, np.argsort(self._order)
+        for band in bands_of(len(sums)):
+            for row in range(max(1, band.start), band.stop):
+                sums[row] += sums[row - 1]
+            yield Band(self._order[band], np.cumsum(sums[band], axis=1, dtype=sums.dtype).take(ranks, axis=1))
+
+
+class LesserCounts(OverlapSums):
+    """The sum, over the k-mers, of the lesser of two genomes' counts. The order of the genomes plays no part."""
+
+    def add(self, rows: Rows, weights: Words) -> None:
+        # Sorted rows have their genomes in common with their neighbours, so a block needs few columns.
+        order = rows.presence().sorted_order()
+        step = max(LEAST_COUNTED_ROWS, next(dense_slices(len(order) + 1, 4 * rows.genomes)).stop)
+        for start in range(0, len(order), step):
+            ids = order[start : start + step]
+            cells = rows.dense(ids)
+            genomes = np.flatnonzero(cells.any(axis=0))
+            cells, own_weights = cells.take(genomes, axis=1).astype(np.float64), weights[ids].astype(np.float64)
+            for place, column in enumerate(cells.T):
+                present = np.flatnonzero(column)
+                shared = own_weights[present] @ np.minimum(cells[present, place:], column[present, None])
+                self._sums[genomes[place], genomes[place:]] += shared.astype(self._sums.dtype)
+
+    def bands(self) -> Iterator[Band]:
+        """Only the upper half was added up."""
+        for band in bands_of(len(self._sums)):
+            yield Band(np.arange(band.start, band.stop), np.maximum(self._sums[band], self._sums[:, band].T))

@@ -1,0 +1,165 @@
+"""K-mers with their vectors. Each layout builds its layers from a kind of table, and the stages handle both alike."""
+
+import abc
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from obikmer.kernels.arrays.grouping import Repeats, find_repeats
+from obikmer.kernels.arrays.hashing import digest_terms, scramble
+from obikmer.kernels.arrays.idioms import Ints, Mask, Words
+from obikmer.kernels.kmers.encoding import Strands
+from obikmer.kernels.kmers.entropy_filter import low_entropy
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.patterns.counts import CountRows, Rows
+from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.superkmers.packed import SuperKmers, expand, row_lengths
+
+
+class Entries(Protocol):
+    """An array of things that each stand for one k-mer or more."""
+
+    @classmethod
+    def concatenate(cls, parts: list[Any]) -> Self: ...
+
+    def __len__(self) -> int: ...
+
+    def take(self, positions: Ints) -> Self: ...
+
+
+EntryType = TypeVar("EntryType", bound=Entries)
+
+
+@dataclass(frozen=True)
+class Table(abc.ABC, Generic[EntryType]):
+    """Entry i of `kmers` has vector i. `len` counts the entries, and `kmer_count` their k-mers."""
+
+    kmers: EntryType
+    vectors: Vectors
+
+    slice_kmers: ClassVar[int] = 1 << 18  # how many are best counted at once
+
+    @classmethod
+    @abc.abstractmethod
+    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genomes: int) -> Self:
+        """The distinct k-mers of at least one super-kmer, with their counts in each genome."""
+
+    @classmethod
+    @abc.abstractmethod
+    def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self: ...
+
+    @abc.abstractmethod
+    def kmer_table(self) -> "KmerTable":
+        """The same content with an entry for each k-mer."""
+
+    @property
+    @abc.abstractmethod
+    def kmer_count(self) -> int: ...
+
+    @abc.abstractmethod
+    def weights(self) -> Words:
+        """How many k-mers have each row of the vectors."""
+
+    @abc.abstractmethod
+    def digests(self) -> Words:
+        """For each entry, the sum of its k-mers' digest terms."""
+
+    @abc.abstractmethod
+    def hashes(self) -> Words:
+        """A hash with good high bits, equal for entries that may share a k-mer."""
+
+    @abc.abstractmethod
+    def flag_low_entropy(self, parameters: Parameters) -> tuple[Self, Mask]:
+        """The table, cut so that the entropy filter keeps or drops each entry whole, and the entries it drops."""
+
+    @abc.abstractmethod
+    def distinct(self) -> Self:
+        """Each k-mer once, with the sum of its vectors."""
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        parts = [part for part in parts if len(part)] or parts[:1]
+        kmers = type(parts[0].kmers).concatenate([part.kmers for part in parts])
+        return cls(kmers, Vectors.concatenate([part.vectors for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.kmers)
+
+    def take(self, positions: Ints) -> Self:
+        return type(self)(self.kmers.take(positions), self.vectors.take(positions))
+
+    def where(self, kept: Mask) -> Self:
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def with_rows(self, rows: Rows) -> Self:
+        return type(self)(self.kmers, self.vectors.with_rows(rows))
+
+    def compacted(self) -> Self:
+        return type(self)(self.kmers, self.vectors.compacted())
+
+    def without_empty(self) -> Self:
+        """Only the k-mers that some genome has."""
+        return self if self.vectors.rows.members().all() else self.where(self.vectors.nonzero())
+
+
+AnyTable = TypeVar("AnyTable", bound=Table[Any])
+
+
+def pooled_superkmers(superkmers: SuperKmers, genomes: int) -> tuple[Words, Vectors]:
+    """Each distinct row, with its counts in all genomes. Related genomes share most, and it is then cut only once."""
+    shared = find_repeats(superkmers.rows)
+    vectors = Vectors(np.arange(len(superkmers)), CountRows.single(superkmers.genomes, superkmers.counts, genomes))
+    first = np.flatnonzero(shared.is_first(len(superkmers)))
+    return superkmers.rows.take(first, axis=0), vectors.compacted().pooled(shared).take(first).compacted()
+
+
+def summed_at_first(superkmers: SuperKmers, size: int) -> tuple[Strands, Repeats, Words]:
+    """Every k-mer, its repeats, and counts that are right at each first occurrence."""
+    kmers = Strands.of(expand(superkmers.rows, size), size)
+    repeats = find_repeats(kmers.canonical())
+    counts = np.repeat(superkmers.counts, row_lengths(superkmers.rows))
+    np.add.at(counts, repeats.originals(), counts.take(repeats.later))
+    return kmers, repeats, counts
+
+
+class KmerTable(Table[Strands]):
+    """An entry is one k-mer. Where it can, the order keeps overlapping k-mers side by side."""
+
+    @classmethod
+    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genomes: int) -> Self:
+        size = parameters.stored_size
+        if not superkmers.of_one_genome():
+            rows, vectors = pooled_superkmers(superkmers, genomes)
+            return cls(Strands.of(expand(rows, size), size), vectors.repeated(row_lengths(rows))).distinct()
+        kmers, repeats, counts = summed_at_first(superkmers, size)
+        first = np.flatnonzero(repeats.is_first(len(kmers)))
+        return cls(kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genomes[0]), genomes))
+
+    @classmethod
+    def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self:
+        return cls(table.kmers, table.vectors)
+
+    def kmer_table(self) -> "KmerTable":
+        return self
+
+    @property
+    def kmer_count(self) -> int:
+        return len(self)
+
+    def weights(self) -> Words:
+        return self.vectors.weights()
+
+    def digests(self) -> Words:
+        return digest_terms(self.kmers.canonical())
+
+    def hashes(self) -> Words:
+        return scramble(self.kmers.canonical())
+
+    def flag_low_entropy(self, parameters: Parameters) -> tuple[Self, Mask]:
+        return self, low_entropy(self.kmers.forward, parameters)
+
+    def distinct(self) -> Self:
+        repeats = find_repeats(self.kmers.canonical())
+        return type(self)(self.kmers, self.vectors.pooled(repeats)).where(repeats.is_first(len(self))).compacted()

@@ -1,0 +1,131 @@
+"""Tables of per-genome counts, as sparse rows. They have the same methods as the patterns of `presence.py`."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from obikmer.kernels.arrays.grouping import Repeats, repeated_lists, stable_order
+from obikmer.kernels.arrays.idioms import (
+    Array,
+    Ints,
+    Mask,
+    Words,
+    join,
+    offsets_of,
+    owners,
+    ragged_range,
+    run_borders,
+    sum_by,
+    sum_runs,
+)
+from obikmer.kernels.parameters import MAX_COUNT
+from obikmer.kernels.patterns.presence import PresencePatterns
+
+
+class CountRows(Struct, frozen=True, dict=True):
+    """Row r has the non-zero `counts` of the ascending `columns` between `borders[r]` and `borders[r + 1]`."""
+
+    borders: Ints
+    columns: Array
+    counts: Array
+    genomes: int
+
+    @classmethod
+    def blank(cls, rows: int, genomes: int) -> Self:
+        return cls(np.zeros(rows + 1, np.intp), np.zeros(0, np.uint32), np.zeros(0, np.uint32), genomes)
+
+    @classmethod
+    def single(cls, columns: Array, counts: Array, genomes: int) -> Self:
+        """Rows of one entry each. Counts saturate."""
+        return cls(np.arange(len(counts) + 1), columns.astype(np.uint32), _saturated(counts), genomes)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        borders = offsets_of(join([part.members() for part in parts]))
+        return cls(borders, join([p.columns for p in parts]), join([p.counts for p in parts]), parts[0].genomes)
+
+    def __len__(self) -> int:
+        return len(self.borders) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.borders.nbytes + self.columns.nbytes + self.counts.nbytes
+
+    def take(self, ids: Ints) -> Self:
+        starts = self.borders.take(ids)
+        sizes = self.borders[1:].take(ids) - starts
+        entries = ragged_range(starts, sizes)
+        return type(self)(offsets_of(sizes), self.columns.take(entries), self.counts.take(entries), self.genomes)
+
+    def dense(self, ids: Ints) -> Array:
+        rows = self.take(ids)
+        cells = np.zeros(len(ids) * self.genomes, np.uint32)
+        cells[owners(rows.members()) * self.genomes + rows.columns] = rows.counts
+        return cells.reshape(len(ids), self.genomes)
+
+    def column(self, genome: int, ids: Ints) -> Array:
+        entries = np.flatnonzero(self.columns == genome)
+        by_row = np.zeros(len(self), np.uint32)
+        by_row[np.searchsorted(self.borders, entries, "right") - 1] = self.counts.take(entries)
+        return by_row.take(ids)
+
+    def members(self, group: Mask | None = None) -> Ints:
+        return np.diff(self.borders) if group is None else sum_runs(group.take(self.columns), self.borders)
+
+    def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
+        """As for presence, with each weight times the count if `counted`."""
+        terms = np.repeat(weights, self.members())
+        return sum_by(self.columns, terms * self.counts if counted else terms, self.genomes)
+
+    def cells(self) -> Words:
+        """Each entry as genome << 32 | count."""
+        return self.columns.astype(np.uint64) << 32 | self.counts
+
+    def repeats(self) -> Repeats:
+        return repeated_lists(self.borders, self.cells())
+
+    def reduce(self, ids: Ints, borders: Ints, operation: np.ufunc) -> Self:
+        rows = self.take(ids)
+        group = owners(np.diff(rows.borders.take(borders)))
+        keys = group * self.genomes + rows.columns
+        order = stable_order(keys)
+        cells = run_borders(keys.take(order))
+        counts = operation.reduceat(rows.counts.take(order).astype(np.uint64), cells[:-1])
+        group = group.take(cells[:-1])
+        reduced = type(self)(
+            offsets_of(np.bincount(group, minlength=len(borders) - 1)),
+            rows.columns.take(order.take(cells[:-1])),
+            _saturated(counts),
+            self.genomes,
+        )
+        # A genome that one of the rows lacks has a minimum of zero.
+        return reduced.where(np.diff(cells) == np.diff(borders).take(group)) if operation is np.minimum else reduced
+
+    def where(self, kept: Mask) -> Self:
+        """Only some of the entries."""
+        return type(self)(offsets_of(kept).take(self.borders), self.columns[kept], self.counts[kept], self.genomes)
+
+    def widened(self, genomes: int) -> Self:
+        """The same rows among more genomes."""
+        return type(self)(self.borders, self.columns, self.counts, genomes)
+
+    def renumbered(self, numbers: Ints, genomes: int) -> Self:
+        rows = self.where(numbers.take(self.columns) >= 0)
+        return type(self)(rows.borders, numbers.take(rows.columns).astype(np.uint32), rows.counts, genomes)
+
+    def presence(self) -> PresencePatterns:
+        return self._presence
+
+    @cached_property
+    def _presence(self) -> PresencePatterns:
+        return PresencePatterns.of_members(self.borders, self.columns, self.genomes)
+
+
+def _saturated(counts: Array) -> Array:
+    return np.minimum(counts, MAX_COUNT).astype(np.uint32)
+
+
+Rows = PresencePatterns | CountRows

@@ -1,0 +1,169 @@
+"""An open index, for Python programs."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obikmer.aliases import PathLike
+from obikmer.errors import UsageError
+from obikmer.formats.records import whole_records
+from obikmer.kernels.arrays.idioms import Words
+from obikmer.kernels.counting.spectra import Spectrum
+from obikmer.kernels.kmers.encoding import canonical, top_bits
+from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.patterns.presence import dense_slices
+from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.operations.annotate import genome_number
+from obikmer.operations.distance import Distances, distances
+from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.kmers import letter_matrix, words_of
+from obikmer.operations.query import batch_letters
+from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.stages.export import selected_tables
+from obikmer.stages.querying.answers import Match
+from obikmer.stages.querying.batches import batches, chunks_of
+from obikmer.stages.querying.matches import MatchAnswerer
+from obikmer.stages.querying.search import Query, answers_in_order
+from obikmer.stages.reader import sequence_letters
+from obikmer.store.layouts import open_lookup
+from obikmer.store.snapshot import METADATA, Genome, Snapshot, format_version
+
+Kmers = NDArray[np.uint64] | Iterable[str | bytes]
+LOOKUP_BATCH = 1 << 21
+
+
+class Index:
+    """The state of an index at the time it was opened. It holds no file open, so it needs no closing.
+
+    After another command has changed the index, a method either answers from the old state or raises
+    StoreError: open the index again. An Index is not for use by several threads at once.
+    """
+
+    def __init__(self, path: PathLike, *, resources: Resources | None = None) -> None:
+        self._snapshot, self._resources = Snapshot.open(path), resources
+        self._memory = Job(resources).share(1)
+        self._lookup = open_lookup(self._snapshot, self._memory // 2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self.path, self._resources)
+
+    def __repr__(self) -> str:
+        return f"<obikmer.Index {self.path}: {len(self):,} k-mers, {len(self.genomes)} genome(s)>"
+
+    def __len__(self) -> int:
+        """The number of distinct stored k-mers."""
+        return sum(self._snapshot.partition_sizes())
+
+    def __contains__(self, kmer: str | bytes | int | np.uint64) -> bool:
+        return bool(self.contains([kmer] if isinstance(kmer, str | bytes) else np.array([kmer], np.uint64))[0])
+
+    @property
+    def path(self) -> Path:
+        return self._snapshot.root
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._snapshot.parameters
+
+    @property
+    def genomes(self) -> list[Genome]:
+        return list(self._snapshot.genomes)
+
+    @property
+    def labels(self) -> list[str]:
+        """The genomes' labels, in the order of every vector's columns."""
+        return self._snapshot.labels
+
+    def info(self) -> dict[str, Any]:
+        """What `obikmer info --json` prints."""
+        snapshot, parameters = self._snapshot, self.parameters
+        size = sum(record.size for _, record in snapshot.files()) + (self.path / METADATA).stat().st_size
+        return {
+            "format_version": format_version(parameters),
+            "kmer_size": parameters.kmer_size,
+            "evidence": parameters.evidence,
+            **{name: getattr(parameters, name) for name in parameters.__struct_fields__},
+            "kmers": len(self),
+            "layers": max(map(len, snapshot.partitions)),
+            "bytes": size,
+            "bits_per_kmer": round(8 * size / len(self), 3) if len(self) else 0.0,
+            "genomes": [{name: getattr(genome, name) for name in genome.__struct_fields__} for genome in self.genomes],
+        }
+
+    def _word_vectors(self, words: Words) -> Vectors:
+        return self._lookup.loose(canonical(words, self.parameters.stored_size))
+
+    def _vectors(self, kmers: Kmers) -> Iterator[Vectors]:
+        size, stored = self.parameters.kmer_size, self.parameters.stored_size
+        if isinstance(kmers, np.ndarray) and kmers.dtype.kind not in "SUO":
+            if kmers.dtype != np.uint64 or kmers.ndim != 1 or size > 32:
+                raise UsageError(f"give k-mers as strings or, for k up to 32, as a flat uint64 array (k is {size})")
+            if (kmers & ~top_bits(size)).any():
+                raise UsageError(f"a uint64 k-mer is left-aligned, with zeros below its {size} bases; see encode_kmers")
+            batch: Any = kmers
+        else:
+            batch = letter_matrix(kmers, size)
+        for start in range(0, max(1, len(batch)), LOOKUP_BATCH):
+            words, unbroken = words_of(batch[start : start + LOOKUP_BATCH], size, stored)
+            vectors = self._word_vectors(words[0])
+            vectors.ids[~unbroken] = 0
+            for following in words[1:]:
+                vectors = vectors.combined(self._word_vectors(following), np.minimum)
+            yield vectors
+
+    def lookup(self, kmers: Kmers) -> NDArray[np.uint32]:
+        """The count of each k-mer in each genome (1 or 0 in a presence index), shape (k-mers, genomes).
+
+        K-mers are strings of `parameters.kmer_size` letters, or a uint64 array as from `encode_kmers`,
+        on either strand. One with a letter other than ACGTU is absent.
+        """
+        return np.concatenate([vectors.dense() for vectors in self._vectors(kmers)], dtype=np.uint32)
+
+    def contains(self, kmers: Kmers) -> NDArray[np.bool_]:
+        """Whether any genome has each k-mer."""
+        return np.concatenate([vectors.nonzero() for vectors in self._vectors(kmers)])
+
+    def query(self, sequences: Iterable[str | bytes], *, detail: bool = False) -> Iterator[Match]:
+        """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage."""
+        if isinstance(sequences, str | bytes):
+            sequences = [sequences]
+        size, answerer = (
+            batch_letters(self._snapshot, self._memory // 2),
+            MatchAnswerer(self.labels, self.parameters.kmer_size, detail),
+        )
+        records = whole_records(chunks_of(map(sequence_letters, sequences)), size)
+        query = Query(self._lookup, answerer)
+        results = (
+            found for batch in batches(records, size, self.parameters.kmer_size) for found in query.results(batch)
+        )
+        answers = answers_in_order(results, answerer, self.parameters.kmer_size)
+        return (match for answer in answers for match in answer.matches)
+
+    def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
+        """Batches of stored canonical k-mers, each with its (k-mers, genomes) counts; all, or those `sets` picks."""
+        quorum = quorum_for(self.genomes, sets)
+        for partition in self._snapshot.filled_partitions():
+            for table in selected_tables(self._snapshot, partition, quorum):
+                kmers = table.kmers.canonical()
+                for part in dense_slices(len(table), len(self.labels)):
+                    yield kmers[part], table.vectors[part].dense().astype(np.uint32)
+
+    def spectrum(self, label: str | None = None) -> Spectrum:
+        """A genome's exact spectrum when it was indexed: after the entropy filter, before the abundance bounds."""
+        if label is None and len(self.labels) > 1:
+            raise UsageError(
+                f"the index has {len(self.labels)} genomes; choose one with --label, such as {self.labels[0]!r}"
+            )
+        return self._snapshot.spectrum(0 if label is None else genome_number(label, self.labels))
+
+    def distances(self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None) -> Distances:
+        """Exact "jaccard", "bray-curtis", "containment" or "mash" distances between all genomes."""
+        with Job(self._resources, reporter, client) as job:
+            return distances(job, self._snapshot, metric)
+
+
+def _reopened(path: Path, resources: Resources | None) -> Index:
+    return Index(path, resources=resources)

@@ -1,0 +1,110 @@
+"""What every kind of answer shares. An *answerer* turns the hits of a batch of records into output."""
+
+import abc
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from obikmer.formats.parsing import Detail
+from obikmer.formats.records import Records
+from obikmer.kernels.arrays.idioms import Array, Ints, Mask, bounded_slices
+from obikmer.kernels.patterns.hits import Hits, Matches, Needs
+from obikmer.stages.querying.long_records import LongRecord
+
+COVERAGE_VALUES = 1 << 20
+STAND_IN = b"\0"  # for a long record's letters or text, which wait in a file
+
+
+@dataclass(frozen=True)
+class Match:
+    """What an index has of one sequence.
+
+    Attributes:
+        kmer_total: the windows that could be in the index: unbroken, and not dropped by its entropy filter.
+        kmer_found: those that are in any genome.
+        kmer_matches: those in each genome, by label, with zeros left out.
+        coverage: if asked for, each matching genome's count (or 1) at every window, else 0.
+    """
+
+    length: int
+    kmer_total: int
+    kmer_found: int
+    kmer_matches: dict[str, int]
+    coverage: dict[str, Array] | None = None
+
+
+class Answer(Struct, frozen=True):
+    """The output for some records. `outcomes` counts those that end here, by what was found."""
+
+    data: bytes = b""
+    outcomes: Counter[str] = field(default_factory=Counter)
+    mate_data: bytes = b""
+    matches: Sequence[Match] = ()
+
+
+def reaches(matches: Ints, totals: Ints, fraction: float) -> Mask:
+    return (matches > 0) & (matches / np.maximum(totals, 1) >= fraction)
+
+
+def matched_outcomes(found: Array) -> Counter[str]:
+    return Counter(matched=int(np.count_nonzero(found)), unmatched=len(found) - int(np.count_nonzero(found)))
+
+
+class Answerer(abc.ABC):
+    """`echoes` if the output repeats the record. What it does not need of a long record's hits is not kept."""
+
+    detail = Detail.TITLES
+    echoes = False
+    needs = Needs.TALLIES
+
+    def header(self) -> bytes:
+        return b""
+
+    @abc.abstractmethod
+    def answers(self, records: Records, hits: Hits) -> Iterator[Answer]: ...
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        for answer in self.answers(Records(STAND_IN + b"\n", [title], [STAND_IN]), record.hits()):
+            if not (self.echoes and answer.data):
+                yield answer
+                continue
+            head, _, tail = answer.data.rpartition(STAND_IN)
+            yield replace(answer, data=head)
+            yield from map(Answer, record.echo())
+            yield Answer(tail)
+
+
+class GenomeAnswerer(Answerer):
+    """Answers with figures for each genome."""
+
+    def __init__(self, labels: list[str], kmer_size: int) -> None:
+        self.labels, self.kmer_size = labels, kmer_size
+
+    def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
+        sequences = records.sequences() if self.echoes else []
+        for part in self._blocks(hits):
+            yield from self._answer(records.titles[part], sequences[part], hits[part])
+
+    def _blocks(self, hits: Hits) -> Iterator[slice]:
+        """Few enough records that a value for each genome that matches, or for each window too, stays small."""
+        for part in hits.blocks():
+            if self.needs is Needs.TALLIES:
+                yield part
+                continue
+            values = hits.sizes[part] * np.diff(hits[part].matches().borders)
+            for piece in bounded_slices(values, COVERAGE_VALUES):
+                yield slice(part.start + piece.start, part.start + piece.stop)
+
+    @abc.abstractmethod
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]: ...
+
+    def _coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
+        """For each genome that matches: itself, its records, its values, and the records' borders in those."""
+        hits, records = replace(hits, vectors=hits.vectors.compacted()), matches.records()
+        for genome in sorted(set(matches.genomes.tolist())):
+            own = records.compress(matches.genomes == genome)
+            yield genome, own.tolist(), *hits.coverage(genome, own, self.kmer_size)

@@ -1,0 +1,72 @@
+"""The first stage of a query: records in batches of about one size.
+
+A record too long for a batch travels as overlapping fragments, which any worker may search.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from msgspec import Struct
+
+from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
+from obikmer.formats.sequences import SequenceFile
+from obikmer.formats.sources import Descriptors, InputFile
+from obikmer.pipeline.stage import Progress, Stage
+from obikmer.stages.reader import InputRead
+
+
+class Overlapping(Struct, frozen=True):
+    """A fragment, with the bases before it that its first windows need."""
+
+    before: bytes
+    offset: int  # of `before` in the record
+    fragment: Fragment
+
+
+def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) -> Iterator[Records | Overlapping]:
+    before, position = b"", 0
+    for batch in gathered(records, size):
+        if isinstance(batch, Records):
+            yield batch
+            continue
+        yield Overlapping(before, position - len(before), batch)
+        before, position = (before + batch.letters)[1 - kmer_size :], position + len(batch.letters)
+        if batch.title is not None:
+            before, position = b"", 0
+
+
+class RecordReader(Stage):
+    """An item is a lane number with one input, or two that hold mates. Outputs are as `lane_by_lane` takes them."""
+
+    parcel_pages = 64
+    _interleaves = True
+
+    def __init__(
+        self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
+    ) -> None:
+        self.descriptors, self.workers = Descriptors(files), workers
+        self.detail, self.batch_letters, self.kmer_size = detail, batch_letters, kmer_size
+
+    def _records(self, files: list[SequenceFile]) -> Iterable[Records | Fragment]:
+        if len(files) == 1:
+            return whole_records(files[0], self.batch_letters)
+        return paired(files[0], files[1], (files[0].name, files[1].name))
+
+    def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
+        lane, inputs = item
+        limits = ReadLimits(min(ReadLimits().block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
+        files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
+        reported = 0
+        for batch in batches(self._records(files), self.batch_letters, self.kmer_size):
+            yield lane, batch
+            position = sum(file.stream.position for file in files)
+            yield Progress(position - reported)
+            reported = position
+        yield from (InputRead(file.name, 0, 0, warnings=file.warnings) for file in files)
+        yield lane, None
+
+
+def chunks_of(sequences: Iterable[bytes]) -> Iterator[Chunk]:
+    """Sequences as a parser would give them."""
+    return (Chunk(letters + b"\n", 1, [b""]) for letters in sequences)

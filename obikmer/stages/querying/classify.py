@@ -1,0 +1,76 @@
+"""Assigning each record to the genome that has most of its k-mers."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.tables import cell, table_line
+from obikmer.formats.text_arrays import separated
+from obikmer.kernels.patterns.hits import Hits
+from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words, dense_slices
+from obikmer.stages.querying.answers import Answer, GenomeAnswerer, reaches
+
+UNCLASSIFIED, AMBIGUOUS = "unclassified", "ambiguous"
+
+
+def common_ancestor(lineages: list[str]) -> str:
+    """The leading ranks on which `;`-separated lineages agree, as the first of them spells it."""
+    ranks = [lineage.split(";") for lineage in lineages]
+    shared = 0
+    for names in zip(*ranks, strict=False):
+        if len({name.strip() for name in names}) > 1:
+            break
+        shared += 1
+    return ";".join(ranks[0][:shared]).rstrip("; ")
+
+
+class Classifier(GenomeAnswerer):
+    """With `lineages`, one per genome, a record is assigned to those; else to the labels."""
+
+    def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
+        super().__init__(labels, kmer_size)
+        self.lineages, self.min_fraction = lineages, min_fraction
+        ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in lineages or ()]
+        self.by_lineage = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), np.intp)
+
+    def header(self) -> bytes:
+        return table_line(["id", "assignment", "kmer_total", "kmer_best"], "\t")
+
+    def _blocks(self, hits: Hits) -> Iterator[slice]:
+        return dense_slices(len(hits), bitmap_words(len(self.labels)))
+
+    def _lineage(self, first: int, least: int, greatest: int) -> str:
+        """Winners share the ranks that the least and the greatest of their lineages share."""
+        assert self.lineages
+        lineages = list(dict.fromkeys(self.lineages[genome] for genome in (first, least, greatest)))
+        return lineages[0] if len(lineages) == 1 else common_ancestor(lineages) or AMBIGUOUS
+
+    def _assignments(self, winners: PresencePatterns) -> list[str]:
+        sizes = winners.members()
+        names = [AMBIGUOUS if size else UNCLASSIFIED for size in sizes.tolist()]
+        named = np.flatnonzero(sizes > 0 if self.lineages else sizes == 1)
+        for part in dense_slices(len(named), len(self.labels)):
+            cells = winners.dense(named[part]).view(bool)
+            firsts = cells.argmax(axis=1).tolist()
+            found = map(self.labels.__getitem__, firsts)
+            if self.lineages:
+                cells = cells.take(self.by_lineage, axis=1)
+                least, greatest = cells.argmax(axis=1), -1 - cells[:, ::-1].argmax(axis=1)
+                found = map(self._lineage, firsts, self.by_lineage[least].tolist(), self.by_lineage[greatest].tolist())
+            for pattern, name in zip(named[part].tolist(), found, strict=True):
+                names[pattern] = name
+        return names
+
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+        best, winners = hits.winners()
+        enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
+        winners = winners.take(enough).spread(enough, len(hits)).compacted()
+        names, numbers = self._assignments(winners.rows.presence()), winners.ids
+        outcomes: Counter[str] = Counter()
+        for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
+            outcomes[name] += records
+        assignments = picked([b"\t" + cell(name, "\t").encode() for name in names], numbers)
+        figures = row_texts(separated(np.column_stack([hits.totals, best]), b"\t"))
+        yield Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes)

@@ -1,0 +1,40 @@
+"""The answers of `Index.query`, as Python objects."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from obikmer.kernels.patterns.hits import Hits, Matches, Needs
+from obikmer.stages.querying.answers import Answer, GenomeAnswerer, Match
+from obikmer.stages.querying.long_records import LongRecord
+
+
+class MatchAnswerer(GenomeAnswerer):
+    def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
+        super().__init__(labels, kmer_size)
+        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
+
+    def _results(self, hits: Hits, matches: Matches) -> list[Match]:
+        figures = zip(hits.sizes.tolist(), hits.totals.tolist(), hits.found().tolist(), strict=True)
+        results = [Match(*row, {}, {} if self.with_coverage else None) for row in figures]
+        cells = matches.records().tolist(), matches.genomes.tolist(), matches.counts.tolist()
+        for record, genome, count in zip(*cells, strict=True):
+            results[record].kmer_matches[self.labels[genome]] = count
+        return results
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        hits = record.hits()
+        [result] = self._results(hits, matches := hits.matches())
+        if self.with_coverage:
+            values = {
+                self.labels[g]: np.concatenate([*record.coverage(g)], dtype=np.uint32) for g in matches.genomes.tolist()
+            }
+            result = Match(result.length, result.kmer_total, result.kmer_found, result.kmer_matches, values)
+        yield Answer(matches=[result])
+
+    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+        results = self._results(hits, matches := hits.matches())
+        for genome, covered, values, borders in self._coverages(hits, matches) if self.with_coverage else ():
+            for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
+                results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
+        yield Answer(matches=results)

@@ -1,0 +1,51 @@
+"""The second stage of a query: it looks up a batch, and turns the hits into answers."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from obikmer.formats.parsing import Detail
+from obikmer.formats.records import Records
+from obikmer.kernels.patterns.hits import Needs
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.querying.answers import Answer, Answerer
+from obikmer.stages.querying.batches import Overlapping
+from obikmer.stages.querying.long_records import FragmentHits, LongRecord
+from obikmer.store.lookup import Lookup
+
+
+class Query(Stage):
+    parcel_pages = 64
+
+    def __init__(self, lookup: Lookup[Any], answerer: Answerer) -> None:
+        self.lookup, self.answerer = lookup, answerer
+
+    def process(self, item: tuple[int, Records | Overlapping | None]) -> Iterable[tuple[int, Any]]:
+        lane, batch = item
+        return [item] if batch is None else ((lane, result) for result in self.results(batch))
+
+    def results(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
+        answerer = self.answerer
+        if isinstance(item, Records):
+            return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs))
+        fragment = item.fragment
+        hits = self.lookup.hits(item.before + fragment.letters + b"\n", answerer.needs)
+        echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
+        hits = hits.without_positions() if answerer.needs is Needs.TALLIES else hits
+        return (FragmentHits(hits, item.offset, echo if answerer.echoes else b"", fragment.title),)
+
+
+def answers_in_order(
+    results: Iterable[Any], answerer: Answerer, kmer_size: int, tmp_dir: str | None = None
+) -> Iterator[Answer]:
+    """Pass answers on, and answer for each long record once its last fragment is in."""
+    results = iter(results)
+    for result in results:
+        if not isinstance(result, FragmentHits):
+            yield result
+            continue
+        with contextlib.closing(LongRecord(kmer_size, answerer.needs, tmp_dir)) as record:
+            record.add(result)
+            while result.title is None:
+                record.add(result := next(results))
+            yield from answerer.long_answers(result.title, record)

@@ -1,0 +1,80 @@
+"""What holding a partition costs, as measured on the benchmark's workloads."""
+
+from typing import Any
+
+from obikmer.errors import ResourceError
+from obikmer.kernels.counting.tables import Table
+from obikmer.store.snapshot import LayerRecord, Snapshot
+
+BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
+READING_BYTES_PER_KMER = 64
+READING_BYTES_PER_COUNT = 40
+ROW_COPIES = 9
+COUNT_BYTES = 8  # in `CountRows`
+WORKING_BYTES = 40 << 20  # the process itself, and one slice's temporaries
+UNEVENNESS = 1.3  # the largest partition over the mean
+
+
+class PartitionTooLarge(ResourceError):
+    """Fewer workers would leave more memory for each."""
+
+
+def partition_bytes(kmers: float, counts: float = 0) -> int:
+    """What building a partition takes. `counts` is the number of non-zero counts, if it has those of many genomes."""
+    return int(WORKING_BYTES + BYTES_PER_KMER * kmers + ROW_COPIES * COUNT_BYTES * counts)
+
+
+def counts_per_kmer(snapshot: Snapshot, layer: LayerRecord) -> int:
+    """At most how many non-zero counts a layer's k-mers have on average; 0 where vectors are few and shared."""
+    if not snapshot.parameters.with_counts or len(snapshot.genomes) == 1:
+        return 0
+    by_size = 4 * layer.files["vectors"].size  # a count takes 2 bits or more
+    in_all_layers = UNEVENNESS * snapshot.stored_counts / snapshot.parameters.partitions
+    return min(len(snapshot.genomes), int(min(by_size, in_all_layers) // layer.kmers) + 1)
+
+
+def layer_counts(snapshot: Snapshot, layer: LayerRecord) -> int:
+    return layer.kmers * counts_per_kmer(snapshot, layer)
+
+
+def reading_bytes(snapshot: Snapshot) -> int:
+    """What reading the largest layer of an index takes."""
+    sizes = (
+        READING_BYTES_PER_KMER * layer.kmers + READING_BYTES_PER_COUNT * layer_counts(snapshot, layer)
+        for layers in snapshot.partitions
+        for layer in layers
+    )
+    return WORKING_BYTES + max(sizes, default=0)
+
+
+class Holding:
+    """The tables of one partition, which must fit a worker's memory together."""
+
+    def __init__(self, partition: int, memory_bytes: int, advice: str) -> None:
+        self._partition, self._memory_bytes, self._advice = partition, memory_bytes, advice
+        self._tables: list[Table[Any]] = []
+        self.kmers = self._row_bytes = 0
+
+    def require(self, more_kmers: int = 0, more_counts: int = 0) -> None:
+        if partition_bytes(self.kmers + more_kmers, self._row_bytes / COUNT_BYTES + more_counts) > self._memory_bytes:
+            raise PartitionTooLarge(
+                f"partition {self._partition} has {self.kmers + more_kmers:,} k-mers or more, and does not fit the "
+                f"{self._memory_bytes >> 20} MB left for it; raise --max-memory, or {self._advice}"
+            )
+
+    def add(self, table: Table[Any]) -> None:
+        self._tables.append(table)
+        self.kmers += table.kmer_count
+        self._row_bytes += table.vectors.rows.nbytes
+        self.require()
+
+    def whole(self) -> Table[Any]:
+        """All of it as one table."""
+        self._tables = [type(self._tables[0]).concatenate(self._tables).compacted()]
+        return self._tables[0]
+
+    def take(self) -> Table[Any]:
+        """`whole`, which this then lets go of."""
+        table, self._tables = self.whole(), []
+        self.kmers = self._row_bytes = 0
+        return table
