@@ -100,7 +100,7 @@ def stages(bench: Bench) -> None:
         _report_throughput(bench, name, timed, bases)
         bench.report(f"{name}: super-kmer files", f"{spilled / 1e6:.0f} MB", "", spilled / bases, " bytes a base")
     ecoli, inputs = Snapshot.open(built("ecoli.idx", workloads.ecoli())), [describe(workloads.queries())]
-    answerer, size = query_answerer(ecoli, "fasta", False), batch_letters(ecoli, 1 << 30)
+    answerer, size = query_answerer(ecoli, "fasta", detail=False), batch_letters(ecoli, 1 << 30)
     timed = [
         Timed(RecordReader(inputs, 1, answerer.detail, size, 31)),
         Timed(Query(open_lookup(ecoli, 1 << 30), answerer)),

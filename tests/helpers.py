@@ -78,7 +78,7 @@ def tiny_buffers(page=64):
         "stages.rewrite.POOL_FROM_KMERS": 50,
         "stages.superkmers.TAIL_LETTERS": 45,
         "stages.scatter.BUFFER_BYTES": 20_000,
-        "operations.building.steps.IN_PROCESS_INPUT_BYTES": 0,
+        "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
         "operations.query.MAX_BATCH_LETTERS": page,
     }
     with contextlib.ExitStack() as stack:

@@ -331,7 +331,7 @@ def test_a_partition_past_its_share_gets_fewer_workers():
     fasta("a.fa", dna(20_000, 1))
     with (
         mock.patch("obikmer.store.memory.BYTES_PER_KMER", 20_000),
-        mock.patch("obikmer.operations.building.steps.UNEVENNESS", 0),
+        mock.patch("obikmer.operations.building.indexing.UNEVENNESS", 0),
     ):
         assert "going on with 1 worker" in cli("index", "-t2", "-p1", "--max-memory", "400M", "-o", "idx", "a.fa").err
     assert info("idx")["kmers"] == 20_000 - 30

@@ -10,11 +10,11 @@ import pytest
 from helpers import awkward, borderline_words, dna, mutated, tiny_buffers
 
 from obikmer import Parameters, decode_kmers, encode_kmers
-from obikmer.kernels.superkmers import scan as scanning
 from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.superkmers import packed as superkmers
+from obikmer.kernels.superkmers import scan as scanning
 from obikmer.kernels.superkmers.scan import scan
 from obikmer.kernels.tiles.chaining import arrange
 from obikmer.kernels.tiles.cutting import tiles_of_kmers, tiles_of_superkmers

@@ -23,9 +23,8 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import annotate
     from obikmer.cli.console import Console, plural, reading
-    from obikmer.operations.annotate import metadata_lines
+    from obikmer.operations.annotate import annotate, metadata_lines
 
     if arguments["--dump"]:
         with reading(arguments) as (_, snapshot, output):

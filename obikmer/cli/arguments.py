@@ -11,7 +11,8 @@ import docopt
 from obikmer.errors import UsageError
 
 if TYPE_CHECKING:
-    from obikmer import Resources, SetOptions
+    from obikmer.operations.job import Resources
+    from obikmer.operations.selection import SetOptions
 
 OPTION_LINE = re.compile(r"^  (?:(-\w)(?:, )?)?(--[\w-]+)?( [A-Z][\w=]*)?(?:  |$)", re.MULTILINE)
 REPEATABLE = re.compile(r"\[(--[\w-]+) \w+\]\.\.\.")
@@ -79,14 +80,14 @@ class Arguments(dict[str, Any]):
         return self[name] or choices[0]
 
     def resources(self) -> "Resources":
-        from obikmer import Resources
+        from obikmer.operations.job import Resources
 
         return Resources(
             threads=self.integer("--threads"), max_memory=self.get("--max-memory"), tmp_dir=self.get("--tmp-dir")
         )
 
     def sets(self) -> "SetOptions":
-        from obikmer import SetOptions
+        from obikmer.operations.selection import SetOptions
 
         min_in = 1 if self["--min-in"] is None else self["--min-in"]
         return SetOptions(

@@ -19,8 +19,8 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import check
     from obikmer.cli.console import Console, describe_index
+    from obikmer.operations.check import check
 
     console, path = Console(arguments), arguments["INDEX"]
     if problems := check(path, resources=arguments.resources(), reporter=console):

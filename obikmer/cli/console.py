@@ -70,7 +70,8 @@ def plural(count: int, noun: str) -> str:
 
 
 def describe_index(path: str) -> str:
-    from obikmer import Index  # here, so that a quiet build does not wait for the modules that answer queries
+    # Imported here, so that a quiet build does not wait for the modules that answer queries.
+    from obikmer.operations.open_index import Index
 
     facts = Index(path).info()
     content = f"{plural(facts['kmers'], 'k-mer')} of {plural(len(facts['genomes']), 'genome')}"

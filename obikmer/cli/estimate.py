@@ -42,12 +42,12 @@ def _approximation(arguments: Arguments) -> dict[str, object]:
 
 
 def _sketch(arguments: Arguments) -> dict[str, object]:
-    from obikmer import estimate
     from obikmer.cli.console import Console
     from obikmer.formats.histograms import histogram_lines
     from obikmer.formats.output import open_output
     from obikmer.formats.plots import plot_format, plot_spectrum
     from obikmer.kernels.parameters import fitted_minimizer_size, planned_partition_bits
+    from obikmer.operations.estimate import estimate
 
     if any(value is not None for value in arguments.approximation().values()):
         raise UsageError("-z, --evidence-bits and --fp go with no INPUT")

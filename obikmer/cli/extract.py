@@ -38,7 +38,7 @@ def run(arguments: Arguments) -> None:
         raise UsageError("the reads and their mates cannot both go to standard output")
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
         answerer = extractor(
-            snapshot, arguments["--ingroup"], arguments.real("--min-fraction", 0.5), arguments["--invert"]
+            snapshot, arguments["--ingroup"], arguments.real("--min-fraction", 0.5), invert=arguments["--invert"]
         )
         mate = (mates, stack.enter_context(second_output(job, mate_output))) if mates else None
         outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output, mate)

@@ -44,8 +44,10 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Options, build, read_samples
     from obikmer.cli.console import Console, cluster, describe_index, plural
+    from obikmer.operations.building.steps import build
+    from obikmer.operations.options import Options
+    from obikmer.operations.samples import read_samples
 
     if bool(arguments["--samples"]) == bool(arguments["INPUT"]):
         raise UsageError("give either INPUT files or --samples; see `obikmer index --help`")

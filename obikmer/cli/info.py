@@ -44,9 +44,9 @@ def _as_text(facts: dict[str, Any]) -> str:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Index
     from obikmer.cli.console import refuse_overwriting
     from obikmer.formats.output import open_output
+    from obikmer.operations.open_index import Index
 
     refuse_overwriting(arguments)
     facts = Index(arguments["INDEX"]).info()

@@ -24,8 +24,8 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import merge
     from obikmer.cli.console import Console, cluster, describe_index
+    from obikmer.operations.rewrite import merge
 
     console = Console(arguments)
     with cluster(arguments) as client:

@@ -26,6 +26,6 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.query import answer_files, query_answerer
 
     with reading(arguments) as (job, snapshot, output):
-        answerer = query_answerer(snapshot, arguments["--format"] or "fasta", arguments["--detail"])
+        answerer = query_answerer(snapshot, arguments["--format"] or "fasta", detail=arguments["--detail"])
         outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
     job.reporter.info(f"{plural(outcomes.total(), 'record')}, {outcomes['matched']:,} with k-mers in the index")

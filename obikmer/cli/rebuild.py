@@ -32,8 +32,8 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import rebuild
     from obikmer.cli.console import Console, cluster, describe_index
+    from obikmer.operations.rewrite import rebuild
 
     console = Console(arguments)
     with cluster(arguments) as client:

@@ -23,8 +23,9 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Index, reindex
     from obikmer.cli.console import Console, describe_index
+    from obikmer.operations.open_index import Index
+    from obikmer.operations.rewrite import reindex
 
     console, path = Console(arguments), arguments["INDEX"]
     reindex(

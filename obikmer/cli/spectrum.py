@@ -22,12 +22,12 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Index
     from obikmer.cli.console import Console, plural, refuse_overwriting
     from obikmer.formats.histograms import MAX_ROWS, histogram_lines
     from obikmer.formats.output import open_output
     from obikmer.formats.plots import plot_format, plot_spectrum
     from obikmer.kernels.parameters import MAX_COUNT, require_range
+    from obikmer.operations.open_index import Index
 
     max_count = arguments.integer("--max-count", MAX_ROWS)
     require_range("--max-count", max_count, 1, MAX_COUNT)

@@ -23,16 +23,16 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Options
     from obikmer.cli.console import Console, plural, refuse_overwriting
     from obikmer.formats.output import open_output
     from obikmer.operations.export import write_superkmers
     from obikmer.operations.job import Job
+    from obikmer.operations.options import Options
 
     options = Options(**arguments.sizes(), min_count=arguments.integer("--min-count", 1))
     binary = arguments.choice("--format", "fasta", "binary") == "binary"
     dereplicated = arguments["--dereplicate"] or arguments["--min-count"] is not None
     refuse_overwriting(arguments)
     with open_output(arguments["--output"]) as output, Job(arguments.resources(), Console(arguments)) as job:
-        count = write_superkmers(job, arguments["INPUT"], options, dereplicated, binary, output)
+        count = write_superkmers(job, arguments["INPUT"], options, output, dereplicated=dereplicated, binary=binary)
     job.reporter.info(plural(count, "super-kmer"))

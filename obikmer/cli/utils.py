@@ -17,8 +17,9 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer import Index, rename
     from obikmer.cli.console import Console
+    from obikmer.operations.annotate import rename
+    from obikmer.operations.open_index import Index
 
     text, labels = arguments["--new-label"], Index(arguments["INDEX"]).labels
     # A label may hold "=" itself, so the split is where a known label follows.

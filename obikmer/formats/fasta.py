@@ -27,14 +27,14 @@ class FastaParser(Parser):
         if b">" in block:
             self._parse_records(block, text)
         else:
-            self._letters.append(block.translate(None, WHITE_SPACE))
-            self._keep_text(text)
+            self.letters.append(block.translate(None, WHITE_SPACE))
+            self.keep_text(text)
         self._in_line = not block.endswith(b"\n")
         self.line += count_lines(block)
 
     def close(self) -> None:
         if self._in_record:
-            self._end_record()
+            self.end_record()
 
     def _without_comments(self, block: bytes) -> bytes:
         """Comments become spaces, so that positions still match the file's text."""
@@ -57,20 +57,20 @@ class FastaParser(Parser):
         sequences, titles = parts[0::2], parts[1::2]
         longest = max(titles, key=len) if titles[-1].endswith(b"\n") else titles[-1]
         if self._in_record:
-            self._letters.append(sequences[0].translate(None, WHITE_SPACE))
-            self._keep_text(text[: len(sequences[0])])
-            self._end_record()
+            self.letters.append(sequences[0].translate(None, WHITE_SPACE))
+            self.keep_text(text[: len(sequences[0])])
+            self.end_record()
         self._in_record = True
         if len(longest) > self.limits.line_bytes or not longest.endswith(b"\n"):
-            self._begin_record(longest, block.count(b"\n", 0, block.find(b">" + longest)))
-        self._letters.append(b">".join(sequences[1:]).translate(RECORD_MARK_TO_LINE_FEED, WHITE_SPACE))
-        self._chunk.records += len(titles) - 1
+            self.begin_record(longest, block.count(b"\n", 0, block.find(b">" + longest)))
+        self.letters.append(b">".join(sequences[1:]).translate(RECORD_MARK_TO_LINE_FEED, WHITE_SPACE))
+        self.chunk.records += len(titles) - 1
         if self.detail >= Detail.TITLES:
-            self._chunk.titles += titles
+            self.chunk.titles += titles
         if self.detail is Detail.TEXT:
             starts = [title.start() for title in TITLE.finditer(block)]
-            self._chunk.texts += [text[start:stop] for start, stop in itertools.pairwise(starts)]
-            self._keep_text(text[starts[-1] :])
+            self.chunk.texts += [text[start:stop] for start, stop in itertools.pairwise(starts)]
+            self.keep_text(text[starts[-1] :])
         if block.count(b"\n>") + block.startswith(b">") < len(titles) and (found := TITLE_AFTER_LETTERS.search(block)):
             line = self.line + block.count(b"\n", 0, found.start())
             message = f"{self.name}, line {line}: took a '>' inside a sequence line as the start of a new record"

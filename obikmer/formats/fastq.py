@@ -69,13 +69,13 @@ class FastqParser(Parser):
         returns = int(np.count_nonzero(has_return[:count]))
         if np.count_nonzero(letters <= SPACE) != count + returns:
             return 0
-        self._letters.append(letters.tobytes().replace(b"\r", b"") if returns else letters.tobytes())
-        self._chunk.records += count
+        self.letters.append(letters.tobytes().replace(b"\r", b"") if returns else letters.tobytes())
+        self.chunk.records += count
         if self.detail >= Detail.TITLES:
-            self._chunk.titles += _cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
+            self.chunk.titles += _cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
         if self.detail is Detail.TEXT:
             spans = zip((starts[:count] + start).tolist(), (quality[:count] + start + 1).tolist(), strict=True)
-            self._chunk.texts += [block[first:stop] for first, stop in spans]
+            self.chunk.texts += [block[first:stop] for first, stop in spans]
         self.line += 4 * count
         return int(quality[count - 1]) + 1
 
@@ -84,7 +84,7 @@ class FastqParser(Parser):
         if self._expecting is _Expecting.TITLE:
             self._parse_title(line)
         else:
-            self._keep_text(line)
+            self.keep_text(line)
             if self._expecting is _Expecting.SEQUENCE:
                 self._parse_sequence(line)
             elif not self._in_separator:
@@ -95,15 +95,15 @@ class FastqParser(Parser):
             if self._qualities > self._bases:
                 raise self._wrong_qualities("too many qualities, or too few before this line", 0)
             if not self._bases and line.startswith(b"+"):
-                self._keep_text(line[len(line.rstrip(b"\r\n")) :])  # the empty quality line, there or not
-            self._end_record()
+                self.keep_text(line[len(line.rstrip(b"\r\n")) :])  # the empty quality line, there or not
+            self.end_record()
             self._expecting = _Expecting.TITLE
         self.line += whole
 
     def _parse_title(self, line: bytes) -> None:
         if line.lstrip().startswith(b"@"):
-            self._begin_record(line.lstrip()[1:])
-            self._keep_text(line)
+            self.begin_record(line.lstrip()[1:])
+            self.keep_text(line)
             self._expecting, self._title_line = _Expecting.SEQUENCE, self.line
             self._bases = self._qualities = 0
         elif line.strip(WHITE_SPACE + b"\x1a"):  # old DOS programs end a file with Ctrl-Z
@@ -116,8 +116,8 @@ class FastqParser(Parser):
         elif mark == b"@":
             raise self.error(f"expected the '+' line of the record of line {self._title_line}, found {shown(line)}")
         else:
-            self._letters.append(line.translate(None, WHITE_SPACE))
-            self._bases += len(self._letters[-1])
+            self.letters.append(line.translate(None, WHITE_SPACE))
+            self._bases += len(self.letters[-1])
 
     def _wrong_qualities(self, problem: str, lines_ahead: int) -> Exception:
         expected = f"expected {self._bases} quality letters for the record of line {self._title_line}"

@@ -37,7 +37,7 @@ class GenBankParser(Parser):
 
     def _keep_up_to(self, position: int) -> None:
         if self._in_record:
-            self._keep_text(self._block[self._kept + 1 : position + 1])
+            self.keep_text(self._block[self._kept + 1 : position + 1])
         self._kept = position
 
     def _parse_header(self, position: int) -> int:
@@ -69,10 +69,9 @@ class GenBankParser(Parser):
         return stop
 
     def _extend_definition(self, position: int) -> None:
-        lines = CONTINUATION.match(self._block, position)
-        assert lines
-        self._definition += lines[0].split()
-        self._in_definition = lines.end() >= len(self._block) - 1
+        stop = lines.end() if (lines := CONTINUATION.match(self._block, position)) else position
+        self._definition += self._block[position:stop].split()
+        self._in_definition = stop >= len(self._block) - 1
 
     def _open_record(self, locus: bytes) -> None:
         self._in_record, self._titled, self._refers_elsewhere = True, False, False
@@ -84,14 +83,14 @@ class GenBankParser(Parser):
 
     def _give_title(self) -> None:
         if not self._titled:
-            self._begin_record(b" ".join([self._id, *self._definition]) + b"\n")
+            self.begin_record(b" ".join([self._id, *self._definition]) + b"\n")
             self._titled = True
 
     def _parse_sequence(self, position: int) -> int:
         found = SEQUENCE_END.search(self._block, position)
         stop = found.start() if found else len(self._block)
-        self._letters.append(self._block[position:stop].translate(None, NOT_LETTERS))
-        self._bases += len(self._letters[-1])
+        self.letters.append(self._block[position:stop].translate(None, NOT_LETTERS))
+        self._bases += len(self.letters[-1])
         if not found:
             return stop
         self._in_sequence = False
@@ -103,7 +102,7 @@ class GenBankParser(Parser):
             self._finish_record(stop, closed=False)
         return stop
 
-    def _finish_record(self, position: int, closed: bool) -> None:
+    def _finish_record(self, position: int, *, closed: bool) -> None:
         self._keep_up_to(position)
         if not self._in_record:
             return
@@ -117,5 +116,5 @@ class GenBankParser(Parser):
             message = f"{self.name}: record {shown(self._id)} has no sequence: it {cause}; {advice}"
             self.warnings.setdefault("no sequence", message)
         self._give_title()
-        self._end_record()
+        self.end_record()
         self._in_record = self._in_sequence = False

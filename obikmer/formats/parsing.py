@@ -58,9 +58,9 @@ class Parser(abc.ABC):
         self.name, self.detail, self.limits = name, detail, limits
         self.line = first_line  # of the start of the block in hand
         self.warnings: dict[str, str] = {}
-        self._letters: list[bytes] = []
+        self.letters: list[bytes] = []
         self._text: list[bytes] = []
-        self._chunk = Chunk()
+        self.chunk = Chunk()
 
     @abc.abstractmethod
     def parse(self, block: bytes) -> None:
@@ -71,8 +71,8 @@ class Parser(abc.ABC):
         """The input has ended."""
 
     def take_chunk(self) -> Chunk:
-        chunk, self._chunk = self._chunk, Chunk()
-        chunk.letters, self._letters = b"".join(self._letters), []
+        chunk, self.chunk = self.chunk, Chunk()
+        chunk.letters, self.letters = b"".join(self.letters), []
         if self.detail is Detail.TEXT:
             chunk.texts.append(b"".join(self._text))
             self._text = []
@@ -81,21 +81,21 @@ class Parser(abc.ABC):
     def error(self, problem: str, lines_ahead: int = 0) -> InputError:
         return InputError(f"{self.name}, line {self.line + lines_ahead}: {problem}")
 
-    def _begin_record(self, title: bytes, lines_ahead: int = 0) -> None:
+    def begin_record(self, title: bytes, lines_ahead: int = 0) -> None:
         """`title` runs to its line end, which only a line past the limit lacks."""
         if len(title) > self.limits.line_bytes or not title.endswith(b"\n"):
             limit = f"{self.limits.line_bytes / 2**20:g} MB"
             raise self.error(f"the title line is longer than {limit}; expected a line end before that", lines_ahead)
         if self.detail >= Detail.TITLES:
-            self._chunk.titles.append(title)
+            self.chunk.titles.append(title)
 
-    def _keep_text(self, text: bytes) -> None:
+    def keep_text(self, text: bytes) -> None:
         if self.detail is Detail.TEXT:
             self._text.append(text)
 
-    def _end_record(self) -> None:
-        self._letters.append(b"\n")
-        self._chunk.records += 1
+    def end_record(self) -> None:
+        self.letters.append(b"\n")
+        self.chunk.records += 1
         if self.detail is Detail.TEXT:
-            self._chunk.texts.append(b"".join(self._text))
+            self.chunk.texts.append(b"".join(self._text))
             self._text = []

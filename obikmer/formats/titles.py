@@ -49,7 +49,7 @@ def _leading_object(text: str) -> tuple[dict[str, msgspec.Raw], str]:
         return {}, text
 
 
-def _kept_members(description: bytes, with_coverage: bool) -> bytes:
+def _kept_members(description: bytes, *, with_coverage: bool) -> bytes:
     text = decode_title(description)
     raw, text = _leading_object(text) if text.startswith("{") else ({}, text)
     members = {key: _without_escaped_quotes(bytes(value)) for key, value in raw.items()}
@@ -61,11 +61,11 @@ def _kept_members(description: bytes, with_coverage: bool) -> bytes:
     return b"".join(b",%b:%b" % (json_text(key), value) for key, value in members.items() if key not in OUR_KEYS)
 
 
-def header_parts(titles: list[bytes], with_coverage: bool) -> tuple[list[bytes], list[bytes]]:
+def header_parts(titles: list[bytes], *, with_coverage: bool) -> tuple[list[bytes], list[bytes]]:
     """Each title's id, and the JSON members that follow ours, each with a comma before it."""
     joined = b"\n".join(map(bytes.rstrip, titles))
     if NEEDS_CARE.search(joined):
-        return record_ids(titles), [_kept_members(_split(title)[1], with_coverage) for title in titles]
+        return record_ids(titles), [_kept_members(_split(title)[1], with_coverage=with_coverage) for title in titles]
     if b" " not in joined:
         return joined.split(b"\n"), [b""] * len(titles)
     words = [line.lstrip().partition(b" ") for line in joined.split(b"\n")]

@@ -22,7 +22,7 @@ def check(path: PathLike, *, resources: Resources | None = None, reporter: Repor
         partitions, total = snapshot.filled_partitions(), Tally.zero()
         workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
         with job.phase("check", len(partitions)) as phase:
-            for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, True):
+            for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, ordered=True):
                 problems += found
                 total += tally
                 phase.advance()

@@ -7,7 +7,7 @@ from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.samples import Inputs, as_paths
-from obikmer.stages.reader import Reader, Source
+from obikmer.stages.reader import Source, reader_for
 from obikmer.stages.sketch import Sketcher
 
 
@@ -19,7 +19,7 @@ def estimate(
     parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size))
     with Job(resources, reporter) as job:
         files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
-        stages = [Reader(parameters)._expecting(files, workers), Sketcher(kmer_size)]
+        stages = [reader_for(files, workers, parameters), Sketcher(kmer_size)]
         with job.phase("sketch", total_size(files), "B") as phase:
             spectrum = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty()).spectrum()
         if not spectrum.total:

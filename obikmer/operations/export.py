@@ -21,7 +21,7 @@ from obikmer.stages.dereplicate import Dereplicate, bin_ranges
 from obikmer.stages.export import Dump, SpellUnitigs
 from obikmer.stages.reader import Source
 from obikmer.stages.scatter import buffer_within
-from obikmer.stages.superkmers import WholeReader, WholeScatter, WriteSuperKmers
+from obikmer.stages.superkmers import WriteSuperKmers, maximal_reader, maximal_scatter
 from obikmer.store.layouts import layer_type
 from obikmer.store.memory import partition_bytes, reading_bytes
 from obikmer.store.scatter_files import BIN_BITS, Run
@@ -40,7 +40,7 @@ def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int, output: IO[
     partitions = snapshot.filled_partitions()
     workers = job.workers(job.require(needed), len(partitions))
     with job.phase("write", len(partitions)) as phase:
-        return _written(job.run(partitions, [stage], workers, phase.notice, True), output)
+        return _written(job.run(partitions, [stage], workers, phase.notice, ordered=True), output)
 
 
 def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
@@ -59,7 +59,7 @@ def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output:
 
 
 def write_superkmers(
-    job: Job, inputs: Inputs, options: Options, dereplicated: bool, binary: bool, output: IO[bytes]
+    job: Job, inputs: Inputs, options: Options, output: IO[bytes], *, dereplicated: bool, binary: bool
 ) -> int:
     """Returns the number of records."""
     parameters = parameters_for(options, None)
@@ -68,20 +68,20 @@ def write_superkmers(
         parameters = msgspec.structs.replace(parameters, partition_bits=bits)
     files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
     sources = [Source(file, 0, number) for number, file in enumerate(files)]
-    write = WriteSuperKmers(parameters, binary, int(options.min_count))
+    write = WriteSuperKmers(parameters, binary=binary, min_count=int(options.min_count))
     if not dereplicated:
         phase = job.enter_context(job.phase("cut", total_size(files), "B"))
-        texts = job.run(sources, [WholeReader(parameters)._expecting(files, 1), write], workers, phase.notice, True)
+        texts = job.run(sources, [maximal_reader(files, 1, parameters), write], workers, phase.notice, ordered=True)
     else:
         folder = job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))
-        scatter = WholeScatter(parameters, folder, buffer_within(job.share(workers)))
+        scatter = maximal_scatter(parameters, folder, buffer_within(job.share(workers)))
         with job.phase("read and scatter", total_size(files), "B") as phase:
-            stages = [WholeReader(parameters)._expecting(files, workers), scatter]
+            stages = [maximal_reader(files, workers, parameters), scatter]
             runs = [Run(run.path) for run in job.run(sources, stages, workers, phase.notice)]
         phase = job.enter_context(job.phase("dereplicate", 1 << BIN_BITS))
         # These rows are four times as wide as those that Dereplicate plans for.
         stages = [Dereplicate(job.share(workers) // 8), write]
-        texts = job.run(bin_ranges(runs, BIN_BITS), stages, workers, phase.notice, True)
+        texts = job.run(bin_ranges(runs, BIN_BITS), stages, workers, phase.notice, ordered=True)
     if not binary:
         return _written(texts, output)
     file, count = SuperKmerWriter(output, parameters), 0

@@ -152,7 +152,13 @@ class Job(contextlib.ExitStack):
             self.reporter.phase_finished(name, time.perf_counter() - start)
 
     def run(
-        self, items: Any, stages: Sequence[Stage], workers: int, on_notice: Callable[[Any], None], ordered: bool = False
+        self,
+        items: Any,
+        stages: Sequence[Stage],
+        workers: int,
+        on_notice: Callable[[Any], None],
+        *,
+        ordered: bool = False,
     ) -> Iterator[Any]:
         if self.client:
             return self.enter_context(contextlib.closing(run_on_cluster(self.client, items, stages, on_notice)))

@@ -132,7 +132,7 @@ class Index:
             sequences = [sequences]
         size, answerer = (
             batch_letters(self._snapshot, self._memory // 2),
-            MatchAnswerer(self.labels, self.parameters.kmer_size, detail),
+            MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail),
         )
         records = whole_records(chunks_of(map(sequence_letters, sequences)), size)
         query = Query(self._lookup, answerer)

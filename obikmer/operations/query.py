@@ -37,11 +37,11 @@ def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
-def query_answerer(snapshot: Snapshot, output_format: str, detail: bool) -> Answerer:
+def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> Answerer:
     if output_format not in FORMATS:
         raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {output_format!r}")
     if output_format == "fasta":
-        return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, detail)
+        return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, with_coverage=detail)
     if detail:
         raise UsageError("--detail adds to the FASTA header, so it needs --format fasta")
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
@@ -68,9 +68,9 @@ def classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: floa
     return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
 
 
-def extractor(snapshot: Snapshot, ingroup: Selectors, min_fraction: float, invert: bool) -> Answerer:
+def extractor(snapshot: Snapshot, ingroup: Selectors, min_fraction: float, *, invert: bool) -> Answerer:
     _require_fraction(min_fraction)
-    return Extractor(select(snapshot.genomes, ingroup) if ingroup else None, min_fraction, invert)
+    return Extractor(select(snapshot.genomes, ingroup) if ingroup else None, min_fraction, invert=invert)
 
 
 def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputFile, ...]]:
@@ -93,7 +93,7 @@ def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple
         Query(open_lookup(snapshot, share // 3), answerer),
     ]
     with job.phase("query", total_size(files), "B") as phase:
-        results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, True), job.tmp_dir)
+        results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
 
 

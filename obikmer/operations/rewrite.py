@@ -13,8 +13,8 @@ from obikmer.errors import StoreError, UsageError
 from obikmer.formats.paths import real_path
 from obikmer.kernels.counting.filters import Bounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
+from obikmer.operations.advice import crowding_warnings, twin_warnings
 from obikmer.operations.annotate import updated_meta
-from obikmer.operations.building.summary import crowding_warnings, twin_warnings
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
 from obikmer.operations.samples import Inputs, as_paths
@@ -118,7 +118,7 @@ def _with_layout(source: Snapshot, layout: str | None) -> Parameters:
     return msgspec.structs.replace(parameters, layout=layout, block_bits=0)
 
 
-def _distinct_labels(labels: list[str], rename_duplicates: bool) -> list[str]:
+def _distinct_labels(labels: list[str], *, rename_duplicates: bool) -> list[str]:
     taken = set(labels)
     result: dict[str, None] = {}
     for label in labels:
@@ -164,7 +164,7 @@ def merge(
         if any(counted) and not all(counted):
             job.warn(f"{sources[counted.index(False)].root} has no counts, so the merged index keeps presence only")
         old = [genome for source in sources for genome in source.genomes]
-        labels = _distinct_labels([genome.label for genome in old], rename_duplicates)
+        labels = _distinct_labels([genome.label for genome in old], rename_duplicates=rename_duplicates)
         genomes = [
             msgspec.structs.replace(genome, label=label, meta={}) for genome, label in zip(old, labels, strict=True)
         ]

@@ -92,7 +92,7 @@ def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sa
     return [Sample(label, paths[label], meta=meta[label]) for label in meta]
 
 
-def _genomes_of_paths(paths: list[PathLike], label: str | None, per_file: bool, job: Job) -> list[NewGenome]:
+def _genomes_of_paths(paths: list[PathLike], label: str | None, job: Job, *, per_file: bool) -> list[NewGenome]:
     files = find_inputs(paths, job.warn)
     if per_file:
         return [NewGenome(file.default_label(), [file]) for file in files]
@@ -105,7 +105,7 @@ def _genomes_of_paths(paths: list[PathLike], label: str | None, per_file: bool, 
 
 
 def new_genomes(
-    inputs: Inputs | Sample | Iterable[Sample], label: str | None, per_file: bool, job: Job
+    inputs: Inputs | Sample | Iterable[Sample], label: str | None, job: Job, *, per_file: bool
 ) -> list[NewGenome]:
     items = [inputs] if isinstance(inputs, Sample | str | os.PathLike) else list(inputs)
     samples = [item for item in items if isinstance(item, Sample)]
@@ -114,7 +114,7 @@ def new_genomes(
         raise UsageError("there is nothing to index: give at least one input")
     if [bool(samples), label is not None, per_file].count(True) > 1 or (samples and paths):
         raise UsageError("--label, --per-file and --samples each name the genomes: give only one of them")
-    genomes = _genomes_of_paths(paths, label, per_file, job) if paths else []
+    genomes = _genomes_of_paths(paths, label, job, per_file=per_file) if paths else []
     for sample in samples:
         meta = {str(key): value for key, value in sample.meta.items()}
         genomes.append(NewGenome(sample.label, find_inputs(as_paths(sample.paths), job.warn), sample.sequences, meta))

@@ -110,8 +110,8 @@ class Arena:
             first += self.slots[-1].pages
 
     def _view(self, slot: Slot) -> memoryview:
-        assert self._memory and self._memory.buf
-        return self._memory.buf[slot.first_page * PAGE_BYTES : (slot.first_page + slot.pages) * PAGE_BYTES]
+        pages = (self._memory and self._memory.buf) or memoryview(b"")  # without a segment, every slot is empty
+        return pages[slot.first_page * PAGE_BYTES : (slot.first_page + slot.pages) * PAGE_BYTES]
 
     def write(self, items: list[Any], slot: Slot) -> Parcel:
         arrays: list[pickle.PickleBuffer] = []

@@ -79,4 +79,5 @@ class Pipeline:
             yield from run_in_process(items, self._stages, handler)
         else:
             context = multiprocessing.get_context(self._start_method or default_start_method())
-            yield from Scheduler(self._stages, self._threads, self._ordered, handler).run(items, context, self._tmp_dir)
+            scheduler = Scheduler(self._stages, self._threads, handler, ordered=self._ordered)
+            yield from scheduler.run(items, context, self._tmp_dir)

@@ -33,7 +33,7 @@ from typing import Any
 from obikmer.errors import WorkerError
 from obikmer.pipeline.arena import Arena, Parcel, Slot, receive, send
 from obikmer.pipeline.machine import single_threaded_children
-from obikmer.pipeline.stage import NoticeHandler, Stage
+from obikmer.pipeline.stage import InterleavingStage, NoticeHandler, Stage
 from obikmer.pipeline.worker import STOP_SIGNALS, Message, Shipped, work
 
 SLOTS_PER_WORKER = 3
@@ -52,7 +52,7 @@ class _Task:
 class _Queue:
     """The outputs of a stage, by the order of its inputs."""
 
-    def __init__(self, ordered: bool) -> None:
+    def __init__(self, *, ordered: bool) -> None:
         self.tasks: deque[_Task] = deque()
         self.ordered = ordered
 
@@ -127,9 +127,9 @@ def _signals_held(context: Any) -> Iterator[None]:
 class Scheduler:
     """One run of a chain of stages."""
 
-    def __init__(self, stages: Sequence[Stage], threads: int, ordered: bool, on_notice: NoticeHandler) -> None:
+    def __init__(self, stages: Sequence[Stage], threads: int, on_notice: NoticeHandler, *, ordered: bool) -> None:
         self.stages, self.threads, self.on_notice = stages, threads, on_notice
-        self.queues = [_Queue(ordered and not stage._interleaves) for stage in stages]
+        self.queues = [_Queue(ordered=ordered and not isinstance(stage, InterleavingStage)) for stage in stages]
         self.crews: list[list[_Handle]] = [[] for _ in stages]
         self.exhausted = False
 
@@ -235,11 +235,9 @@ class Scheduler:
             worker.ready = True
             if all(other.ready for other in self.workers):
                 self.arena.unlink()  # from here on, no kill can leave the segment behind
-        elif kind is Message.TAKEN:
-            assert worker.borrowed
+        elif kind is Message.TAKEN and worker.borrowed:
             worker.borrowed[1].append(worker.borrowed[0])
-        else:
-            assert worker.task and worker.slot
+        elif worker.task and worker.slot:
             if body:
                 worker.task.outputs.append((body, worker.free_slots))
             else:
@@ -247,6 +245,8 @@ class Scheduler:
             worker.slot, worker.just_stopped = None, True
             if kind is Message.DONE:
                 worker.task.done, worker.task = True, None
+        else:
+            raise WorkerError(f"a {worker.name} worker sent {kind.name} while it had no task")
 
     def _shut_down(self) -> None:
         for worker in self.workers:

@@ -31,7 +31,6 @@ class Stage:
     workers: int | None = None
     parcel_items = 1
     parcel_pages = 17
-    _interleaves = False  # even in an ordered pipeline, only the outputs of one item keep their order
 
     def process(self, item: Any) -> Iterable[Any]:
         """Return or yield the outputs for one item: none, one or many. By default it is passed on."""
@@ -40,6 +39,10 @@ class Stage:
     def finish(self) -> Iterable[Any]:
         """Return or yield the last outputs. Each worker calls this once, after its last item."""
         return ()
+
+
+class InterleavingStage(Stage):
+    """Even in an ordered pipeline, only the outputs of one item keep their order: no item waits for an earlier one."""
 
 
 class FlatMap(Stage):

@@ -14,7 +14,7 @@ from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.superkmers.packed import SuperKmers, row_lengths, row_routes
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.dereplicate import Partition
+from obikmer.stages.dereplicate import Partition, take_batches
 from obikmer.store.layouts import table_type
 
 BYTES_PER_KMER = 200  # at the peak of counting several genomes, with room for the results
@@ -76,6 +76,6 @@ class Survey(Stage):
     def process(self, item: Partition) -> Iterable[tuple[int, Tally]]:
         """The number of k-mers kept in any genome, and the figures of each."""
         kmers, total = 0, Tally.zero()
-        for table, tally in self.counting.tables(item._drained()):
+        for table, tally in self.counting.tables(take_batches(item)):
             kmers, total = kmers + table.kmer_count, total + tally
         return ((kmers, total),)

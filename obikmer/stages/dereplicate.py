@@ -76,18 +76,19 @@ class Partition:
 
     def superkmers(self, parameters: Parameters) -> Iterator[tuple[Array, Words, Array]]:
         """Batches of (canonical sequences as an array of bytes strings, their counts, their genome numbers)."""
-        for batch in self._drained():
+        for batch in take_batches(self):
             letters = batch.canonical(parameters.stored_size).letters(parameters.stored_size)
             yield letters.view(f"S{letters.shape[1]}").ravel(), batch.counts, batch.genomes
 
-    def _drained(self) -> Iterator[SuperKmers]:
-        """Batches that share no k-mer."""
-        while self._batches:
-            batch = self._batches.pop(0)
-            if isinstance(batch, Run):
-                path, batch = batch.path, batch.read(range(1))
-                path.unlink()
-            yield batch
+
+def take_batches(partition: Partition) -> Iterator[SuperKmers]:
+    """Empty a partition, in batches that share no k-mer."""
+    while partition._batches:
+        batch = partition._batches.pop(0)
+        if isinstance(batch, Run):
+            path, batch = batch.path, batch.read(range(1))
+            path.unlink()
+        yield batch
 
 
 class Dereplicate(Stage):

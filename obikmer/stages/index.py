@@ -6,7 +6,7 @@ from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.tally import TallySum
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import Counting
-from obikmer.stages.dereplicate import Partition
+from obikmer.stages.dereplicate import Partition, take_batches
 from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import layers_of
@@ -28,6 +28,29 @@ def layers_kept(sizes: list[int], added: int) -> int:
     return kept
 
 
+def _fill_old_layers(base: Snapshot, partition: int, holding: Holding, writer: LayerWriter) -> list[LayerRecord]:
+    """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
+    layers = layers_of(base, partition)
+    holding.require(max(map(len, layers)), max(layer_counts(base, layer.record) for layer in layers))
+    table, shares = holding.take(), []
+    for layer in layers:
+        share, table = layer.match(table)
+        shares.append(share)
+    holding.add(table.compacted())
+    kept = layers_kept(list(map(len, layers)), table.kmer_count)
+    records = []
+    for depth, (layer, share) in enumerate(zip(layers, shares, strict=True)):
+        if depth < kept and not len(share.starts):
+            records.append(layer.record)
+            continue
+        runs = layer.stored_vectors.runs().overlaid(share.starts, share.lengths, share.vectors)
+        if depth < kept:
+            records.append(writer.with_vectors(layer, runs))
+        else:
+            holding.add(layer.table(runs))
+    return records
+
+
 class Indexer(Stage):
     """Counts, filters and indexes partitions. `IndexWriter.stages` makes one; its outputs go to `commit`."""
 
@@ -42,38 +65,15 @@ class Indexer(Stage):
         advice = "run `obikmer rebuild -p N` with a larger N first" if self._base else "raise -p"
         holding = Holding(item.number, self._counting.memory_bytes, advice)
         total = TallySum()
-        for table, tally in self._counting.tables(item._drained()):
+        for table, tally in self._counting.tables(take_batches(item)):
             total.add(tally)
             if self._base:
                 table = table.with_rows(table.vectors.rows.renumbered(self._numbers, self._genomes)).without_empty()
             holding.add(table)
             del table
         layers, writer = self._base.partitions[item.number] if self._base else [], self._writer.for_new_attempt()
-        if holding.kmers and layers:
-            layers = self._fill_old_layers(item.number, holding, writer)
+        if self._base and holding.kmers and layers:
+            layers = _fill_old_layers(self._base, item.number, holding, writer)
         if holding.kmers:
             layers = [*layers, writer.write(holding.take)]
         return (PartitionBuilt(item.number, item.partition_bits, layers, total.total(), writer.attempt),)
-
-    def _fill_old_layers(self, partition: int, holding: Holding, writer: LayerWriter) -> list[LayerRecord]:
-        """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
-        assert self._base
-        layers = layers_of(self._base, partition)
-        holding.require(max(map(len, layers)), max(layer_counts(self._base, layer.record) for layer in layers))
-        table, shares = holding.take(), []
-        for layer in layers:
-            share, table = layer.match(table)
-            shares.append(share)
-        holding.add(table.compacted())
-        kept = layers_kept(list(map(len, layers)), table.kmer_count)
-        records = []
-        for depth, (layer, share) in enumerate(zip(layers, shares, strict=True)):
-            if depth < kept and not len(share.starts):
-                records.append(layer.record)
-                continue
-            runs = layer.stored_vectors.runs().overlaid(share.starts, share.lengths, share.vectors)
-            if depth < kept:
-                records.append(writer.with_vectors(layer, runs))
-            else:
-                holding.add(layer.table(runs))
-        return records

@@ -1,7 +1,8 @@
 """The reader stage: sequence files in, NucPages out."""
 
+import functools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,8 @@ from obikmer.pipeline.stage import Notice, Progress, Stage
 
 PAGE_LETTERS = 1 << 16
 PROGRESS_BYTES = 1 << 21
+
+Pager = Callable[..., Iterator[Bytes]]  # like `paged`: from raw letters and `page_letters` to pages
 
 
 @dataclass(frozen=True)
@@ -55,14 +58,17 @@ class InputRead(Notice):
     warnings: list[str] = field(default_factory=list)
 
 
-def paged(texts: Iterable[bytes], overlap: int, size: int = PAGE_LETTERS) -> Iterator[Bytes]:
+def paged(texts: Iterable[bytes], overlap: int, page_letters: int = PAGE_LETTERS) -> Iterator[Bytes]:
     """Cut a stream of raw letters into normalised pages, each with at least one whole window."""
     held = np.zeros(0, np.uint8)
     for text in texts:
         letters = normalise(text)
-        while len(held) + len(letters) >= size:
-            page, letters = np.concatenate([held, letters[: size - len(held)]]), letters[size - len(held) :]
-            held = page[size - overlap :].copy()
+        while len(held) + len(letters) >= page_letters:
+            page, letters = (
+                np.concatenate([held, letters[: page_letters - len(held)]]),
+                letters[page_letters - len(held) :],
+            )
+            held = page[page_letters - overlap :].copy()
             yield page
         held = np.concatenate([held, letters])
     if len(held) > overlap:
@@ -107,16 +113,10 @@ class Reader(Stage):
 
     def __init__(self, parameters: Parameters, workers: int | None = 1) -> None:
         self.workers = workers
-        self._overlap = parameters.stored_size - 1
+        self._pager: Pager = functools.partial(paged, overlap=parameters.stored_size - 1)
         self._page_letters = PAGE_LETTERS
         self._limits = ReadLimits()
         self._descriptors = Descriptors()
-
-    def _expecting(self, files: list[InputFile], workers: int) -> "Reader":
-        """Prepare for known inputs: pipes are handed over, and each reader has a file and a worker to feed."""
-        self.workers = max(1, min(max(2, workers // 2), len(files)))
-        self._descriptors = Descriptors(files)
-        return self
 
     def process(self, item: Any) -> Iterator[Any]:
         if isinstance(item, NucPage):
@@ -128,7 +128,7 @@ class Reader(Stage):
         file = SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors)
         summary = InputRead(file.name, item.genome, item.number)
         reported = 0
-        for letters in self._pages(chunk.letters for chunk in file):
+        for letters in self._pager((chunk.letters for chunk in file), page_letters=self._page_letters):
             summary.pages += 1
             yield NucPage(letters, item.genome, item.number)
             if file.stream.position - reported >= PROGRESS_BYTES:
@@ -138,5 +138,9 @@ class Reader(Stage):
         yield Progress(file.stream.position - reported)
         yield summary
 
-    def _pages(self, texts: Iterable[bytes]) -> Iterator[Bytes]:
-        return paged(texts, self._overlap, self._page_letters)
+
+def reader_for(files: list[InputFile], workers: int, parameters: Parameters, pager: Pager | None = None) -> Reader:
+    """A reader for known inputs. Pipes are handed over to it, and each process has a file and a worker to feed."""
+    reader = Reader(parameters, max(1, min(max(2, workers // 2), len(files))))
+    reader._descriptors, reader._pager = Descriptors(files), pager or reader._pager
+    return reader

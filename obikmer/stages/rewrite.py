@@ -59,7 +59,7 @@ class Origin(Struct, frozen=True):
     bounds: Bounds | None = None
     quorum: Quorum | None = None
 
-    def tables(self, partition: int, with_counts: bool) -> Iterator[Table[Any]]:
+    def tables(self, partition: int, *, with_counts: bool) -> Iterator[Table[Any]]:
         """What each layer of a partition passes on."""
         for layer in layers_of(self.snapshot, partition):
             table = layer.table()
@@ -98,7 +98,7 @@ class Reroute(Stage):
 
     def process(self, item: tuple[int, int]) -> Iterable[list[Shard]]:
         shards = []
-        for table in filter(len, self.origins[item[0]].tables(item[1], self.parameters.with_counts)):
+        for table in filter(len, self.origins[item[0]].tables(item[1], with_counts=self.parameters.with_counts)):
             table = table.kmer_table()
             partitions = partitions_of_kmers(table.kmers.forward, self.parameters)
             sizes = np.bincount(partitions, minlength=self.parameters.partitions)
@@ -107,7 +107,7 @@ class Reroute(Stage):
         return (shards,)
 
 
-def pool(tables: Iterable[Table[Any]], holding: Holding, overlapping: bool) -> None:
+def pool(tables: Iterable[Table[Any]], holding: Holding, *, overlapping: bool) -> None:
     """Fill `holding`. Tables that may share k-mers are merged each time they double, so the work stays linear."""
     distinct = 0
     for table in filter(len, tables):
@@ -133,7 +133,7 @@ class Assemble(Stage):
         for origin in self.origins:
             if origin.nests_in(parameters):
                 for theirs in origin.partitions_within(partition, parameters.partition_bits):
-                    for table in origin.tables(theirs, parameters.with_counts):
+                    for table in origin.tables(theirs, with_counts=parameters.with_counts):
                         yield converted(table, origin.snapshot.parameters, parameters)
         for path in shards:
             yield table_type(parameters).of_kmers(read_shard(path, partition, parameters.stored_size), parameters)
@@ -141,7 +141,7 @@ class Assemble(Stage):
     def process(self, item: tuple[int, list[Path]]) -> Iterable[PartitionBuilt]:
         partition, parameters = item[0], self.writer.parameters
         holding = Holding(partition, self.memory_bytes, "raise -p")
-        pool(self._tables(*item), holding, len(self.origins) > 1)
+        pool(self._tables(*item), holding, overlapping=len(self.origins) > 1)
         layers, tally, writer = [], Tally.zero(), self.writer.for_new_attempt()
         if holding.kmers:
             tally = Tally.of_stored(holding.whole())

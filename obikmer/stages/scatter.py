@@ -3,7 +3,7 @@
 import operator
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +48,25 @@ class _Binned(Struct, frozen=True):
     borders: list[int]
 
 
+class Cutter(Struct, frozen=True):
+    """A way to cut letters into super-kmers.
+
+    Attributes:
+        cut: gives the packed super-kmers of at least k letters, and a position within each in the letters.
+        width: the words of a packed super-kmer.
+        batch_letters: how many letters are best cut at once.
+    """
+
+    cut: Callable[[Bytes, Parameters], tuple[Words, Ints]]
+    width: int
+    batch_letters: int
+
+
+def _scanned(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
+    scanned = scan(letters, parameters)
+    return scanned.superkmers, scanned.places >> 1
+
+
 class Scatter(Stage):
     """Cuts pages into super-kmers, and writes them by route to files in `folder`, which must exist."""
 
@@ -55,7 +74,7 @@ class Scatter(Stage):
 
     def __init__(self, parameters: Parameters, folder: PathLike, buffer_bytes: int = BUFFER_BYTES) -> None:
         self._parameters, self._folder, self._buffer_bytes = parameters, os.path.abspath(folder), buffer_bytes
-        self._width, self._batch_letters = row_width(parameters), min(BATCH_LETTERS, buffer_bytes // 2)
+        self._cutter = Cutter(_scanned, row_width(parameters), BATCH_LETTERS)
         self._waiting: list[tuple[Bytes, int]] = []
         self._waiting_letters = 0
         self._start_run()
@@ -72,21 +91,17 @@ class Scatter(Stage):
         tag = self._tags.setdefault((item.source, item.genome), len(self._tags))
         self._waiting.append((item.letters.copy(), tag))  # the caller may fill its page again
         self._waiting_letters += len(item.letters)
-        if self._waiting_letters >= self._batch_letters:
+        if self._waiting_letters >= min(self._cutter.batch_letters, self._buffer_bytes // 2):
             self._bin()
         return self.finish() if self._binned_bytes >= self._buffer_bytes else ()
-
-    def _cut(self, letters: Bytes) -> tuple[Words, Ints]:
-        """The rows of the super-kmers of at least k letters, and a position within each in the letters."""
-        scanned = scan(letters, self._parameters)
-        return scanned.superkmers, scanned.places >> 1
 
     def _bin(self) -> None:
         """Turn the waiting pages into rows, and sort these by bin while they are still in cache."""
         pages, tags = zip(*self._waiting, strict=True)
         self._waiting, self._waiting_letters = [], 0
         gap = np.zeros(self._parameters.stored_size, np.uint8)
-        rows, positions = self._cut(np.concatenate([part for letters in pages for part in (letters, gap)]))
+        batch = np.concatenate([part for letters in pages for part in (letters, gap)])
+        rows, positions = self._cutter.cut(batch, self._parameters)
         bins = (row_routes(rows) >> ROUTE_BITS - BIN_BITS).astype(np.uint8)
         order = np.argsort(bins, kind="stable")
         if len(set(tags)) == 1:
@@ -113,7 +128,14 @@ class Scatter(Stage):
             return ()
         if self._waiting:
             self._bin()
-        record = write_run(Path(self._folder), self._blocks(), np.array(list(self._tags)), self._width, False)
+        tags = np.array(list(self._tags))
+        record = write_run(Path(self._folder), self._blocks(), tags, self._cutter.width, has_counts=False)
         written = RunWritten(os.fsencode(self._folder), record, dict(self._pages))
         self._start_run()
         return (written,)
+
+
+def scatter_with(cutter: Cutter, parameters: Parameters, folder: PathLike, buffer_bytes: int) -> Scatter:
+    scatter = Scatter(parameters, folder, buffer_bytes)
+    scatter._cutter = cutter
+    return scatter

@@ -1,11 +1,13 @@
 """The stages of `superkmer`, whose super-kmers are maximal and filtered, unlike those that `index` works on."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from obikmer.aliases import PathLike
+from obikmer.formats.sources import InputFile
 from obikmer.formats.superkmer_file import encode_block
 from obikmer.formats.text_arrays import Text, digits, side_by_side, squeezed
 from obikmer.kernels.arrays.grouping import hash_rows
@@ -27,9 +29,9 @@ from obikmer.kernels.superkmers.packed import (
 )
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.count import route_slices
-from obikmer.stages.dereplicate import Partition
-from obikmer.stages.reader import PAGE_LETTERS, NucPage, Reader
-from obikmer.stages.scatter import Scatter
+from obikmer.stages.dereplicate import Partition, take_batches
+from obikmer.stages.reader import PAGE_LETTERS, NucPage, Reader, reader_for
+from obikmer.stages.scatter import Cutter, Scatter, scatter_with
 
 TAIL_LETTERS = 1024
 SLICE_KMERS = 1 << 18
@@ -48,36 +50,34 @@ def _maximal_runs(letters: Bytes, codes: Bytes, parameters: Parameters) -> Minim
     return minimizer_runs(codes, _passing(letters, codes, parameters), parameters)
 
 
-class WholeReader(Reader):
-    """Ends each page between two super-kmers, so that pages can be cut apart and still give maximal ones."""
+def _last_border(letters: Bytes, skipped: int, parameters: Parameters) -> int:
+    """The first window of the super-kmer that may go on past these letters. A page starts at such a border."""
+    size, tail = parameters.stored_size, letters[skipped:]
+    runs = _maximal_runs(tail, base_codes(tail), parameters)
+    windows = len(tail) - size + 1
+    if not len(runs.starts) or runs.starts[-1] + runs.lengths[-1] < windows:
+        return skipped + windows
+    if skipped and not runs.starts[-1]:
+        return _last_border(letters, 0, parameters)
+    return skipped + int(runs.capped(max_kmers(WIDE, size)).starts[-1])
 
-    def __init__(self, parameters: Parameters) -> None:
-        super().__init__(parameters)
-        self._parameters = parameters
 
-    def _last_border(self, letters: Bytes, skipped: int) -> int:
-        """The first window of the super-kmer that may go on past these letters. A page starts at such a border."""
-        size, tail = self._parameters.stored_size, letters[skipped:]
-        runs = _maximal_runs(tail, base_codes(tail), self._parameters)
-        windows = len(tail) - size + 1
-        if not len(runs.starts) or runs.starts[-1] + runs.lengths[-1] < windows:
-            return skipped + windows
-        if skipped and not runs.starts[-1]:
-            return self._last_border(letters, 0)
-        return skipped + int(runs.capped(max_kmers(WIDE, size)).starts[-1])
+def _pages_of_whole_superkmers(texts: Iterable[bytes], page_letters: int, parameters: Parameters) -> Iterator[Bytes]:
+    held, overlap = np.zeros(0, np.uint8), parameters.stored_size - 1
+    for text in texts:
+        held, wanted = np.concatenate([held, normalise(text)]), page_letters
+        while len(held) >= wanted:
+            border = _last_border(held[:wanted], max(0, wanted - TAIL_LETTERS), parameters)
+            if border:
+                yield held[: border + overlap].copy()
+            held, wanted = held[border:], page_letters if border else 2 * wanted
+    if len(held) > overlap:
+        yield held
 
-    def _pages(self, texts: Iterable[bytes]) -> Iterator[Bytes]:
-        held = np.zeros(0, np.uint8)
-        for text in texts:
-            held = np.concatenate([held, normalise(text)])
-            size = self._page_letters
-            while len(held) >= size:
-                border = self._last_border(held[:size], max(0, size - TAIL_LETTERS))
-                if border:
-                    yield held[: border + self._overlap].copy()
-                held, size = held[border:], self._page_letters if border else 2 * size
-        if len(held) > self._overlap:
-            yield held
+
+def maximal_reader(files: list[InputFile], workers: int, parameters: Parameters) -> Reader:
+    """It ends each page between two super-kmers, so that pages can be cut apart and still give maximal ones."""
+    return reader_for(files, workers, parameters, functools.partial(_pages_of_whole_superkmers, parameters=parameters))
 
 
 def _maximal_rows(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
@@ -88,13 +88,8 @@ def _maximal_rows(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
     return canonical_rows(pack_codes(codes), runs.starts, runs.lengths, routes, size, WIDE), runs.starts
 
 
-class WholeScatter(Scatter):
-    def __init__(self, parameters: Parameters, folder: PathLike, buffer_bytes: int) -> None:
-        super().__init__(parameters, folder, buffer_bytes)
-        self._width, self._batch_letters = WIDE, min(self._batch_letters, PAGE_LETTERS)
-
-    def _cut(self, letters: Bytes) -> tuple[Words, Ints]:
-        return _maximal_rows(letters, self._parameters)
+def maximal_scatter(parameters: Parameters, folder: PathLike, buffer_bytes: int) -> Scatter:
+    return scatter_with(Cutter(_maximal_rows, WIDE, PAGE_LETTERS), parameters, folder, buffer_bytes)
 
 
 @dataclass
@@ -114,7 +109,7 @@ class WriteSuperKmers(Stage):
             rows = _maximal_rows(item.letters, self.parameters)[0]
             yield SuperKmers(rows, np.ones(len(rows), np.uint64), np.zeros(len(rows), np.uint32))
             return
-        for batch in (part for whole in item._drained() for part in route_slices(whole, SLICE_KMERS)):
+        for batch in (part for whole in take_batches(item) for part in route_slices(whole, SLICE_KMERS)):
             if self.min_count > 1:
                 batch = compact(batch, kmer_totals(batch, size) >= self.min_count, size)
             # Dereplication leaves the order to the workers' timing.

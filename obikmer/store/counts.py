@@ -54,8 +54,7 @@ class StoredCounts(StoredVectors):
     def encode(vectors: Vectors, fixed_widths: Sequence[int]) -> Contents:
         """From the vectors in slot order."""
         vectors = vectors.compacted()
-        rows = vectors.rows
-        assert isinstance(rows, CountRows)
+        rows = vectors.counts()
         widths = _column_widths(vectors, rows, fixed_widths)
         markers = (1 << widths) - 1
         genomes, row_of_entry = np.flatnonzero(widths), owners(rows.members())

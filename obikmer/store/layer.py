@@ -47,7 +47,7 @@ class Layer(abc.ABC, Generic[TableType]):
     ) -> None:
         self.snapshot, self.record = snapshot, record
         self.folder = layer_folder(snapshot.root, partition, record.number)
-        self._unverified = {} if unverified is None else unverified
+        self.unverified = {} if unverified is None else unverified
 
     def __len__(self) -> int:
         return self.record.kmers
@@ -89,9 +89,9 @@ class Layer(abc.ABC, Generic[TableType]):
     @cached_property
     def stored_vectors(self) -> StoredVectors:
         kind = StoredCounts if self.snapshot.parameters.with_counts else self.presence_type
-        return kind(self._opened, len(self.snapshot.genomes))
+        return kind(self.open_file, len(self.snapshot.genomes))
 
-    def _mapped(self, role: str) -> tuple[Bytes, Path, FileRecord]:
+    def mapped(self, role: str) -> tuple[Bytes, Path, FileRecord]:
         record = self.record.files[role]
         path = self.folder / record.name
         try:
@@ -102,10 +102,10 @@ class Layer(abc.ABC, Generic[TableType]):
             raise damaged(path, "its checksum is wrong")
         return data, path, record
 
-    def _opened(self, role: str, kind: bytes) -> tuple[list[int], list[Bytes]]:
+    def open_file(self, role: str, kind: bytes) -> tuple[list[int], list[Bytes]]:
         """The fields and sections of a file that is verified whole."""
-        data, path, record = self._mapped(role)
-        if self._unverified.get(path) != set() and checksum([data.data]) != record.checksum:
+        data, path, record = self.mapped(role)
+        if self.unverified.get(path) != set() and checksum([data.data]) != record.checksum:
             raise damaged(path, "its checksum is wrong")
-        self._unverified[path] = set()
+        self.unverified[path] = set()
         return unframed(data, kind, path)

@@ -41,7 +41,7 @@ class Lookup(abc.ABC, Generic[LayerType]):
     def loose(self, kmers: Words) -> Vectors:
         """The vectors of canonical stored words in any order. Row 0, alone, is empty."""
 
-    def _layers(self, partition: int) -> list[LayerType]:
+    def layers_in(self, partition: int) -> list[LayerType]:
         if partition not in self._open:
             records = self.snapshot.partitions[partition]
             layers = [self.layer_type(self.snapshot, partition, record, self._unverified) for record in records]

@@ -26,7 +26,7 @@ BINS = 1 << BIN_BITS
 COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
 
 
-def write_run(folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, has_counts: bool) -> FileRecord:
+def write_run(folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, *, has_counts: bool) -> FileRecord:
     """Each block is its columns: rows, then counts and tags where the run has them."""
     compressor = zstandard.ZstdCompressor(level=COMPRESSION_LEVEL, write_checksum=True)
     rows, frames = [], []
@@ -44,7 +44,7 @@ def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "Run":
     tags = np.arange(int(superkmers.genomes.max(initial=0)) + 1).repeat(2)
     parts = (superkmers[start:stop] for start, stop in itertools.pairwise(borders))
     blocks = ([part.rows, part.counts, part.genomes][: 2 + (len(tags) > 2)] for part in parts)
-    return Run(folder / write_run(folder, blocks, tags, superkmers.rows.shape[1], True).name)
+    return Run(folder / write_run(folder, blocks, tags, superkmers.rows.shape[1], has_counts=True).name)
 
 
 class Run(Struct, frozen=True):

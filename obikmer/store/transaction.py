@@ -111,7 +111,8 @@ class Transaction:
     @property
     def existing(self) -> Snapshot:
         """`base`, for a command that does not create."""
-        assert self.base
+        if not self.base:
+            raise StoreError(f"{self.root} is not an obikmer index yet")
         return self.base
 
     @property

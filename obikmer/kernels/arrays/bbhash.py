@@ -36,6 +36,14 @@ def _level_bits(hashes: Words, level: int, words: int) -> Ints:
     return bits.view(np.intp)
 
 
+def _place(hashes: Words, level: int) -> tuple[Words, Ints, Ints]:
+    """One level's words, the bit of each hash, and the hashes that share their bit and so must go on."""
+    words = -(-len(hashes) * BITS_PER_KEY // 64)
+    bits = _level_bits(hashes, level, words)
+    alone = _occupancy(bits, words * 64) == 1
+    return pack_flags(alone), bits, np.flatnonzero(~alone.take(bits))
+
+
 class BBHash(Struct, frozen=True):
     level_words: Words
     bits: BitVector
@@ -44,23 +52,15 @@ class BBHash(Struct, frozen=True):
     @classmethod
     def build(cls, keys: Words) -> tuple["BBHash", Ints]:
         """The function of one or more distinct keys, whatever their order, and the slot of each."""
-        places = hashes = _key_hashes(keys)
-        levels: list[Words] = []
-        waiting: Ints | None = None
+        hashes = _key_hashes(keys)
+        level, places, waiting = _place(hashes, 0)
+        levels, hashes = [level], hashes.take(waiting)
         while len(hashes) > len(keys) // LEFTOVER_SHARE and len(levels) < MAX_LEVELS:
-            words = -(-len(hashes) * BITS_PER_KEY // 64)
-            bits = _level_bits(hashes, len(levels), words)
-            alone = _occupancy(bits, words * 64) == 1
-            collided = np.flatnonzero(~alone.take(bits))
-            if waiting is None:
-                places, waiting = bits, collided
-            else:
-                bits += 64 * sum(map(len, levels))
-                places[waiting] = bits
-                waiting = waiting.take(collided)
-            hashes = hashes.take(collided)
-            levels.append(pack_flags(alone))
-        assert waiting is not None
+            level, bits, collided = _place(hashes, len(levels))
+            bits += 64 * sum(map(len, levels))
+            places[waiting] = bits
+            waiting, hashes = waiting.take(collided), hashes.take(collided)
+            levels.append(level)
         waiting = waiting[np.argsort(keys[waiting])]
         function = cls(
             np.array([len(level) for level in levels], np.uint64), BitVector(np.concatenate(levels)), keys[waiting]

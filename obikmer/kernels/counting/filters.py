@@ -1,7 +1,5 @@
 """The filters on counted k-mers: entropy, and the bounds on their counts."""
 
-from typing import cast
-
 import numpy as np
 from msgspec import Struct
 
@@ -28,7 +26,7 @@ class Bounds(Struct, frozen=True):
         return rows.where((rows.counts >= self.low.take(rows.columns)) & (rows.counts <= self.high.take(rows.columns)))
 
     def applied(self, table: AnyTable) -> AnyTable:
-        return table.with_rows(self.within(cast(CountRows, table.vectors.rows))).without_empty()
+        return table.with_rows(self.within(table.vectors.counts())).without_empty()
 
 
 def kmer_totals(superkmers: SuperKmers, size: int) -> Words:
@@ -44,7 +42,7 @@ def filter_counted(table: AnyTable, parameters: Parameters, bounds: Bounds) -> t
     All is worked out on the few rows first, so that the k-mers are moved once.
     """
     table, dropped = table.flag_low_entropy(parameters)
-    rows, ids = cast(CountRows, table.vectors.rows), table.vectors.ids
+    rows, ids = table.vectors.counts(), table.vectors.ids
     dropped_weights = table.take(np.flatnonzero(dropped)).weights()
     weights = table.weights() - dropped_weights
     within = bounds.within(rows)

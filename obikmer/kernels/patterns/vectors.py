@@ -15,7 +15,7 @@ SMALL_COUNTS = 256
 ROWS_PER_ELEMENT = 4
 
 
-def blank_rows(rows: int, genomes: int, with_counts: bool) -> Rows:
+def blank_rows(rows: int, genomes: int, *, with_counts: bool) -> Rows:
     return (CountRows if with_counts else PresencePatterns).blank(rows, genomes)
 
 
@@ -94,6 +94,12 @@ class Vectors(Struct, frozen=True):
         weights = np.bincount(others, minlength=len(self.rows))
         weights[self.ids[0]] = len(self) - len(others)
         return weights.view(np.uint64)
+
+    def counts(self) -> CountRows:
+        """The rows, for work that only an index with counts asks for."""
+        if not isinstance(self.rows, CountRows):
+            raise TypeError("these vectors hold presence, not counts")
+        return self.rows
 
     def dense(self) -> Array:
         return self.rows.dense(self.ids)

@@ -8,7 +8,8 @@ import msgspec
 
 from obikmer import __version__
 from obikmer.kernels.counting.tally import Tally
-from obikmer.operations.building.writer import Addition, Forecast
+from obikmer.operations.building.planning import Plan
+from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead, Source
@@ -37,14 +38,6 @@ class _Scattered(msgspec.Struct, tag=True):
     run: RunWritten
 
 
-class Plan(msgspec.Struct, tag=True):
-    """What is decided between scattering and indexing."""
-
-    partition_bits: int
-    min_counts: list[int]
-    forecast: Forecast
-
-
 class _Built(msgspec.Struct, tag=True):
     """Some partitions, and the sum of the tallies of those that no earlier entry has."""
 
@@ -56,33 +49,33 @@ def _digest(value: object) -> str:
     return checksum([ascii(value).encode()])
 
 
-def _started(addition: Addition, genomes: Sequence[NewGenome], tmp_dir: str | None) -> _Started:
+def _started(request: BuildRequest, genomes: Sequence[NewGenome], tmp_dir: str | None) -> _Started:
     files = [[(file.path, file.size, file.modified) for file in genome.files] for genome in genomes]
-    options = dataclasses.replace(addition.options, histogram=None)
+    options = dataclasses.replace(request.options, histogram=None)
     identity = {
         "the version of obikmer has": __version__,
-        "the index has": addition.base.identity if addition.base else "",
+        "the index has": request.base.identity if request.base else "",
         "the inputs have": _digest(files),
-        "the options have": _digest((addition.labels, options, addition.histogram)),
+        "the options have": _digest((request.labels, options, request.histogram)),
         "--tmp-dir has": _digest(tmp_dir),
     }
     pipes = any(file.size is None for genome in genomes for file in genome.files)
     return _Started(identity, pipes or any(genome.sequences is not None for genome in genomes))
 
 
-class BuildState:
+class FinishedWork:
     """The finished work of a build, in memory and in its journal.
 
     An input counts as done only if all of its pages are in run files. One that was cut off is read again under
     a new source number, and what its earlier attempt left in the run files is ignored.
     """
 
-    def __init__(self, addition: Addition, genomes: Sequence[NewGenome], job: Job) -> None:
-        self._transaction, self._journal = addition.transaction, Journal(addition.transaction.root)
+    def __init__(self, request: BuildRequest, genomes: Sequence[NewGenome], job: Job) -> None:
+        self._transaction, self._journal = request.transaction, Journal(request.transaction.root)
         self._files = [(number, file) for number, genome in enumerate(genomes) for file in genome.files]
         self._entry_partitions = max(1, len(genomes) // GENOMES_PER_PARTITION_IN_ENTRY)
         self._forget()
-        started = _started(addition, genomes, job.tmp_dir)
+        started = _started(request, genomes, job.tmp_dir)
         entries = self._journal.read(_Started | _Read | _Scattered | Plan | _Built)
         if entries and (reason := self._obstacle(entries[0], started) or self._restore(entries)):
             job.reporter.info(f"starting afresh, not resuming the interrupted build: {reason}")
@@ -94,7 +87,7 @@ class BuildState:
             self._forget()
             self._transaction.clear()
         # Sources are numbered file by file, then for the genomes that come from iterators, attempt after attempt.
-        self.first_source = sum(isinstance(entry, _Started) for entry in entries) * len(self._files)
+        self._first_source = sum(isinstance(entry, _Started) for entry in entries) * len(self._files)
         self._journal.append(started)
 
     def _forget(self) -> None:
@@ -143,13 +136,13 @@ class BuildState:
         done = {source % len(self._files) for source in self.inputs}
         numbered = enumerate(self._files)
         return [
-            Source(file, genome, self.first_source + index) for index, (genome, file) in numbered if index not in done
+            Source(file, genome, self._first_source + index) for index, (genome, file) in numbered if index not in done
         ]
 
     def iterator_source(self, genome: int) -> int:
         return len(self._files) + genome
 
-    def usable_runs(self) -> list[Run]:
+    def usable_files(self) -> list[Run]:
         return [Run(run.path, set(run.pages) - set(self.inputs)) for run in self.runs]
 
     def record(self, work: InputRead | RunWritten | Plan | PartitionBuilt) -> None:

@@ -1,16 +1,16 @@
-"""The figures of a finished build, and the warnings that they call for."""
+"""Step 5: the figures of a finished build, and the warnings that they call for."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from obikmer.kernels.parameters import MAX_COUNT, planned_partition_bits
-from obikmer.store.snapshot import Genome, Snapshot
+from obikmer.kernels.counting.tally import Tally
+from obikmer.kernels.parameters import MAX_COUNT
+from obikmer.operations.building.request import BuildRequest
+from obikmer.operations.job import Job
+from obikmer.stages.reader import InputRead
 
 ENTROPY_WARNING_SHARE = 0.05
 BOUNDS_WARNING_SHARE = 0.95
-TWINS_SHOWN = 3
-CROWDED_BITS = 2  # partitions are then over twice their planned size
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class BuildSummary:
     intermediate: str | None = None
 
 
-def genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[str]:
+def _genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[str]:
     counted = genome.kmers_kept + genome.dropped_by_bounds
     seen = counted + genome.dropped_by_entropy
     if not seen:
@@ -57,24 +57,29 @@ def genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[s
         yield f"a count of {genome.label} saturated at {MAX_COUNT:,}"
 
 
-def twin_warnings(genomes: Sequence[Genome], first_new: int = 0) -> Iterator[str]:
-    """Genomes with the same k-mers, of which one at least is new: such as the GCA and GCF copies of one assembly."""
-    groups: defaultdict[tuple[int, str], list[int]] = defaultdict(list)
-    for number, genome in enumerate(genomes):
-        groups[genome.kmers, genome.digest].append(number)
-    twins = [group for (kmers, _), group in groups.items() if kmers and len(group) > 1 and group[-1] >= first_new]
-    if not twins:
-        return
-    shown = "; ".join(f"{genomes[group[0]].label} and {genomes[group[-1]].label}" for group in twins[:TWINS_SHOWN])
-    if more := sum(len(group) - 1 for group in twins) - len(twins[:TWINS_SHOWN]):
-        shown += f"; {more:,} more copies"
-    advice = "keep one of each with `obikmer rebuild --drop`, or classify --by a value that they share"
-    yield f"some genomes have identical k-mers ({shown}), so `classify` will find their reads ambiguous; {advice}"
-
-
-def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:
-    parameters, kmers = snapshot.parameters, sum(snapshot.partition_sizes())
-    wanted = planned_partition_bits(kmers, parameters.minimizer_size, snapshot.stored_counts)
-    if wanted >= parameters.partition_bits + CROWDED_BITS:
-        problem = f"the index has outgrown p = {parameters.partition_bits}, which makes it slower and hungrier"
-        yield f"{problem}; run `obikmer rebuild -p {wanted} {snapshot.root}`"
+def summarise(
+    job: Job, request: BuildRequest, inputs: list[InputRead], min_counts: Sequence[int], tally: Tally
+) -> list[GenomeSummary]:
+    records, bases = [0] * len(request.labels), [0] * len(request.labels)
+    for read in inputs:
+        records[read.genome] += read.records
+        bases[read.genome] += read.bases
+    summaries = []
+    for number, label in enumerate(request.labels):
+        spectrum, kept = tally.spectrum(number), tally.kept(number)
+        summary = GenomeSummary(
+            label=label,
+            added=bool(request.genome_numbers[number] >= 0),
+            records=records[number],
+            bases=bases[number],
+            kmers_kept=kept,
+            dropped_by_entropy=tally.low_entropy(number),
+            dropped_by_bounds=sum(spectrum.values()) - kept,
+            max_count=max(spectrum, default=0),
+        )
+        bounds = [f"--min-count {min_counts[number]}"] if min_counts[number] > 1 else []
+        bounds += [f"--max-count {request.options.max_count}"] if request.options.max_count else []
+        for warning in _genome_warnings(summary, request.parameters.stored_size, " and ".join(bounds)):
+            job.warn(warning)
+        summaries.append(summary)
+    return summaries

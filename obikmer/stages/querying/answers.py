@@ -86,10 +86,10 @@ class GenomeAnswerer(Answerer):
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
         sequences = records.sequences() if self.echoes else []
-        for part in self._blocks(hits):
-            yield from self._answer(records.titles[part], sequences[part], hits[part])
+        for part in self.blocks(hits):
+            yield from self.block_answers(records.titles[part], sequences[part], hits[part])
 
-    def _blocks(self, hits: Hits) -> Iterator[slice]:
+    def blocks(self, hits: Hits) -> Iterator[slice]:
         """Few enough records that a value for each genome that matches, or for each window too, stays small."""
         for part in hits.blocks():
             if self.needs is Needs.TALLIES:
@@ -100,9 +100,9 @@ class GenomeAnswerer(Answerer):
                 yield slice(part.start + piece.start, part.start + piece.stop)
 
     @abc.abstractmethod
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]: ...
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]: ...
 
-    def _coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
+    def coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
         """For each genome that matches: itself, its records, its values, and the records' borders in those."""
         hits, records = replace(hits, vectors=hits.vectors.compacted()), matches.records()
         for genome in sorted(set(matches.genomes.tolist())):

@@ -12,7 +12,7 @@ from obikmer.formats.parsing import Chunk, Detail, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
-from obikmer.pipeline.stage import Progress, Stage
+from obikmer.pipeline.stage import InterleavingStage, Progress
 from obikmer.stages.reader import InputRead
 
 
@@ -36,11 +36,10 @@ def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) ->
             before, position = b"", 0
 
 
-class RecordReader(Stage):
+class RecordReader(InterleavingStage):
     """An item is a lane number with one input, or two that hold mates. Outputs are as `lane_by_lane` takes them."""
 
     parcel_pages = 64
-    _interleaves = True
 
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int

@@ -31,19 +31,18 @@ class Classifier(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
         super().__init__(labels, kmer_size)
-        self.lineages, self.min_fraction = lineages, min_fraction
-        ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in lineages or ()]
+        self.lineages, self.min_fraction = lineages or [], min_fraction
+        ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in self.lineages]
         self.by_lineage = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), np.intp)
 
     def header(self) -> bytes:
         return table_line(["id", "assignment", "kmer_total", "kmer_best"], "\t")
 
-    def _blocks(self, hits: Hits) -> Iterator[slice]:
+    def blocks(self, hits: Hits) -> Iterator[slice]:
         return dense_slices(len(hits), bitmap_words(len(self.labels)))
 
     def _lineage(self, first: int, least: int, greatest: int) -> str:
         """Winners share the ranks that the least and the greatest of their lineages share."""
-        assert self.lineages
         lineages = list(dict.fromkeys(self.lineages[genome] for genome in (first, least, greatest)))
         return lineages[0] if len(lineages) == 1 else common_ancestor(lineages) or AMBIGUOUS
 
@@ -63,7 +62,7 @@ class Classifier(GenomeAnswerer):
                 names[pattern] = name
         return names
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         best, winners = hits.winners()
         enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
         winners = winners.take(enough).spread(enough, len(hits)).compacted()

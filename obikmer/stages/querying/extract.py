@@ -15,7 +15,7 @@ class Extractor(Answerer):
     detail = Detail.TEXT
     echoes = True
 
-    def __init__(self, group: Mask | None, min_fraction: float, invert: bool) -> None:
+    def __init__(self, group: Mask | None, min_fraction: float, *, invert: bool) -> None:
         self.group, self.min_fraction, self.invert = group, min_fraction, invert
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:

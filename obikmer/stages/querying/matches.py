@@ -10,7 +10,7 @@ from obikmer.stages.querying.long_records import LongRecord
 
 
 class MatchAnswerer(GenomeAnswerer):
-    def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
+    def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
         self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
 
@@ -32,9 +32,9 @@ class MatchAnswerer(GenomeAnswerer):
             result = Match(result.length, result.kmer_total, result.kmer_found, result.kmer_matches, values)
         yield Answer(matches=[result])
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         results = self._results(hits, matches := hits.matches())
-        for genome, covered, values, borders in self._coverages(hits, matches) if self.with_coverage else ():
+        for genome, covered, values, borders in self.coverages(hits, matches) if self.with_coverage else ():
             for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
                 results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
         yield Answer(matches=results)

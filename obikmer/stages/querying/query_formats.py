@@ -22,7 +22,7 @@ from obikmer.stages.querying.long_records import LongRecord
 class FastaAnswerer(GenomeAnswerer):
     echoes = True
 
-    def __init__(self, labels: list[str], kmer_size: int, with_coverage: bool) -> None:
+    def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
         self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
         self.keys = [json_text(label) for label in labels]
@@ -70,19 +70,19 @@ class FastaAnswerer(GenomeAnswerer):
 
     def _coverage_members(self, hits: Hits, matches: Matches) -> list[bytes]:
         members: list[list[bytes]] = [[] for _ in range(len(hits))]
-        for genome, records, values, borders in self._coverages(hits, matches):
+        for genome, records, values, borders in self.coverages(hits, matches):
             text = side_by_side(digits(values), b",")
             text[borders[1:] - 1, -1] = ord("\n")
             for record, numbers in zip(records, squeezed(text).split(b"\n"), strict=False):
                 members[record].append(b"%b:[%b]" % (self.keys[genome], numbers))
         return [b',"coverage":{%b}' % b",".join(lists) for lists in members]
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         if self.with_coverage and len(hits) == 1:
             hits, only = replace(hits, vectors=hits.vectors.compacted()), np.zeros(1, np.intp)
             yield from self._in_pieces(titles[0], sequences, hits, lambda g: hits.coverage(g, only, self.kmer_size)[:1])
             return
-        matches, (ids, theirs) = hits.matches(), header_parts(titles, self.with_coverage)
+        matches, (ids, theirs) = hits.matches(), header_parts(titles, with_coverage=self.with_coverage)
         coverage = self._coverage_members(hits, matches) if self.with_coverage else b""
         lines = lines_of(
             b">", ids, self._tallies(hits, matches), coverage, theirs if any(theirs) else b"", b"}\n", sequences, b"\n"
@@ -94,10 +94,10 @@ class TsvAnswerer(GenomeAnswerer):
     def header(self) -> bytes:
         return table_line(["id", "length", "kmer_total", "kmer_found", *self.labels], "\t")
 
-    def _blocks(self, hits: Hits) -> Iterator[slice]:
+    def blocks(self, hits: Hits) -> Iterator[slice]:
         return dense_slices(len(hits), len(self.labels))
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         found = hits.found()
         numbers = separated(np.column_stack([hits.sizes, hits.totals, found, hits.match_matrix()]), b"\t")
         yield Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), matched_outcomes(found))
@@ -110,7 +110,7 @@ class BedAnswerer(GenomeAnswerer):
         super().__init__(labels, kmer_size)
         self.line_ends = [b"\t" + table_line([label], "\t") for label in labels]
 
-    def _answer(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         stretches = hits.stretches(self.kmer_size)
         ids, ends = picked(id_cells(titles), stretches[:, 0]), picked(self.line_ends, stretches[:, 3])
         yield Answer(

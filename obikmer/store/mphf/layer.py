@@ -56,19 +56,19 @@ class MphfLayer(Layer[KmerTable]):
 
     @cached_property
     def _unitigs(self) -> Unitigs:
-        (size, kmers, chunks), (descriptors, stream) = self._opened("unitigs", b"UNIT")
+        (size, kmers, chunks), (descriptors, stream) = self.open_file("unitigs", b"UNIT")
         return Unitigs(size, kmers, chunks, PackedArray(descriptors.view("<u8"), DESCRIPTOR_BITS), stream.view("<u8"))
 
     @cached_property
     def _mphf(self) -> BBHash:
-        level_words, bits, leftovers = (section.view("<u8") for section in self._opened("mphf", b"BBHA")[1])
+        level_words, bits, leftovers = (section.view("<u8") for section in self.open_file("mphf", b"BBHA")[1])
         return BBHash(level_words, BitVector(bits), leftovers)
 
     @cached_property
     def _evidence(self) -> Evidence:
         if self.record.evidence == "exact":
-            return ExactEvidence(self._unitigs, self._opened)
-        return FingerprintEvidence(self._opened)
+            return ExactEvidence(self._unitigs, self.open_file)
+        return FingerprintEvidence(self.open_file)
 
     def kmers(self) -> Words:
         return canonical(self._unitigs.forward_kmers(), self._unitigs.size)

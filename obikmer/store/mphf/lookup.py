@@ -71,7 +71,7 @@ class MphfLookup(Lookup[MphfLayer]):
     layer_type, bytes_per_letter, letters_per_layer = MphfLayer, 60, 1 << 14
 
     def _blank(self) -> Rows:
-        return blank_rows(1, len(self.snapshot.genomes), self.snapshot.parameters.with_counts)
+        return blank_rows(1, len(self.snapshot.genomes), with_counts=self.snapshot.parameters.with_counts)
 
     def _grouped(self, kmers: Words, borders: Ints) -> Vectors:
         """The vectors of canonical k-mers that are sorted by partition. Row 0, alone, is empty.
@@ -83,7 +83,7 @@ class MphfLookup(Lookup[MphfLayer]):
         rows, row_count = [self._blank()], 1
         for partition in np.flatnonzero(np.diff(borders)).tolist():
             part = slice(borders[partition], borders[partition + 1])
-            for found, vectors in search(self._layers(partition), kmers[part]):
+            for found, vectors in search(self.layers_in(partition), kmers[part]):
                 ids[part][found] = vectors.ids + row_count if len(vectors.rows) > 1 else row_count
                 rows.append(vectors.rows)
                 row_count += len(vectors.rows)
@@ -108,13 +108,9 @@ class MphfLookup(Lookup[MphfLayer]):
         """A false hit in one layer must not hide the true one in another, so each genome takes its maximum."""
         if len(layers) < 2:
             return self._search_until_found(layers, kmers)
-        best = None
-        for layer in layers:
-            found, slots = layer.find(kmers)
-            vectors = layer.stored_vectors.take(slots).spread(found, len(kmers))
-            best = vectors if best is None else best.combined(vectors, np.maximum)
-        assert best is not None
-        return [(np.arange(len(kmers)), best)]
+        finds = ((layer, *layer.find(kmers)) for layer in layers)
+        by_layer = (layer.stored_vectors.take(slots).spread(found, len(kmers)) for layer, found, slots in finds)
+        return [(np.arange(len(kmers)), functools.reduce(lambda best, own: best.combined(own, np.maximum), by_layer))]
 
     def loose(self, kmers: Words) -> Vectors:
         parameters = self.snapshot.parameters

@@ -36,8 +36,8 @@ class TileLayer(Layer[TileTable]):
 
     @cached_property
     def file(self) -> TileFile:
-        data, path, record = self._mapped("tiles")
-        unverified = self._unverified.setdefault(path, set(block_numbers(record.size)))
+        data, path, record = self.mapped("tiles")
+        unverified = self.unverified.setdefault(path, set(block_numbers(record.size)))
         return TileFile(MappedFile(data, path, record, unverified), TileShape.of(self.snapshot.parameters))
 
     def unpacked_bytes(self) -> int:

@@ -73,7 +73,7 @@ class TileLookup(Lookup[TileLayer]):
 
     def _new_rows(self, needs: Needs) -> _Rows:
         with_counts = needs is Needs.COUNTS and self.snapshot.parameters.with_counts
-        rows = _Rows([blank_rows(1, len(self.snapshot.genomes), with_counts)], with_counts)
+        rows = _Rows([blank_rows(1, len(self.snapshot.genomes), with_counts=with_counts)], with_counts=with_counts)
         if self._is_uniform(rows):
             rows.numbers(Vectors.uniform(1, PresencePatterns.of_members(np.arange(2), np.zeros(1, np.uint32), 1)))
         return rows
@@ -92,7 +92,7 @@ class TileLookup(Lookup[TileLayer]):
             first = int(np.searchsorted(borders, start, "right")) - 1
             stop = min(start + BLOCK_SUPERKMERS, int(borders[min(first + most, len(numbers))]))
             last = int(np.searchsorted(borders, stop))
-            stacks = [self._layers(number) for number in numbers[first:last]]
+            stacks = [self.layers_in(number) for number in numbers[first:last]]
             yield slice(start, stop), stacks, borders[first : last + 1].clip(start, stop) - start
             start = stop
 

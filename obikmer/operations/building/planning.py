@@ -1,0 +1,78 @@
+"""Step 2: decide what the options left open, which is the number of partitions and `--min-count auto`."""
+
+from collections.abc import Sequence
+
+import msgspec
+from msgspec import Struct
+
+from obikmer.kernels.counting.spectra import Spectrum
+from obikmer.kernels.counting.tally import Tally
+from obikmer.kernels.parameters import Parameters, planned_partition_bits
+from obikmer.operations.building.request import BuildRequest
+from obikmer.operations.job import Job
+from obikmer.pipeline.stage import run_in_process
+from obikmer.stages.count import Counting, Survey
+from obikmer.stages.dereplicate import BinRange, Dereplicate, bin_ranges
+from obikmer.store.scatter_files import BIN_BITS, BINS, Run
+
+
+class Forecast(msgspec.Struct, frozen=True):
+    """About how many k-mers, and how many non-zero counts of several genomes, some run files will give."""
+
+    kmers: int
+    counts: int
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], counting: Counting) -> "Forecast":
+        """One fixed bin stands for all."""
+        sample = [BinRange(runs, range(1), BIN_BITS)] if runs else []
+        results = list(run_in_process(sample, [Dereplicate(counting.memory_bytes), Survey(counting)]))
+        counts = sum(tally.all_kept() for _, tally in results)
+        return cls(
+            BINS * sum(kmers for kmers, _ in results),
+            BINS * counts * (counting.parameters.with_counts and counting.genomes > 1),
+        )
+
+    def partition_bits(self, parameters: Parameters) -> int:
+        return planned_partition_bits(self.kmers, parameters.minimizer_size, self.counts)
+
+
+class Plan(Struct, frozen=True, tag=True):
+    """`min_counts` has each genome's least count. The forecast says how many workers the memory allows."""
+
+    partition_bits: int
+    min_counts: list[int]
+    forecast: Forecast
+
+
+def _valleys(job: Job, request: BuildRequest, files: list[Run]) -> list[int]:
+    """Count everything once, for the valley of each genome's exact spectrum."""
+    ranges, workers = bin_ranges(files, BIN_BITS), job.workers()
+    memory = job.share(workers) // 2
+    stages = [Dereplicate(memory), Survey(request.counting(request.stated_min_counts, memory))]
+    total = Tally.zero()
+    with job.phase("count for the spectrum", len(ranges)) as phase:
+        for _, tally in job.run(ranges, stages, workers, phase.notice):
+            total += tally
+            phase.advance()
+    return [Spectrum.of(total.spectrum(genome)).valley or 1 for genome in range(len(request.labels))]
+
+
+def make_plan(job: Job, request: BuildRequest, files: list[Run]) -> Plan:
+    needs_spectra = request.options.min_count == "auto" and not request.histogram
+    min_counts = _valleys(job, request, files) if needs_spectra else request.stated_min_counts
+    with job.phase("sample", None):
+        forecast = Forecast.of(files, request.counting(min_counts, job.own_memory // 2))
+    bits = request.stated_partition_bits
+    return Plan(forecast.partition_bits(request.parameters) if bits is None else bits, min_counts, forecast)
+
+
+def report_automatic_counts(job: Job, request: BuildRequest, plan: Plan) -> None:
+    if request.options.min_count != "auto":
+        return
+    for label, least in zip(request.labels, plan.min_counts, strict=True):
+        if least > 1:
+            job.reporter.info(f"{label}: --min-count auto is {least}, the valley of its spectrum")
+        else:
+            cause = f"{request.options.histogram or 'its spectrum'} has no valley (an assembly, or low coverage)"
+            job.warn(f"{label}: {cause}, so --min-count auto keeps everything")
