@@ -1,4 +1,4 @@
-"""Speed, memory, size and accuracy, each beside its peer. Run `python -m benchmarks --help`."""
+"""Speed, memory, size and accuracy, each beside its peer. ScatterFile `python -m benchmarks --help`."""
 
 from obikmer.cli.startup import load_numpy
 

@@ -36,7 +36,7 @@ class Result:
 
 
 def cli(*arguments, status=0):
-    """Run a command in this process, and require an exit status unless that is None."""
+    """ScatterFile a command in this process, and require an exit status unless that is None."""
     out, err = io.TextIOWrapper(io.BytesIO(), encoding="utf-8"), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         found = run([str(argument) for argument in arguments])
@@ -46,7 +46,7 @@ def cli(*arguments, status=0):
 
 
 def shell(script, status=0, **options):
-    """Run bash, in which `obikmer` is the launcher of this checkout."""
+    """ScatterFile bash, in which `obikmer` is the launcher of this checkout."""
     prelude = f'set -e -o pipefail; obikmer() {{ "{COMMAND[0]}" "{COMMAND[1]}" "$@"; }}\n'
     done = subprocess.run(["bash", "-c", prelude + script], capture_output=True, timeout=120, **options)
     assert done.returncode == status, done.stderr.decode()

@@ -154,10 +154,10 @@ def letters(number, bases):
 def tile_content(folder, layer, parameters):
     size, record = parameters["stored_size"], layer["files"]["tiles"]
     assert record["blocks"] == f"{zlib.crc32((folder / record['name']).read_bytes()):08x}"
-    (slots, tiles, _, loose, bucket_bits, flank_bits), parts = unframed(folder, record, b"TILE")
+    (slots, tiles, _, loose, prefix_bits, flank_bits), parts = unframed(folder, record, b"TILE")
     reach = (size - parameters["minimizer_size"]) // 2
     hash_bits, kmers, heavy, starts = 2 * (size - reach), [], [], []
-    rest_bits, directory = hash_bits - bucket_bits - 8, packed(parts[0], tiles.bit_length(), 2**bucket_bits + 1)
+    rest_bits, directory = hash_bits - prefix_bits - 8, packed(parts[0], tiles.bit_length(), 2**prefix_bits + 1)
     for tile, (fields, length) in enumerate(
         zip(packed(parts[2], 4 + rest_bits + flank_bits, tiles), packed(parts[3], 4, tiles), strict=True)
     ):

@@ -86,8 +86,8 @@ def test_bucket_files_and_counting_passes_give_the_same_bytes(m, p, layout):
     obikmer.build("roomy", samples, options, resources=resources)
     with (
         tiny_buffers(2000),
-        mock.patch.multiple(dereplicate, BYTES_PER_ROW=2_000_000, HELD_SHARE=100_000),
-        mock.patch("obikmer.stages.count.BYTES_PER_KMER", 150_000),
+        mock.patch.multiple(dereplicate, BYTES_PER_SUPERKMER=2_000_000, HELD_SHARE=100_000),
+        mock.patch("obikmer.stages.count.COUNTING_BYTES_PER_KMER", 150_000),
         mock.patch.object(dereplicate, "write_buckets", wraps=dereplicate.write_buckets) as spilled,
     ):
         obikmer.build("tight", samples, options, resources=resources)
@@ -166,14 +166,14 @@ def test_a_superkmer_seen_more_than_2_to_the_24_times():
 
 def superkmers_seen(times):
     """Pretend that each super-kmer that scatter wrote was there many times."""
-    original = dereplicate.Run.read
+    original = dereplicate.ScatterFile.read
 
     def read(run, blocks):
         superkmers = original(run, blocks)
         superkmers.counts[:] = times
         return superkmers
 
-    return mock.patch.object(dereplicate.Run, "read", read)
+    return mock.patch.object(dereplicate.ScatterFile, "read", read)
 
 
 def test_a_count_past_24_bits_continues_in_another_record():

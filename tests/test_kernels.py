@@ -15,7 +15,7 @@ from obikmer.kernels.arrays.bbhash import BBHash, _occupancy
 from obikmer.kernels.arrays.bitpack import PackedArray
 from obikmer.kernels.arrays.hashing import murmur3, splitmix, unsplitmix
 from obikmer.kernels.kmers.encoding import Strands, base_codes, normalise, page_kmers, reverse_complement
-from obikmer.kernels.kmers.entropy import word_scores, word_sizes
+from obikmer.kernels.kmers.entropy import motif_scores, motif_sizes
 from obikmer.kernels.kmers.entropy_filter import low_entropy
 from obikmer.kernels.kmers.minimizers import minimizer_hashes
 from obikmer.kernels.unitigs.ordering import order_unitigs
@@ -60,7 +60,7 @@ def test_minimizer_hashes():
 
 def scores(words):
     size = len(words[0])
-    return np.min([word_scores(encode_kmers(words), size, w) for w in word_sizes(size, 6)], axis=0).tolist()
+    return np.min([motif_scores(encode_kmers(words), size, w) for w in motif_sizes(size, 6)], axis=0).tolist()
 
 
 def test_known_entropies():

@@ -201,7 +201,7 @@ def test_check_finds_tiles_out_of_order_behind_right_checksums(pair):
     def reversed_order(table):
         right = chaining.arrange(table)
         wrong = right.tiles.take(np.arange(len(right.tiles))[::-1])
-        return chaining.Arrangement(wrong, right.loose, right.loose_borders, right.vectors)
+        return chaining.StoredOrder(wrong, right.loose, right.loose_borders, right.vectors)
 
     with mock.patch.object(tile_layer, "arrange", reversed_order):
         cli("index", "-t1", "-o", "wrong", "a.fa")

@@ -321,7 +321,7 @@ def test_a_newer_format_is_named(base):
 def test_memory_errors_name_the_option_and_the_build_resumes_with_more():
     command = ["index", "-p0", "-o", "idx", fasta("a.fa", dna(20_000, 1))]
     assert "--max-memory 50M is too little" in cli(*command, "--max-memory", "50M", status=1).err
-    with mock.patch("obikmer.store.memory.BYTES_PER_KMER", 20_000):
+    with mock.patch("obikmer.store.memory.BUILDING_BYTES_PER_KMER", 20_000):
         assert "raise --max-memory, or raise -p" in cli(*command, "--max-memory", "400M", status=1).err
         assert "resuming" in cli(*command, "--max-memory", "1G").err
     assert info("idx")["kmers"] == 20_000 - 30
@@ -330,7 +330,7 @@ def test_memory_errors_name_the_option_and_the_build_resumes_with_more():
 def test_a_partition_past_its_share_gets_fewer_workers():
     fasta("a.fa", dna(20_000, 1))
     with (
-        mock.patch("obikmer.store.memory.BYTES_PER_KMER", 20_000),
+        mock.patch("obikmer.store.memory.BUILDING_BYTES_PER_KMER", 20_000),
         mock.patch("obikmer.operations.building.indexing.UNEVENNESS", 0),
     ):
         assert "going on with 1 worker" in cli("index", "-t2", "-p1", "--max-memory", "400M", "-o", "idx", "a.fa").err

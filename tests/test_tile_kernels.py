@@ -73,13 +73,13 @@ def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
     expected = oracle.tiles(kmers, m)
     for tiles in (uniform(cut(sequence, parameters)).distinct().kmers, tiles_of_kmers(encode_kmers(kmers), parameters)):
         with tiny_buffers(), mock.patch("obikmer.kernels.tiles.chaining.MAX_TILES", 3):
-            arrangement = arrange(uniform(tiles))
+            stored = arrange(uniform(tiles))
         found = {}
-        for tile in filter(None, spelled(arrangement.tiles.take(np.flatnonzero(arrangement.tiles.lengths)))):
+        for tile in filter(None, spelled(stored.tiles.take(np.flatnonzero(stored.tiles.lengths)))):
             found.setdefault(tile[0][0], []).append([place[1:] for place in tile])
         assert found == {anchor: own for anchor, own in expected.items() if len(own) <= 3}
         heavy = [sum(map(len, own)) for own in expected.values() if len(own) > 3]
-        assert sorted(np.diff(arrangement.loose_borders).tolist()) == sorted(heavy) and (heavy or size - m < 4)
+        assert sorted(np.diff(stored.loose_borders).tolist()) == sorted(heavy) and (heavy or size - m < 4)
 
 
 @pytest.mark.parametrize(("size", "m"), [(4, 3), (7, 3), (11, 9), (16, 5), (21, 13), (30, 13), (31, 3), (31, 13)])
@@ -114,4 +114,4 @@ def test_dereplication_is_exact_even_when_hashes_collide():
         found = superkmers.dereplicate(given)
     counted = sorted(zip(map(tuple, found.rows.tolist()), found.counts.tolist(), strict=True))
     assert counted == sorted(Counter(map(tuple, rows.tolist())).items())
-    assert (np.diff(superkmers.row_routes(found.rows).astype(int)) >= 0).all()
+    assert (np.diff(superkmers.superkmer_routes(found.rows).astype(int)) >= 0).all()

@@ -28,7 +28,7 @@ RESOURCES = """\
   --max-memory SIZE         For all processes together, as 2G or 500M (default: 80% of free).
   --tmp-dir DIR             Where bulky temporary files go."""
 CLUSTER = """\
-  --scheduler ADDRESS       Run on this Dask cluster, which must share our file system."""
+  --scheduler ADDRESS       ScatterFile on this Dask cluster, which must share our file system."""
 SIZES = """\
   -k, --kmer-size K         Odd, 11 to 31 (default: 31).
   -m, --minimizer-size M    Odd, from 3 to below k (default: 13).
@@ -48,9 +48,9 @@ SETS = """\
 SEL = "SEL is an exact label, else key=value on the metadata, else a glob. Repeat an option to add more."
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(token: str, known: Iterable[str]) -> str:
     known = list(known)
-    close = [name for name in known if name.startswith(word)] or difflib.get_close_matches(word, known, 1)
+    close = [name for name in known if name.startswith(token)] or difflib.get_close_matches(token, known, 1)
     return f"; did you mean {' or '.join(close)}?" if close else ""
 
 
@@ -115,26 +115,28 @@ def _split(command: str, usage: str, argv: Sequence[str]) -> tuple[list[tuple[st
         for spelling in filter(None, (short, long))
     }
     options: list[tuple[str, str | None]] = []
-    words, positional = list(reversed(argv)), []
-    while words and (word := words.pop()) != "--":
-        if word == "-" or not word.startswith("-"):
-            positional.append(word)
+    tokens, positional = list(reversed(argv)), []
+    while tokens and (token := tokens.pop()) != "--":
+        if token == "-" or not token.startswith("-"):
+            positional.append(token)
             continue
-        spelling, attached, value = word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
+        spelling, attached, value = (
+            token.partition("=") if token.startswith("--") else (token[:2], token[2:], token[2:])
+        )
         if spelling not in known:
             advice = suggestion(spelling, known) or f"; see `obikmer {command} --help`"
             raise UsageError(f"{command} has no option {spelling}{advice}")
         name, takes_value = known[spelling]
         if takes_value and not attached:
-            value = words.pop() if words and words[-1] not in known else ""
+            value = tokens.pop() if tokens and tokens[-1] not in known else ""
         if takes_value and not value:
             raise UsageError(f"{spelling} needs a value")
         if attached and not takes_value:
-            if word.startswith("--"):
+            if token.startswith("--"):
                 raise UsageError(f"{spelling} takes no value")
-            words.append(f"-{value}")
+            tokens.append(f"-{value}")
         options.append((name, value if takes_value else None))
-    return options, positional + words[::-1]
+    return options, positional + tokens[::-1]
 
 
 def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
@@ -151,7 +153,7 @@ def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
     # docopt matches the shape; the values are put back afterwards, so that one may start with a dash.
     values = [value for _, value in options if value is not None] + positional
     numbers = map(str, range(len(values)))
-    shape = [word for name, value in options for word in ([name] if value is None else [name, next(numbers)])]
+    shape = [token for name, value in options for token in ([name] if value is None else [name, next(numbers)])]
     try:
         parsed = docopt.docopt(usage, [command, *shape, *numbers], default_help=False)
     except docopt.DocoptExit:

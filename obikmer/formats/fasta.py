@@ -64,12 +64,12 @@ class FastaParser(Parser):
         if len(longest) > self.limits.line_bytes or not longest.endswith(b"\n"):
             self.begin_record(longest, block.count(b"\n", 0, block.find(b">" + longest)))
         self.letters.append(b">".join(sequences[1:]).translate(RECORD_MARK_TO_LINE_FEED, WHITE_SPACE))
-        self.chunk.records += len(titles) - 1
+        self.parsed.records += len(titles) - 1
         if self.detail >= Detail.TITLES:
-            self.chunk.titles += titles
+            self.parsed.titles += titles
         if self.detail is Detail.TEXT:
             starts = [title.start() for title in TITLE.finditer(block)]
-            self.chunk.texts += [text[start:stop] for start, stop in itertools.pairwise(starts)]
+            self.parsed.texts += [text[start:stop] for start, stop in itertools.pairwise(starts)]
             self.keep_text(text[starts[-1] :])
         if block.count(b"\n>") + block.startswith(b">") < len(titles) and (found := TITLE_AFTER_LETTERS.search(block)):
             line = self.line + block.count(b"\n", 0, found.start())

@@ -70,12 +70,12 @@ class FastqParser(Parser):
         if np.count_nonzero(letters <= SPACE) != count + returns:
             return 0
         self.letters.append(letters.tobytes().replace(b"\r", b"") if returns else letters.tobytes())
-        self.chunk.records += count
+        self.parsed.records += count
         if self.detail >= Detail.TITLES:
-            self.chunk.titles += _cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
+            self.parsed.titles += _cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
         if self.detail is Detail.TEXT:
             spans = zip((starts[:count] + start).tolist(), (quality[:count] + start + 1).tolist(), strict=True)
-            self.chunk.texts += [block[first:stop] for first, stop in spans]
+            self.parsed.texts += [block[first:stop] for first, stop in spans]
         self.line += 4 * count
         return int(quality[count - 1]) + 1
 

@@ -20,8 +20,8 @@ def _whole_numbers(words: list[str]) -> list[int]:
     return [int(value) for value in values if value.denominator == 1]
 
 
-def read_histogram(path: PathLike, size: int) -> Spectrum:
-    """Read rows of `count k-mers`, with ntCard's `F1` and `F0` rows, or its compact `k f n` rows for k = `size`."""
+def read_histogram(path: PathLike, k: int) -> Spectrum:
+    """Read rows of `count k-mers`, with ntCard's `F1` and `F0` rows, or its compact `k f n` rows for k = `k`."""
     name, text = read_text(path)
     kmers: dict[int, int] = {}
     moments: dict[str, int] = {}
@@ -37,8 +37,8 @@ def read_histogram(path: PathLike, size: int) -> Spectrum:
         elif words[0].upper() in ("F0", "F1") and len(words) == 2 and numbers:
             moments[words[0].upper()] = numbers[0]
         elif len(numbers) == len(words) == 2 + compact:
-            sizes.add(numbers[0] if compact else size)
-            if compact and numbers[0] != size:
+            sizes.add(numbers[0] if compact else k)
+            if compact and numbers[0] != k:
                 continue
             if numbers[-2] in kmers:
                 raise InputError(f"{name}, line {line}: a second row for the count {numbers[-2]}")
@@ -48,8 +48,8 @@ def read_histogram(path: PathLike, size: int) -> Spectrum:
             raise InputError(f"{name}, line {line}: expected {expected} as whole numbers, found {row[:40]!r}")
     if not sizes:
         raise InputError(f"{name}: expected a histogram of ntCard, KMC or Jellyfish, found no row of counts")
-    if size not in sizes:
-        raise InputError(f"{name}: this histogram is for k = {', '.join(map(str, sorted(sizes)))}, not for {size}")
+    if k not in sizes:
+        raise InputError(f"{name}: this histogram is for k = {', '.join(map(str, sorted(sizes)))}, not for {k}")
     return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"))
 
 

@@ -21,7 +21,11 @@ def id_cells(titles: list[bytes]) -> list[bytes]:
 
 
 def lines_of(*columns: Sequence[bytes] | bytes) -> bytes:
-    """Interleave lists and constants; one `join` is far faster than formatting line by line."""
+    """Interleave lists and constants; one `join` is far faster than formatting line by line.
+
+    >>> lines_of(b">", [b"a", b"b"], b" ", [b"1", b"2"], b";")
+    b'>a 1;>b 2;'
+    """
     count = next(len(column) for column in columns if not isinstance(column, bytes))
     merged: list[Sequence[bytes] | bytes] = []
     for column in filter(None, columns):

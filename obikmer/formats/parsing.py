@@ -27,8 +27,8 @@ class ReadLimits(Struct, frozen=True):
     read_ahead: bool = False
 
 
-class Chunk(Struct):
-    """A stretch of the records of a file. A record may begin in one chunk and end in a later one.
+class ParsedText(Struct):
+    """A stretch of the records of a file. A record may begin in one such stretch and end in a later one.
 
     Attributes:
         letters: the sequences without white space, with a line feed after each record that ends here.
@@ -60,7 +60,7 @@ class Parser(abc.ABC):
         self.warnings: dict[str, str] = {}
         self.letters: list[bytes] = []
         self._text: list[bytes] = []
-        self.chunk = Chunk()
+        self.parsed = ParsedText()
 
     @abc.abstractmethod
     def parse(self, block: bytes) -> None:
@@ -70,13 +70,13 @@ class Parser(abc.ABC):
     def close(self) -> None:
         """The input has ended."""
 
-    def take_chunk(self) -> Chunk:
-        chunk, self.chunk = self.chunk, Chunk()
-        chunk.letters, self.letters = b"".join(self.letters), []
+    def take_parsed(self) -> ParsedText:
+        parsed, self.parsed = self.parsed, ParsedText()
+        parsed.letters, self.letters = b"".join(self.letters), []
         if self.detail is Detail.TEXT:
-            chunk.texts.append(b"".join(self._text))
+            parsed.texts.append(b"".join(self._text))
             self._text = []
-        return chunk
+        return parsed
 
     def error(self, problem: str, lines_ahead: int = 0) -> InputError:
         return InputError(f"{self.name}, line {self.line + lines_ahead}: {problem}")
@@ -87,7 +87,7 @@ class Parser(abc.ABC):
             limit = f"{self.limits.line_bytes / 2**20:g} MB"
             raise self.error(f"the title line is longer than {limit}; expected a line end before that", lines_ahead)
         if self.detail >= Detail.TITLES:
-            self.chunk.titles.append(title)
+            self.parsed.titles.append(title)
 
     def keep_text(self, text: bytes) -> None:
         if self.detail is Detail.TEXT:
@@ -95,7 +95,7 @@ class Parser(abc.ABC):
 
     def end_record(self) -> None:
         self.letters.append(b"\n")
-        self.chunk.records += 1
+        self.parsed.records += 1
         if self.detail is Detail.TEXT:
-            self.chunk.texts.append(b"".join(self._text))
+            self.parsed.texts.append(b"".join(self._text))
             self._text = []

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct
 
 from obikmer.errors import InputError
-from obikmer.formats.parsing import Chunk, shown
+from obikmer.formats.parsing import ParsedText, shown
 from obikmer.formats.titles import record_ids
 
 MATE_SUFFIX = re.compile(rb"[/._][12]$")
@@ -36,44 +36,46 @@ class Fragment(Struct, frozen=True):
     title: bytes | None = None
 
 
-def _sliced(chunk: Chunk, size: int) -> Iterator[Chunk]:
-    """A chunk as several of at most `size` letters. The titles all come with the first."""
-    if len(chunk.letters) <= size:
-        yield chunk
+def _sliced(parsed: ParsedText, size: int) -> Iterator[ParsedText]:
+    """A parsed text as several of at most `size` letters. The titles all come with the first."""
+    if len(parsed.letters) <= size:
+        yield parsed
         return
     done = 0
-    for start in range(0, len(chunk.letters), size):
-        letters = chunk.letters[start : start + size]
+    for start in range(0, len(parsed.letters), size):
+        letters = parsed.letters[start : start + size]
         records = letters.count(b"\n")
-        unfinished = chunk.texts[-1:] if start + size >= len(chunk.letters) else [b""] * bool(chunk.texts)
-        yield Chunk(letters, records, [] if start else chunk.titles, chunk.texts[done : done + records] + unfinished)
+        unfinished = parsed.texts[-1:] if start + size >= len(parsed.letters) else [b""] * bool(parsed.texts)
+        yield ParsedText(
+            letters, records, [] if start else parsed.titles, parsed.texts[done : done + records] + unfinished
+        )
         done += records
 
 
-def whole_records(chunks: Iterable[Chunk], longest: int = sys.maxsize) -> Iterator[Records | Fragment]:
-    """The records that end in each chunk; one much longer than `longest` comes in fragments.
+def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize) -> Iterator[Records | Fragment]:
+    """The records that end in each parsed text; one much longer than `longest` comes in fragments.
 
     An empty batch means that the input has stalled.
     """
     letters, text = bytearray(), bytearray()
     titles: list[bytes] = []
     fragmented = False
-    for chunk in (piece for whole in chunks for piece in _sliced(whole, longest)):
-        titles += chunk.titles
-        texts, start, end = chunk.texts, 0, chunk.letters.rfind(b"\n") + 1
-        if chunk.records:
+    for parsed in (piece for whole in parsed_texts for piece in _sliced(whole, longest)):
+        titles += parsed.titles
+        texts, start, end = parsed.texts, 0, parsed.letters.rfind(b"\n") + 1
+        if parsed.records:
             texts = [b"".join([text, texts[0]]), *texts[1:]] if texts else []
             if fragmented:
-                start = chunk.letters.find(b"\n") + 1
-                yield Fragment(b"".join([letters, chunk.letters[: start - 1]]), b"".join(texts[:1]), titles[0])
+                start = parsed.letters.find(b"\n") + 1
+                yield Fragment(b"".join([letters, parsed.letters[: start - 1]]), b"".join(texts[:1]), titles[0])
                 letters.clear()
             if start < end:
-                whole = b"".join([letters, chunk.letters[start:end]])
-                yield Records(whole, titles[fragmented : chunk.records], texts[fragmented:-1])
-            letters, text, titles, fragmented = bytearray(), bytearray(), titles[chunk.records :], False
-        elif chunk == Chunk():
+                whole = b"".join([letters, parsed.letters[start:end]])
+                yield Records(whole, titles[fragmented : parsed.records], texts[fragmented:-1])
+            letters, text, titles, fragmented = bytearray(), bytearray(), titles[parsed.records :], False
+        elif parsed == ParsedText():
             yield Records()
-        letters += chunk.letters[end:]
+        letters += parsed.letters[end:]
         text += b"".join(texts[-1:])
         if max(len(letters), len(text) // 4) >= longest:
             yield Fragment(bytes(letters), bytes(text))
@@ -107,16 +109,16 @@ def _joined(batches: list[Records]) -> Records:
     return joined
 
 
-def _unfragmented(chunks: Iterable[Chunk]) -> Iterator[Records]:
-    return (batch for batch in whole_records(chunks) if isinstance(batch, Records))
+def _unfragmented(parsed_texts: Iterable[ParsedText]) -> Iterator[Records]:
+    return (batch for batch in whole_records(parsed_texts) if isinstance(batch, Records))
 
 
-def _one_by_one(chunks: Iterable[Chunk]) -> Iterator[tuple[bytes, bytes, bytes]]:
-    for batch in _unfragmented(chunks):
+def _one_by_one(parsed_texts: Iterable[ParsedText]) -> Iterator[tuple[bytes, bytes, bytes]]:
+    for batch in _unfragmented(parsed_texts):
         yield from zip(batch.titles, batch.sequences(), batch.texts, strict=True)
 
 
-def paired(reads: Iterable[Chunk], mates: Iterable[Chunk], names: tuple[str, str]) -> Iterator[Records]:
+def paired(reads: Iterable[ParsedText], mates: Iterable[ParsedText], names: tuple[str, str]) -> Iterator[Records]:
     """Each pair as one record, with a break between its two sequences."""
     remaining, number = _one_by_one(mates), 0
     out_of_step = f"{names[0]} and {names[1]} are out of step"

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.compression import Warn, decompressed, peek
-from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.parsing import Detail, ParsedText, ReadLimits
 from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
 from obikmer.formats.sources import Descriptors, InputFile, RawStream, describe, files_under, input_mode, read_ahead
 from obikmer.formats.text import as_utf8, whole_lines
@@ -20,7 +20,7 @@ SKIPPED_SHOWN = 5
 
 
 class SequenceFile:
-    """Iterates once over the chunks of an input. An empty chunk means that the input has stalled."""
+    """Iterates once over the parsed texts of an input. An empty one means that the input has stalled."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class SequenceFile:
         refuse_foreign(head.removeprefix(b"\xef\xbb\xbf"), self.name)
         return find_first_record(whole_lines(blocks, self.limits.line_bytes), self.name)
 
-    def __iter__(self) -> Iterator[Chunk]:
+    def __iter__(self) -> Iterator[ParsedText]:
         opening = self.open()
         if not opening.parser:
             self.warnings.append(f"{self.name} is empty: it holds no records")
@@ -54,22 +54,22 @@ class SequenceFile:
         parser = opening.parser(self.name, self.detail, self.limits, opening.first_line)
         for block in opening.blocks:
             if not block:
-                yield Chunk()
+                yield ParsedText()
                 continue
             parser.parse(block)
-            if (chunk := self._counted(parser.take_chunk())) != Chunk():
-                yield chunk
+            if (parsed := self._counted(parser.take_parsed())) != ParsedText():
+                yield parsed
         parser.close()
-        yield self._counted(parser.take_chunk())
+        yield self._counted(parser.take_parsed())
         if len(self._sample.translate(None, PROTEIN_LETTERS)) < 0.9 * len(self._sample):
             parser.warnings["protein"] = f"{self.name} looks like protein, not DNA or RNA; only ACGTU count as bases"
         self.warnings += parser.warnings.values()
 
-    def _counted(self, chunk: Chunk) -> Chunk:
-        self.records += chunk.records
-        self.bases += len(chunk.letters) - chunk.records
-        self._sample += chunk.letters[: PROTEIN_SAMPLE - len(self._sample)]
-        return chunk
+    def _counted(self, parsed: ParsedText) -> ParsedText:
+        self.records += parsed.records
+        self.bases += len(parsed.letters) - parsed.records
+        self._sample += parsed.letters[: PROTEIN_SAMPLE - len(self._sample)]
+        return parsed
 
 
 def _holds_sequence(path: str) -> bool:

@@ -15,22 +15,22 @@ import numpy as np
 
 from obikmer.kernels.arrays.idioms import split_runs
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers.packed import SuperKmers, row_lengths
+from obikmer.kernels.superkmers.packed import SuperKmers, superkmer_lengths
 
 VERSION = 1
 MAX_HEADER_COUNT = (1 << 24) - 1
 
 
-def encode_block(superkmers: SuperKmers, size: int) -> tuple[bytes, int]:
+def encode_block(superkmers: SuperKmers, k: int) -> tuple[bytes, int]:
     """A block, and its number of records. A count past 24 bits continues in the next record."""
     counts = superkmers.counts.view(np.intp)
     source, _, counts = split_runs(np.zeros_like(counts), counts, MAX_HEADER_COUNT)
-    rows = superkmers.rows[source]
-    lengths = row_lengths(rows)
-    packed = rows.astype(">u8").view(np.uint8)
-    payload = packed[np.arange(packed.shape[1]) < (lengths[:, None] + size + 2) // 4].tobytes()
-    block = struct.pack("<II", len(rows), len(payload)) + (counts << 8 | lengths).astype("<u4").tobytes() + payload
-    return block + bytes(-len(block) % 8), len(rows)
+    packed = superkmers.packed[source]
+    lengths = superkmer_lengths(packed)
+    quads = packed.astype(">u8").view(np.uint8)  # four bases a byte
+    payload = quads[np.arange(quads.shape[1]) < (lengths[:, None] + k + 2) // 4].tobytes()
+    block = struct.pack("<II", len(packed), len(payload)) + (counts << 8 | lengths).astype("<u4").tobytes() + payload
+    return block + bytes(-len(block) % 8), len(packed)
 
 
 class SuperKmerWriter:

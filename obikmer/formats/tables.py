@@ -83,7 +83,7 @@ def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, s
     raise InputError(f"{file.name}: expected text in UTF-8, UTF-16 or Windows-1252, found binary data")
 
 
-class Table(Struct, frozen=True):
+class TextTable(Struct, frozen=True):
     """`rows` holds (line number, one cell per column). Cells are text, without their surrounding spaces."""
 
     name: str
@@ -140,7 +140,7 @@ def _refuse_open_quote(text: str, delimiter: str, name: str) -> None:
         raise InputError(f"{name}, line {line}: a quote opens here and never closes")
 
 
-def read_table(path: PathLike, keys: Sequence[str], warn: Warn) -> Table:
+def read_table(path: PathLike, keys: Sequence[str], warn: Warn) -> TextTable:
     """Read a table whose header should name one of `keys`. Lines above the header are a title."""
     name, text = read_text(path, warn)
     delimiters = DELIMITERS
@@ -156,7 +156,7 @@ def read_table(path: PathLike, keys: Sequence[str], warn: Warn) -> Table:
     named = [position for position, column in enumerate(header) if column]
     if not header[0] and not ranks[delimiter][0] and any(cells[0] for _, cells in body):
         named.insert(0, 0)  # R and pandas leave the column of row names unnamed
-    table = Table(name, [" ".join(header[position].split()) for position in named], [])
+    table = TextTable(name, [" ".join(header[position].split()) for position in named], [])
     for position, column in enumerate(table.columns):
         if table.find(column_key(column)) != position:
             raise table.error(header_line, f"the header has two columns named {column!r}")

@@ -1,4 +1,8 @@
-"""Text made as arrays: each line is a row of bytes, padded with zeros that are removed at the end."""
+"""Text made as arrays: each line is a row of bytes, padded with zeros that are removed at the end.
+
+>>> squeezed(side_by_side(b"n=", digits(np.array([7, 120])), b";"))
+b'n=7;n=120;'
+"""
 
 import numpy as np
 from msgspec import Struct
@@ -46,12 +50,12 @@ def interleaved(heads: Bytes, bodies: Bytes, body_lengths: Ints) -> bytes:
     return squeezed(text)
 
 
-class Text(Struct, frozen=True):
+class TextBlock(Struct, frozen=True):
     """Output, and how many lines or records it has. As an array it travels in shared memory without a pickle."""
 
     data: np.ndarray
     count: int
 
     @classmethod
-    def of(cls, data: bytes, count: int) -> "Text":
+    def of(cls, data: bytes, count: int) -> "TextBlock":
         return cls(np.frombuffer(data, np.uint8), count)

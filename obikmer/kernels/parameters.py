@@ -8,8 +8,8 @@ from obikmer.errors import UsageError
 
 ROUTE_BITS = 14
 MAX_COUNT = 2**32 - 1
-MIN_WORD_SIZE = 4
-MAX_WORD_SIZE = 31
+MIN_STORED_SIZE = 4
+MAX_STORED_SIZE = 31
 MAX_Z = 30
 PARTITION_KMERS = 500_000
 COUNTS_PER_KMER = 4
@@ -21,9 +21,9 @@ def require_range(name: str, value: int, low: int, high: int) -> None:
         raise UsageError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
-def require_kmer_size(size: int) -> None:
-    if not isinstance(size, int) or size % 2 == 0 or not 11 <= size <= MAX_WORD_SIZE:
-        raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_WORD_SIZE}, not {size!r}")
+def require_kmer_size(k: int) -> None:
+    if not isinstance(k, int) or k % 2 == 0 or not 11 <= k <= MAX_STORED_SIZE:
+        raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_STORED_SIZE}, not {k!r}")
 
 
 def require_layout(layout: str) -> None:
@@ -34,7 +34,8 @@ def require_layout(layout: str) -> None:
 class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     """Everything that decides what an index stores and where.
 
-    The index stores words of `stored_size` bases and answers for `kmer_size = stored_size + z - 1`.
+    The index stores k-mers of `stored_size` bases. It answers for those of `kmer_size = stored_size + z - 1`,
+    which is the same size unless z is set. `entropy_word_size` is the longest motif of the entropy score.
     `evidence_bits` is 0 for exact evidence, else the width of a fingerprint.
     `layout` is "tiles" or "mphf"; fingerprints and `block_bits` exist only in "mphf".
     """
@@ -53,7 +54,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     layout: str = "mphf"
 
     def __post_init__(self) -> None:
-        require_range("the stored word size (k - z + 1)", self.stored_size, MIN_WORD_SIZE, MAX_WORD_SIZE)
+        require_range("the stored word size (k - z + 1)", self.stored_size, MIN_STORED_SIZE, MAX_STORED_SIZE)
         if self.minimizer_size % 2 == 0 or not 3 <= self.minimizer_size < self.stored_size:
             raise UsageError(
                 f"the minimizer size (-m) must be odd, at least 3 and below {self.stored_size}, "

@@ -1,1 +1,18 @@
-"""Private. What the library offers; import it from `obikmer`."""
+"""What a command or a library function does from start to end: it checks its arguments, and runs stages.
+
+job.py          the resources and messages of one operation; read this first
+options.py      from the options of `index` to the parameters of an index
+samples.py      which inputs make which genomes
+selection.py    choosing genomes and k-mers
+building/       `index`, and `IndexWriter`
+rewrite.py      `merge`, `rebuild` and `reindex`
+advice.py       warnings about an index that has just been written
+annotate.py     `annotate` and `utils`
+query.py        `query`, `classify` and `extract`
+export.py       `dump`, `unitig` and `superkmer`
+distance.py     `distance`
+estimate.py     `estimate`
+check.py        `check`
+open_index.py   the class `Index`
+kmers.py        k-mers between strings and uint64
+"""

@@ -54,15 +54,15 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
     if counted and not snapshot.parameters.with_counts:
         way_out = "build the index with --with-counts, or use --metric jaccard"
         raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
-    genomes, partitions = len(snapshot.genomes), snapshot.filled_partitions()
+    genome_count, partitions = len(snapshot.genomes), snapshot.filled_partitions()
     dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
-    matrix_bytes, sums_bytes = 8 * genomes**2, np.dtype(dtype).itemsize * genomes**2
+    matrix_bytes, sums_bytes = 8 * genome_count**2, np.dtype(dtype).itemsize * genome_count**2
     # A cluster's worker adds two results into a third.
     needed = WORKER_BYTES // 2 + (3 * sums_bytes if job.client else sums_bytes + matrix_bytes)
     job.require(needed, "keep fewer genomes with `obikmer rebuild --keep`")
-    matrix = np.zeros((genomes, genomes))
+    matrix = np.zeros((genome_count, genome_count))
     with job.phase("compare", len(partitions)) as phase:
-        kind, order = (LesserCounts, np.arange(genomes)) if counted else (SharedKmers, genome_order(snapshot))
+        kind, order = (LesserCounts, np.arange(genome_count)) if counted else (SharedKmers, genome_order(snapshot))
         stages = [Overlaps(snapshot, kind, order, dtype)]
         if job.client:
             tasks = min(len(partitions), sum(job.client.nthreads().values()) or 1)
@@ -72,6 +72,6 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
             workers = job.workers(WORKER_BYTES + sums_bytes, len(partitions), set_aside=matrix_bytes)
             bands = job.run([[partition] for partition in partitions], stages, workers, phase.notice)
         for band in bands:
-            matrix[band.genomes] += band.rows
+            matrix[band.genome_numbers] += band.rows
     turn_into_distances(matrix, metric, snapshot.parameters.stored_size)
     return Distances(snapshot.labels, metric, matrix)

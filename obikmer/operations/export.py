@@ -10,7 +10,7 @@ from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.formats.superkmer_file import SuperKmerWriter
 from obikmer.formats.tables import table_line
-from obikmer.formats.text_arrays import Text
+from obikmer.formats.text_arrays import TextBlock
 from obikmer.kernels.parameters import max_planned_bits
 from obikmer.operations.job import Job
 from obikmer.operations.options import Options, parameters_for
@@ -24,11 +24,11 @@ from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WriteSuperKmers, maximal_reader, maximal_scatter
 from obikmer.store.layouts import layer_type
 from obikmer.store.memory import partition_bytes, reading_bytes
-from obikmer.store.scatter_files import BIN_BITS, Run
+from obikmer.store.scatter_files import BIN_BITS, ScatterFile
 from obikmer.store.snapshot import Snapshot
 
 
-def _written(texts: Iterable[Text], output: IO[bytes]) -> int:
+def _written(texts: Iterable[TextBlock], output: IO[bytes]) -> int:
     count = 0
     for text in texts:
         output.write(text.data.data)
@@ -77,11 +77,11 @@ def write_superkmers(
         scatter = maximal_scatter(parameters, folder, buffer_within(job.share(workers)))
         with job.phase("read and scatter", total_size(files), "B") as phase:
             stages = [maximal_reader(files, workers, parameters), scatter]
-            runs = [Run(run.path) for run in job.run(sources, stages, workers, phase.notice)]
+            scatter_files = [ScatterFile(written.path) for written in job.run(sources, stages, workers, phase.notice)]
         phase = job.enter_context(job.phase("dereplicate", 1 << BIN_BITS))
-        # These rows are four times as wide as those that Dereplicate plans for.
+        # These super-kmers are four times as wide as those that Dereplicate plans for.
         stages = [Dereplicate(job.share(workers) // 8), write]
-        texts = job.run(bin_ranges(runs, BIN_BITS), stages, workers, phase.notice, ordered=True)
+        texts = job.run(bin_ranges(scatter_files, BIN_BITS), stages, workers, phase.notice, ordered=True)
     if not binary:
         return _written(texts, output)
     file, count = SuperKmerWriter(output, parameters), 0

@@ -11,30 +11,30 @@ from obikmer.kernels.kmers.encoding import WORD_BASES, decode, encode, normalise
 from obikmer.kernels.parameters import require_range
 
 
-def letter_matrix(kmers: Iterable[str | bytes], size: int | None) -> Bytes:
-    """Normalised letters, one row per k-mer. With no `size`, the first k-mer gives it."""
+def letter_matrix(kmers: Iterable[str | bytes], k: int | None) -> Bytes:
+    """Normalised letters, one row per k-mer. With no `k`, the first k-mer gives it."""
     items: list = [kmers] if isinstance(kmers, str | bytes) else list(kmers)
     try:
         text = "".join(items).encode("ascii", "replace") if items and isinstance(items[0], str) else b"".join(items)
     except TypeError:
         raise UsageError("k-mers must be all str, all bytes, or a numpy array of uint64") from None
-    size = size or (len(items[0]) if items else 1)
-    if set(map(len, items)) - {size}:
-        odd = next(item for item in items if len(item) != size)
+    k = k or (len(items[0]) if items else 1)
+    if set(map(len, items)) - {k}:
+        odd = next(item for item in items if len(item) != k)
         raise UsageError(
-            f"expected k-mers of {size} letters, found {odd[:40]!r} with {len(odd)}; for sequences, use query"
+            f"expected k-mers of {k} letters, found {odd[:40]!r} with {len(odd)}; for sequences, use query"
         )
-    return normalise(text).reshape(len(items), size)
+    return normalise(text).reshape(len(items), k)
 
 
-def words_of(kmers: Array, size: int, word_size: int) -> tuple[list[Words], Mask]:
-    """The words at each offset in uint64 k-mers or in a letter matrix, and which k-mers have no break."""
-    offsets = range(size - word_size + 1)
+def smers_of(kmers: Array, k: int, s: int) -> tuple[list[Words], Mask]:
+    """The s-mers at each offset in uint64 k-mers or in a letter matrix, and which k-mers have no break."""
+    offsets = range(k - s + 1)
     if kmers.ndim == 1:
-        return [kmers << 2 * offset & top_bits(word_size) for offset in offsets], np.ones(len(kmers), bool)
+        return [kmers << 2 * offset & top_bits(s) for offset in offsets], np.ones(len(kmers), bool)
     unbroken = np.ones(len(kmers), bool)
-    unbroken[np.flatnonzero(kmers == 0) // size] = False
-    return [encode(kmers[:, offset : offset + word_size]) for offset in offsets], unbroken
+    unbroken[np.flatnonzero(kmers == 0) // k] = False
+    return [encode(kmers[:, offset : offset + s]) for offset in offsets], unbroken
 
 
 def encode_kmers(kmers: Iterable[str | bytes]) -> NDArray[np.uint64]:

@@ -19,12 +19,12 @@ from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.operations.annotate import genome_number
 from obikmer.operations.distance import Distances, distances
 from obikmer.operations.job import Job, Reporter, Resources
-from obikmer.operations.kmers import letter_matrix, words_of
+from obikmer.operations.kmers import letter_matrix, smers_of
 from obikmer.operations.query import batch_letters
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
 from obikmer.stages.querying.answers import Match
-from obikmer.stages.querying.batches import batches, chunks_of
+from obikmer.stages.querying.batches import as_parsed, batches
 from obikmer.stages.querying.matches import MatchAnswerer
 from obikmer.stages.querying.search import Query, answers_in_order
 from obikmer.stages.reader import sequence_letters
@@ -93,25 +93,25 @@ class Index:
             "genomes": [{name: getattr(genome, name) for name in genome.__struct_fields__} for genome in self.genomes],
         }
 
-    def _word_vectors(self, words: Words) -> Vectors:
-        return self._lookup.loose(canonical(words, self.parameters.stored_size))
+    def _smer_vectors(self, smers: Words) -> Vectors:
+        return self._lookup.loose(canonical(smers, self.parameters.stored_size))
 
     def _vectors(self, kmers: Kmers) -> Iterator[Vectors]:
-        size, stored = self.parameters.kmer_size, self.parameters.stored_size
+        k, stored = self.parameters.kmer_size, self.parameters.stored_size
         if isinstance(kmers, np.ndarray) and kmers.dtype.kind not in "SUO":
-            if kmers.dtype != np.uint64 or kmers.ndim != 1 or size > 32:
-                raise UsageError(f"give k-mers as strings or, for k up to 32, as a flat uint64 array (k is {size})")
-            if (kmers & ~top_bits(size)).any():
-                raise UsageError(f"a uint64 k-mer is left-aligned, with zeros below its {size} bases; see encode_kmers")
+            if kmers.dtype != np.uint64 or kmers.ndim != 1 or k > 32:
+                raise UsageError(f"give k-mers as strings or, for k up to 32, as a flat uint64 array (k is {k})")
+            if (kmers & ~top_bits(k)).any():
+                raise UsageError(f"a uint64 k-mer is left-aligned, with zeros below its {k} bases; see encode_kmers")
             batch: Any = kmers
         else:
-            batch = letter_matrix(kmers, size)
+            batch = letter_matrix(kmers, k)
         for start in range(0, max(1, len(batch)), LOOKUP_BATCH):
-            words, unbroken = words_of(batch[start : start + LOOKUP_BATCH], size, stored)
-            vectors = self._word_vectors(words[0])
+            smers, unbroken = smers_of(batch[start : start + LOOKUP_BATCH], k, stored)
+            vectors = self._smer_vectors(smers[0])
             vectors.ids[~unbroken] = 0
-            for following in words[1:]:
-                vectors = vectors.combined(self._word_vectors(following), np.minimum)
+            for following in smers[1:]:
+                vectors = vectors.combined(self._smer_vectors(following), np.minimum)
             yield vectors
 
     def lookup(self, kmers: Kmers) -> NDArray[np.uint32]:
@@ -130,14 +130,16 @@ class Index:
         """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage."""
         if isinstance(sequences, str | bytes):
             sequences = [sequences]
-        size, answerer = (
+        most_letters, answerer = (
             batch_letters(self._snapshot, self._memory // 2),
             MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail),
         )
-        records = whole_records(chunks_of(map(sequence_letters, sequences)), size)
+        records = whole_records(as_parsed(map(sequence_letters, sequences)), most_letters)
         query = Query(self._lookup, answerer)
         results = (
-            found for batch in batches(records, size, self.parameters.kmer_size) for found in query.results(batch)
+            found
+            for batch in batches(records, most_letters, self.parameters.kmer_size)
+            for found in query.results(batch)
         )
         answers = answers_in_order(results, answerer, self.parameters.kmer_size)
         return (match for answer in answers for match in answer.matches)

@@ -123,15 +123,15 @@ def _given(options: Options) -> dict[str, Any]:
 
 
 def _new_parameters(options: Options) -> Parameters:
-    size = 31 if options.kmer_size is None else options.kmer_size
-    require_kmer_size(size)
+    k = 31 if options.kmer_size is None else options.kmer_size
+    require_kmer_size(k)
     approximate = options.approx or _tunes_approximation(options)
     bits, z = resolve_approximation(options.evidence_bits, options.z, options.fp) if approximate else (0, 1)
-    stored = size - z + 1
+    stored = k - z + 1
     if stored < 4:
-        raise UsageError(f"k = {size} and z = {z} would store words of {stored} bases, and 4 is the least; lower -z")
+        raise UsageError(f"k = {k} and z = {z} would store words of {stored} bases, and 4 is the least; lower -z")
     minimizer = fitted_minimizer_size(stored) if options.minimizer_size is None else options.minimizer_size
-    if z > 1 and minimizer % 2 and minimizer < size:
+    if z > 1 and minimizer % 2 and minimizer < k:
         minimizer = fitted_minimizer_size(stored, minimizer)
     given: dict[str, Any] = {"layout": "mphf" if _implies_mphf(options) else "tiles"} | _given(options)
     return Parameters(stored_size=stored, minimizer_size=minimizer, evidence_bits=bits, z=z, **given)

@@ -87,9 +87,9 @@ def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple
     files, workers = [file for item in items for file in item], job.workers()
     share = job.share(workers)
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
-    size = batch_letters(snapshot, share // 2)
+    most_letters = batch_letters(snapshot, share // 2)
     stages = [
-        RecordReader(files, readers, answerer.detail, size, snapshot.parameters.kmer_size),
+        RecordReader(files, readers, answerer.detail, most_letters, snapshot.parameters.kmer_size),
         Query(open_lookup(snapshot, share // 3), answerer),
     ]
     with job.phase("query", total_size(files), "B") as phase:

@@ -11,7 +11,7 @@ import numpy as np
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
 from obikmer.formats.paths import real_path
-from obikmer.kernels.counting.filters import Bounds
+from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
 from obikmer.operations.advice import crowding_warnings, twin_warnings
 from obikmer.operations.annotate import updated_meta
@@ -186,7 +186,7 @@ def merge(
             job.warn(warning)
 
 
-def _bounded(genomes: Sequence[Genome], bounds: Bounds | None) -> list[Genome]:
+def _bounded(genomes: Sequence[Genome], bounds: CountBounds | None) -> list[Genome]:
     if not bounds:
         return list(genomes)
     low, high = int(bounds.low[0]), int(bounds.high[0])
@@ -229,7 +229,7 @@ def rebuild(
                 raise UsageError(f"--min-count and --max-count need counts, and {source.root} has presence only")
             require_range("--min-count", min_count or 0, 0, MAX_COUNT)
             require_range("--max-count", MAX_COUNT if max_count is None else max_count, min_count or 1, MAX_COUNT)
-            bounds = Bounds.uniform(len(source.genomes), min_count or 1, max_count)
+            bounds = CountBounds.uniform(len(source.genomes), min_count or 1, max_count)
         quorum = quorum_for(source.genomes, sets)
         kept = (select(source.genomes, keep) if keep else np.True_) & ~select(source.genomes, drop)
         if not kept.any():
@@ -256,7 +256,7 @@ def reindex(
     resources: Resources | None = None,
     reporter: Reporter | None = None,
 ) -> None:
-    """Convert an index's evidence in place. The stored words stay, so it then answers for `stored_size + z - 1`."""
+    """Convert an index's evidence in place. The stored k-mers stay, so it answers for `stored_size + z - 1`."""
     if not approx and (z, evidence_bits, fp) != (None, None, None):
         raise UsageError("--exact conflicts with -z, --evidence-bits and --fp")
     with Job(resources, reporter) as job:

@@ -12,7 +12,7 @@ from obikmer.errors import InputError, UsageError
 from obikmer.formats.paths import is_file
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, describe, input_mode
-from obikmer.formats.tables import Table, read_table
+from obikmer.formats.tables import TextTable, read_table
 from obikmer.operations.job import Job, Reporter
 from obikmer.store.snapshot import require_label
 
@@ -47,7 +47,7 @@ def nearest(wanted: str, known: Sequence[str]) -> str:
     return f"; the nearest is {folded[close[0]]!r}" if close else ""
 
 
-def metadata_by_label(table: Table, label_column: int, ignored: int | None = None) -> dict[str, dict[str, str]]:
+def metadata_by_label(table: TextTable, label_column: int, ignored: int | None = None) -> dict[str, dict[str, str]]:
     """Each label's cells. Its rows may repeat or complete one another, but not disagree."""
     values: dict[str, dict[str, str]] = {}
     lines: dict[tuple[str, str], int] = {}

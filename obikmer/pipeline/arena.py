@@ -20,7 +20,7 @@ SHARED_MEMORY_FOLDER = "/dev/shm"
 ALIGNMENT = 64
 
 
-class Slot(Struct, frozen=True):
+class Outbox(Struct, frozen=True):
     """Neighbouring pages that belong to one producer."""
 
     first_page: int
@@ -29,12 +29,12 @@ class Slot(Struct, frozen=True):
 
 @dataclass
 class Parcel:
-    """Describes items written to a slot: the sizes of their pickle and of their arrays, which are not pickled.
+    """Describes items written to an outbox: the sizes of their pickle and of their arrays, which are not pickled.
 
-    Items too large for the slot are in an unnamed file instead, whose descriptor travels with the parcel.
+    Items too large for the outbox are in an unnamed file instead, whose descriptor travels with the parcel.
     """
 
-    slot: Slot
+    outbox: Outbox
     sizes: list[int]
     file: int | None = None
 
@@ -89,10 +89,10 @@ def _aligned(size: int) -> int:
 
 
 class Arena:
-    """One segment, cut into slots. Only its creator unlinks it, as soon as every worker has it mapped."""
+    """One segment, cut into outboxes. Only its creator unlinks it, as soon as every worker has it mapped."""
 
     def __init__(self, wishes: list[int], threads: int, tmp_dir: str | None) -> None:
-        """A slot for each wish, in pages. The largest slots shrink until the segment can be had."""
+        """An outbox for each wish, in pages. The largest outboxes shrink until the segment can be had."""
         self._tmp_dir = tmp_dir
         self._memory = None
         largest, most = max(wishes), _page_limit(threads)
@@ -103,38 +103,38 @@ class Arena:
                 break
             largest //= 2
         self._linked = self._memory is not None
-        self.slots = []
+        self.outboxes = []
         first = 0
         for wish in wishes:
-            self.slots.append(Slot(first, min(wish, largest)))
-            first += self.slots[-1].pages
+            self.outboxes.append(Outbox(first, min(wish, largest)))
+            first += self.outboxes[-1].pages
 
-    def _view(self, slot: Slot) -> memoryview:
-        pages = (self._memory and self._memory.buf) or memoryview(b"")  # without a segment, every slot is empty
-        return pages[slot.first_page * PAGE_BYTES : (slot.first_page + slot.pages) * PAGE_BYTES]
+    def _view(self, outbox: Outbox) -> memoryview:
+        pages = (self._memory and self._memory.buf) or memoryview(b"")  # without a segment, every outbox is empty
+        return pages[outbox.first_page * PAGE_BYTES : (outbox.first_page + outbox.pages) * PAGE_BYTES]
 
-    def write(self, items: list[Any], slot: Slot) -> Parcel:
+    def write(self, items: list[Any], outbox: Outbox) -> Parcel:
         arrays: list[pickle.PickleBuffer] = []
         parts = [memoryview(pickle.dumps(items, 5, buffer_callback=arrays.append)), *(a.raw() for a in arrays)]
         sizes = [len(part) for part in parts]
-        if sum(map(_aligned, sizes)) > slot.pages * PAGE_BYTES:
+        if sum(map(_aligned, sizes)) > outbox.pages * PAGE_BYTES:
             with tempfile.TemporaryFile(dir=self._tmp_dir) as file:
                 for part in parts:
                     file.write(part)
                     file.write(bytes(-len(part) % ALIGNMENT))
-                return Parcel(slot, sizes, os.dup(file.fileno()))
-        with self._view(slot) as view:
+                return Parcel(outbox, sizes, os.dup(file.fileno()))
+        with self._view(outbox) as view:
             start = 0
             for part in parts:
                 view[start : start + len(part)] = part
                 start += _aligned(len(part))
-        return Parcel(slot, sizes)
+        return Parcel(outbox, sizes)
 
     def read(self, parcel: Parcel) -> list[Any]:
-        """The items, copied out: the slot can be reused at once, and they stay valid for as long as they are kept."""
+        """The items, copied out: the outbox can be reused at once, and they stay valid for as long as they are kept."""
         data = np.empty(sum(map(_aligned, parcel.sizes)), np.uint8).data
         if parcel.file is None:
-            with self._view(parcel.slot) as view:
+            with self._view(parcel.outbox) as view:
                 data[:] = view[: len(data)]
         else:
             with open(parcel.file, "rb", closefd=False) as file:

@@ -1,22 +1,22 @@
 """Runs each stage in its own processes. The parent routes parcels between them and holds every queue.
 
-Each worker has one connection, to the parent, and a few slots of the arena for its outputs. No lock is shared,
+Each worker has one connection, to the parent, and a few outboxes of the arena for its outputs. No lock is shared,
 so a worker that is killed cannot block the others. The parent sends:
 
-    WORK parcel, then GO slot    process these items, and write outputs to this slot
-    FINISH, then GO slot         the same for `Stage.finish`; the worker exits afterwards
-    GO slot                      go on after an EMIT
+    WORK parcel, then GO outbox    process these items, and write outputs to this outbox
+    FINISH, then GO outbox         the same for `Stage.finish`; the worker exits afterwards
+    GO outbox                      go on after an EMIT
 
 and a worker answers:
 
     READY                        the arena is mapped
-    TAKEN                        the input is copied out, so its slot is free
+    TAKEN                        the input is copied out, so its outbox is free
     EMIT parcel                  outputs; the worker waits for GO
     DONE parcel or None          the last outputs of this task
     NOTICE notice                for `on_notice`
     FAILED (traceback, error)    the run is over
 
-A worker gets GO only when one of its slots is free, which bounds every queue, and when fewer than `threads`
+A worker gets GO only when one of its outboxes is free, which bounds every queue, and when fewer than `threads`
 workers are running, so the CPUs go to whichever stage has work. Any failure or death ends the run: the parent
 kills all workers. If the parent dies, a thread in each worker notices and exits.
 """
@@ -31,21 +31,21 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from obikmer.errors import WorkerError
-from obikmer.pipeline.arena import Arena, Parcel, Slot, receive, send
+from obikmer.pipeline.arena import Arena, Outbox, Parcel, receive, send
 from obikmer.pipeline.machine import single_threaded_children
 from obikmer.pipeline.stage import InterleavingStage, NoticeHandler, Stage
 from obikmer.pipeline.worker import STOP_SIGNALS, Message, Shipped, work
 
-SLOTS_PER_WORKER = 3
+OUTBOXES_PER_WORKER = 3
 SOURCE_PAGES = 2  # a full page of data, and its description
 _END = object()
 
 
 @dataclass(eq=False)
 class _Task:
-    """The parcels that one input gave and nobody has taken yet, each with the list its slot returns to."""
+    """The parcels that one input gave and nobody has taken yet, each with the list its outbox returns to."""
 
-    outputs: deque[tuple[Parcel, list[Slot]]] = field(default_factory=deque)
+    outputs: deque[tuple[Parcel, list[Outbox]]] = field(default_factory=deque)
     done: bool = False
 
 
@@ -56,7 +56,7 @@ class _Queue:
         self.tasks: deque[_Task] = deque()
         self.ordered = ordered
 
-    def pop(self) -> tuple[Parcel, list[Slot]] | None:
+    def pop(self) -> tuple[Parcel, list[Outbox]] | None:
         for task in list(self.tasks):
             if task.outputs:
                 return task.outputs.popleft()
@@ -74,11 +74,11 @@ class _Handle:
     name: str
     process: BaseProcess
     connection: Connection
-    free_slots: list[Slot]
+    free_outboxes: list[Outbox]
     ready: bool = False
     task: _Task | None = None
-    slot: Slot | None = None  # set while it runs
-    borrowed: tuple[Slot, list[Slot]] | None = None
+    outbox: Outbox | None = None  # set while it runs
+    borrowed: tuple[Outbox, list[Outbox]] | None = None
     finishing: bool = False
     just_stopped: bool = False
 
@@ -141,7 +141,7 @@ class Scheduler:
         sizes = [stage.workers or self.threads for stage in self.stages]
         wishes = [SOURCE_PAGES] * sizes[0]
         for stage, size in zip(self.stages, sizes, strict=True):
-            wishes += [stage.parcel_pages] * (size * SLOTS_PER_WORKER)
+            wishes += [stage.parcel_pages] * (size * OUTBOXES_PER_WORKER)
         self.arena = Arena(wishes, self.threads, tmp_dir)
         try:
             with single_threaded_children():
@@ -150,7 +150,7 @@ class Scheduler:
                 self._dispatch(items)
                 if output := self.queues[-1].pop():
                     results = self.arena.read(output[0])
-                    output[1].append(output[0].slot)
+                    output[1].append(output[0].outbox)
                     self._listen(0)
                     self._dispatch(items)
                     yield from results
@@ -164,8 +164,8 @@ class Scheduler:
             self._shut_down()
 
     def _start(self, sizes: list[int], context: Any) -> None:
-        slots = iter(self.arena.slots)
-        self.source_slots = [next(slots) for _ in range(sizes[0])]
+        outboxes = iter(self.arena.outboxes)
+        self.source_outboxes = [next(outboxes) for _ in range(sizes[0])]
         for stage, crew, size in zip(self.stages, self.crews, sizes, strict=True):
             name = type(stage).__name__
             for _ in range(size):
@@ -174,24 +174,30 @@ class Scheduler:
                 process = context.Process(target=work, args=arguments, name=f"obikmer-{name}", daemon=True)
                 with theirs, _signals_held(context):
                     process.start()
-                    crew.append(_Handle(name, process, ours, [next(slots) for _ in range(SLOTS_PER_WORKER)]))
+                    crew.append(_Handle(name, process, ours, [next(outboxes) for _ in range(OUTBOXES_PER_WORKER)]))
 
     def _dispatch(self, items: Iterator[Any]) -> None:
         """Start every worker that can run: first those that have only just left a CPU, then from upstream down."""
-        running = sum(worker.slot is not None for worker in self.workers)
+        running = sum(worker.outbox is not None for worker in self.workers)
         turns = [(position, worker) for position, crew in enumerate(self.crews) for worker in crew]
         for position, worker in [turn for turn in turns if turn[1].just_stopped] + turns:
             worker.just_stopped = False
-            if running >= self.threads or worker.slot or worker.retired or not worker.ready or not worker.free_slots:
+            if (
+                running >= self.threads
+                or worker.outbox
+                or worker.retired
+                or not worker.ready
+                or not worker.free_outboxes
+            ):
                 continue
             if worker.task or self._assign(worker, position, items):
-                worker.slot = worker.free_slots.pop()
-                worker.tell(Message.GO, worker.slot)
+                worker.outbox = worker.free_outboxes.pop()
+                worker.tell(Message.GO, worker.outbox)
                 running += 1
 
     def _assign(self, worker: _Handle, position: int, items: Iterator[Any]) -> bool:
         if taken := self.queues[position - 1].pop() if position else self._from_source(items):
-            worker.borrowed = (taken[0].slot, taken[1])
+            worker.borrowed = (taken[0].outbox, taken[1])
             worker.tell(Message.WORK, taken[0])
         elif self._input_ended(position):
             worker.finishing = True
@@ -202,11 +208,11 @@ class Scheduler:
         self.queues[position].tasks.append(worker.task)
         return True
 
-    def _from_source(self, items: Iterator[Any]) -> tuple[Parcel, list[Slot]] | None:
+    def _from_source(self, items: Iterator[Any]) -> tuple[Parcel, list[Outbox]] | None:
         if self.exhausted or (item := next(items, _END)) is _END:
             self.exhausted = True
             return None
-        return self.arena.write([item], self.source_slots.pop()), self.source_slots
+        return self.arena.write([item], self.source_outboxes.pop()), self.source_outboxes
 
     def _input_ended(self, position: int) -> bool:
         if not position:
@@ -237,12 +243,12 @@ class Scheduler:
                 self.arena.unlink()  # from here on, no kill can leave the segment behind
         elif kind is Message.TAKEN and worker.borrowed:
             worker.borrowed[1].append(worker.borrowed[0])
-        elif worker.task and worker.slot:
+        elif worker.task and worker.outbox:
             if body:
-                worker.task.outputs.append((body, worker.free_slots))
+                worker.task.outputs.append((body, worker.free_outboxes))
             else:
-                worker.free_slots.append(worker.slot)
-            worker.slot, worker.just_stopped = None, True
+                worker.free_outboxes.append(worker.outbox)
+            worker.outbox, worker.just_stopped = None, True
             if kind is Message.DONE:
                 worker.task.done, worker.task = True, None
         else:

@@ -90,6 +90,12 @@ def ignore_notice(notice: Notice) -> None:
 def run_in_process(
     items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler = ignore_notice
 ) -> Iterator[Any]:
+    """What a pipeline does, without its processes.
+
+    >>> list(run_in_process(range(5), [Map(lambda number: 2 * number), Batch(3)]))
+    [[0, 2, 4], [6, 8]]
+    """
+
     def push(outputs: Iterable[Any], position: int) -> Iterator[Any]:
         for output in outputs:
             if isinstance(output, Notice):

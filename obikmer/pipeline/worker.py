@@ -13,7 +13,7 @@ from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from obikmer.errors import WorkerError
-from obikmer.pipeline.arena import Arena, Slot, receive, send
+from obikmer.pipeline.arena import Arena, Outbox, receive, send
 from obikmer.pipeline.machine import keep_freed_memory
 from obikmer.pipeline.stage import Notice, Stage
 
@@ -85,17 +85,17 @@ class _Worker:
             self.deliver(output for item in _drained(items) for output in self.stage.process(item))
         self.deliver(self.stage.finish())
 
-    def parcel_items(self, slot: Slot) -> int:
-        """Fewer for a slot that has shrunk; but full parcels through files cost less than very many small ones."""
+    def parcel_items(self, outbox: Outbox) -> int:
+        """Fewer for an outbox that has shrunk; but full parcels through files cost less than very many small ones."""
         stage = self.stage
         return (
             stage.parcel_items
-            if slot.pages < MIN_SCALED_PAGES
-            else stage.parcel_items * slot.pages // stage.parcel_pages
+            if outbox.pages < MIN_SCALED_PAGES
+            else stage.parcel_items * outbox.pages // stage.parcel_pages
         )
 
     def deliver(self, outputs: Iterable[Any]) -> None:
-        slot: Slot = receive(self.connection)[1]
+        outbox: Outbox = receive(self.connection)[1]
         held: list[Any] = []
         for output in outputs:
             if isinstance(output, Notice):
@@ -103,11 +103,11 @@ class _Worker:
                 continue
             held.append(output)
             del output
-            if len(held) >= self.parcel_items(slot):
-                self.tell(Message.EMIT, self.arena.write(held, slot))
+            if len(held) >= self.parcel_items(outbox):
+                self.tell(Message.EMIT, self.arena.write(held, outbox))
                 held.clear()
-                slot = receive(self.connection)[1]
-        self.tell(Message.DONE, self.arena.write(held, slot) if held else None)
+                outbox = receive(self.connection)[1]
+        self.tell(Message.DONE, self.arena.write(held, outbox) if held else None)
 
 
 def _drained(items: list[Any]) -> Iterable[Any]:

@@ -1,1 +1,15 @@
-"""Private. Units of work that join kernels, formats and store. They never start a process."""
+"""The units of work that a pipeline runs. They never start a process. `index` runs the first five.
+
+reader.py        sequence files to pages
+scatter.py       pages to scatter files
+dereplicate.py   scatter files to each partition's distinct super-kmers
+count.py         those to counted k-mers: for the index stage, or for their figures alone
+index.py         those to layers on disk
+querying/        `query`, `classify` and `extract`
+rewrite.py       `merge`, `rebuild` and `reindex`
+export.py        `dump` and `unitig`
+superkmers.py    `superkmer`
+distance.py      `distance`
+sketch.py        `estimate`
+verify.py        `check`
+"""

@@ -23,13 +23,13 @@ def _slots_at_once(layer: Layer) -> int:
 
 def genome_order(snapshot: Snapshot) -> Ints:
     """The order in which shared k-mers are quickest to add up, from the patterns of the first few partitions."""
-    genomes, sample = len(snapshot.genomes), []
-    for partition in snapshot.filled_partitions()[:SAMPLED_PARTITIONS] if genomes >= LISTS_FROM_GENOMES else ():
+    genome_count, sample = len(snapshot.genomes), []
+    for partition in snapshot.filled_partitions()[:SAMPLED_PARTITIONS] if genome_count >= LISTS_FROM_GENOMES else ():
         layer = layers_of(snapshot, partition)[0]
         sample.append(next(layer.stored_vectors.weighted(_slots_at_once(layer)))[0].presence().bitmaps)
         if sum(map(len, sample)) >= TOUR_PATTERNS:
             break
-    return relatives_side_by_side(np.concatenate(sample), genomes) if sample else np.arange(genomes)
+    return relatives_side_by_side(np.concatenate(sample), genome_count) if sample else np.arange(genome_count)
 
 
 class Overlaps(Stage):
@@ -45,8 +45,8 @@ class Overlaps(Stage):
         self._sums = self._sums or self._kind(self._order, self._dtype)
         for partition in item:
             for layer in layers_of(self._snapshot, partition):
-                for rows, weights in layer.stored_vectors.weighted(_slots_at_once(layer)):
-                    self._sums.add(rows, weights)
+                for patterns, weights in layer.stored_vectors.weighted(_slots_at_once(layer)):
+                    self._sums.add(patterns, weights)
             yield Progress(1)
 
     def finish(self) -> Iterable[Band]:
@@ -56,4 +56,4 @@ class Overlaps(Stage):
 
 def added_bands(ours: list[Band], theirs: list[Band]) -> list[Band]:
     """The sum of two workers' results."""
-    return [Band(one.genomes, one.rows + other.rows) for one, other in zip(ours, theirs, strict=True)]
+    return [Band(one.genome_numbers, one.rows + other.rows) for one, other in zip(ours, theirs, strict=True)]

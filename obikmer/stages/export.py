@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from obikmer.formats.text_arrays import Text, digits, interleaved, separated, side_by_side
+from obikmer.formats.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
 from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable
@@ -30,21 +30,21 @@ class _Export(Stage):
     parcel_pages = 64
 
     def __init__(self, snapshot: Snapshot, quorum: Quorum | None) -> None:
-        self.snapshot, self.quorum, self.size = snapshot, quorum, snapshot.parameters.stored_size
+        self.snapshot, self.quorum, self.k = snapshot, quorum, snapshot.parameters.stored_size
 
 
 class Dump(_Export):
-    def process(self, item: int) -> Iterator[Text | Progress]:
+    def process(self, item: int) -> Iterator[TextBlock | Progress]:
         for table in selected_tables(self.snapshot, item, self.quorum):
-            kmers, genomes = table.kmers.canonical(), len(self.snapshot.genomes)
-            for part in dense_slices(len(table), genomes + 4):
+            kmers, genome_count = table.kmers.canonical(), len(self.snapshot.genomes)
+            for part in dense_slices(len(table), genome_count + 4):
                 vectors = table.vectors[part].compacted()
-                tails = side_by_side(separated(vectors.rows.dense(np.arange(len(vectors.rows))), b","), b"\n")
-                lines = np.empty((len(vectors), self.size + tails.shape[1]), np.uint8)
+                tails = side_by_side(separated(vectors.patterns.dense(np.arange(len(vectors.patterns))), b","), b"\n")
+                lines = np.empty((len(vectors), self.k + tails.shape[1]), np.uint8)
                 for block in cache_blocks(len(lines)):
-                    lines[block, : self.size] = decode(kmers[part][block])[:, : self.size]
-                    lines[block, self.size :] = tails.take(vectors.ids[block], axis=0)
-                yield Text(lines.ravel() if tails.all() else lines[lines != 0], len(lines))
+                    lines[block, : self.k] = decode(kmers[part][block])[:, : self.k]
+                    lines[block, self.k :] = tails.take(vectors.ids[block], axis=0)
+                yield TextBlock(lines.ravel() if tails.all() else lines[lines != 0], len(lines))
         yield Progress(1)
 
 
@@ -57,9 +57,9 @@ class SpellUnitigs(_Export):
         if not (tables := list(selected_tables(self.snapshot, partition, self.quorum))):
             return []
         kmers = KmerTable.concatenate(tables).kmers
-        return [Unitigs.of(kmers, order_unitigs(kmers, self.size), self.size)]
+        return [Unitigs.of(kmers, order_unitigs(kmers, self.k), self.k)]
 
-    def process(self, item: int) -> Iterator[Text | Progress]:
+    def process(self, item: int) -> Iterator[TextBlock | Progress]:
         first = 0
         for unitigs in self._unitigs(item):
             borders = unitigs.borders()
@@ -75,6 +75,6 @@ class SpellUnitigs(_Export):
                     b',"partition":%d}\n' % item,
                 )
                 text = interleaved(heads, letters[start % WORD_BASES :][: stop - start], lengths[part])
-                yield Text.of(text[1:] + b"\n", len(heads))
+                yield TextBlock.of(text[1:] + b"\n", len(heads))
             first += len(lengths)
         yield Progress(1)

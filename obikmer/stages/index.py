@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.tally import TallySum
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.count import Counting
+from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import Partition, take_batches
 from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import layers_of
-from obikmer.store.memory import Holding, layer_counts
+from obikmer.store.memory import PartitionTables, layer_counts
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 FOLD_RATIO = 3
@@ -28,15 +28,15 @@ def layers_kept(sizes: list[int], added: int) -> int:
     return kept
 
 
-def _fill_old_layers(base: Snapshot, partition: int, holding: Holding, writer: LayerWriter) -> list[LayerRecord]:
-    """Give the old layers their share of the k-mers held, and leave in `holding` what the new layer gets."""
+def _fill_old_layers(base: Snapshot, partition: int, held: PartitionTables, writer: LayerWriter) -> list[LayerRecord]:
+    """Give the old layers their share of the k-mers held, and leave in `held` what the new layer gets."""
     layers = layers_of(base, partition)
-    holding.require(max(map(len, layers)), max(layer_counts(base, layer.record) for layer in layers))
-    table, shares = holding.take(), []
+    held.require(max(map(len, layers)), max(layer_counts(base, layer.record) for layer in layers))
+    table, shares = held.take(), []
     for layer in layers:
         share, table = layer.match(table)
         shares.append(share)
-    holding.add(table.compacted())
+    held.add(table.compacted())
     kept = layers_kept(list(map(len, layers)), table.kmer_count)
     records = []
     for depth, (layer, share) in enumerate(zip(layers, shares, strict=True)):
@@ -47,7 +47,7 @@ def _fill_old_layers(base: Snapshot, partition: int, holding: Holding, writer: L
         if depth < kept:
             records.append(writer.with_vectors(layer, runs))
         else:
-            holding.add(layer.table(runs))
+            held.add(layer.table(runs))
     return records
 
 
@@ -56,24 +56,28 @@ class Indexer(Stage):
 
     parcel_pages = 2
 
-    def __init__(self, counting: Counting, writer: LayerWriter, base: Snapshot | None, numbers: Ints) -> None:
-        """Genome g of the input becomes genome `numbers[g]` of the index, or is only tallied if that is -1."""
-        self._counting, self._writer, self._base, self._numbers = counting, writer, base, numbers
-        self._genomes = len(writer.count_bits)
+    def __init__(
+        self, counting: CountingRules, writer: LayerWriter, base: Snapshot | None, genome_numbers: Ints
+    ) -> None:
+        """Genome g of the input becomes genome `genome_numbers[g]` of the index, or is only tallied if that is -1."""
+        self._counting, self._writer, self._base, self._genome_numbers = counting, writer, base, genome_numbers
+        self._genome_count = len(writer.count_bits)
 
     def process(self, item: Partition) -> Iterable[PartitionBuilt]:
         advice = "run `obikmer rebuild -p N` with a larger N first" if self._base else "raise -p"
-        holding = Holding(item.number, self._counting.memory_bytes, advice)
+        held = PartitionTables(item.number, self._counting.memory_bytes, advice)
         total = TallySum()
         for table, tally in self._counting.tables(take_batches(item)):
             total.add(tally)
             if self._base:
-                table = table.with_rows(table.vectors.rows.renumbered(self._numbers, self._genomes)).without_empty()
-            holding.add(table)
+                table = table.with_patterns(
+                    table.vectors.patterns.renumbered(self._genome_numbers, self._genome_count)
+                ).without_empty()
+            held.add(table)
             del table
         layers, writer = self._base.partitions[item.number] if self._base else [], self._writer.for_new_attempt()
-        if self._base and holding.kmers and layers:
-            layers = _fill_old_layers(self._base, item.number, holding, writer)
-        if holding.kmers:
-            layers = [*layers, writer.write(holding.take)]
+        if self._base and held.kmers and layers:
+            layers = _fill_old_layers(self._base, item.number, held, writer)
+        if held.kmers:
+            layers = [*layers, writer.write(held.take)]
         return (PartitionBuilt(item.number, item.partition_bits, layers, total.total(), writer.attempt),)

@@ -59,7 +59,11 @@ class InputRead(Notice):
 
 
 def paged(texts: Iterable[bytes], overlap: int, page_letters: int = PAGE_LETTERS) -> Iterator[Bytes]:
-    """Cut a stream of raw letters into normalised pages, each with at least one whole window."""
+    """Cut a stream of raw letters into normalised pages, each with at least one whole window.
+
+    >>> [page.tobytes() for page in paged([b"acgtNac", b"gu"], overlap=2, page_letters=6)]
+    [b'ACGT\\x00A', b'\\x00ACGT']
+    """
     held = np.zeros(0, np.uint8)
     for text in texts:
         letters = normalise(text)
@@ -128,7 +132,7 @@ class Reader(Stage):
         file = SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors)
         summary = InputRead(file.name, item.genome, item.number)
         reported = 0
-        for letters in self._pager((chunk.letters for chunk in file), page_letters=self._page_letters):
+        for letters in self._pager((parsed.letters for parsed in file), page_letters=self._page_letters):
             summary.pages += 1
             yield NucPage(letters, item.genome, item.number)
             if file.stream.position - reported >= PROGRESS_BYTES:

@@ -10,7 +10,7 @@ from msgspec.structs import astuple
 
 from obikmer.kernels.arrays.hashing import scramble
 from obikmer.kernels.arrays.idioms import Ints, offsets_of
-from obikmer.kernels.counting.filters import Bounds
+from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.sketch import Sketch
 from obikmer.kernels.counting.tables import Table
@@ -21,7 +21,7 @@ from obikmer.pipeline.stage import Stage
 from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import converted, layers_of, table_type
-from obikmer.store.memory import Holding
+from obikmer.store.memory import PartitionTables
 from obikmer.store.shards import read_shard, write_shard
 from obikmer.store.snapshot import Snapshot
 
@@ -51,12 +51,12 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
 
 
 class Origin(Struct, frozen=True):
-    """An index to copy from. Its genome g becomes `numbers[g]` of `genomes`, or is dropped if that is -1."""
+    """An index to copy from. Its genome g becomes `numbers[g]` of `genome_count`, or is dropped if that is -1."""
 
     snapshot: Snapshot
     numbers: Ints
-    genomes: int
-    bounds: Bounds | None = None
+    genome_count: int
+    bounds: CountBounds | None = None
     quorum: Quorum | None = None
 
     def tables(self, partition: int, *, with_counts: bool) -> Iterator[Table[Any]]:
@@ -65,8 +65,8 @@ class Origin(Struct, frozen=True):
             table = layer.table()
             for rule in (self.bounds, self.quorum):
                 table = rule.applied(table) if rule else table
-            rows = table.vectors.rows if with_counts else table.vectors.rows.presence()
-            yield table.with_rows(rows.renumbered(self.numbers, self.genomes)).without_empty()
+            patterns = table.vectors.patterns if with_counts else table.vectors.patterns.presence()
+            yield table.with_patterns(patterns.renumbered(self.numbers, self.genome_count)).without_empty()
 
     def recipe(self) -> list[object]:
         """Everything that decides what it passes on."""
@@ -107,17 +107,17 @@ class Reroute(Stage):
         return (shards,)
 
 
-def pool(tables: Iterable[Table[Any]], holding: Holding, *, overlapping: bool) -> None:
-    """Fill `holding`. Tables that may share k-mers are merged each time they double, so the work stays linear."""
+def pool(tables: Iterable[Table[Any]], held: PartitionTables, *, overlapping: bool) -> None:
+    """Fill `held`. Tables that may share k-mers are merged each time they double, so the work stays linear."""
     distinct = 0
     for table in filter(len, tables):
-        holding.add(table)
+        held.add(table)
         del table
-        if overlapping and holding.kmers >= max(2 * distinct, POOL_FROM_KMERS):
-            holding.add(holding.take().distinct())
-            distinct = holding.kmers
-    if overlapping and holding.kmers > distinct:
-        holding.add(holding.take().distinct())
+        if overlapping and held.kmers >= max(2 * distinct, POOL_FROM_KMERS):
+            held.add(held.take().distinct())
+            distinct = held.kmers
+    if overlapping and held.kmers > distinct:
+        held.add(held.take().distinct())
 
 
 class Assemble(Stage):
@@ -140,12 +140,12 @@ class Assemble(Stage):
 
     def process(self, item: tuple[int, list[Path]]) -> Iterable[PartitionBuilt]:
         partition, parameters = item[0], self.writer.parameters
-        holding = Holding(partition, self.memory_bytes, "raise -p")
-        pool(self._tables(*item), holding, overlapping=len(self.origins) > 1)
+        held = PartitionTables(partition, self.memory_bytes, "raise -p")
+        pool(self._tables(*item), held, overlapping=len(self.origins) > 1)
         layers, tally, writer = [], Tally.zero(), self.writer.for_new_attempt()
-        if holding.kmers:
-            tally = Tally.of_stored(holding.whole())
-            layers = [writer.write(holding.take)]
+        if held.kmers:
+            tally = Tally.of_stored(held.whole())
+            layers = [writer.write(held.take)]
         return (PartitionBuilt(partition, parameters.partition_bits, layers, tally, writer.attempt),)
 
 

@@ -1,4 +1,4 @@
-"""The scatter stage: NucPages in, run files of routed super-kmers out."""
+"""The scatter stage: NucPages in, scatter files of routed super-kmers out."""
 
 import operator
 import os
@@ -13,12 +13,12 @@ from msgspec import Struct
 from obikmer.aliases import PathLike
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
-from obikmer.kernels.superkmers.packed import row_routes
-from obikmer.kernels.superkmers.scan import row_width, scan
+from obikmer.kernels.superkmers.packed import superkmer_routes
+from obikmer.kernels.superkmers.scan import packed_width, scan
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
 from obikmer.store.files import FileRecord
-from obikmer.store.scatter_files import BIN_BITS, BINS, write_run
+from obikmer.store.scatter_files import BIN_BITS, BINS, write_scatter_file
 
 BUFFER_BYTES = 48 << 20
 BATCH_LETTERS = 1 << 19  # enough to make numpy's cost per call small, and few enough for the cache
@@ -30,7 +30,7 @@ def buffer_within(memory_bytes: int) -> int:
 
 
 @dataclass(frozen=True)
-class RunWritten:
+class ScatterFileWritten:
     """`pages` counts, by source, the pages whose super-kmers are in this file."""
 
     folder: bytes
@@ -42,8 +42,8 @@ class RunWritten:
         return Path(os.fsdecode(self.folder), self.file.name)
 
 
-class _Binned(Struct, frozen=True):
-    rows: Words
+class _BinnedBatch(Struct, frozen=True):
+    packed: Words
     tags: Array
     borders: list[int]
 
@@ -74,18 +74,18 @@ class Scatter(Stage):
 
     def __init__(self, parameters: Parameters, folder: PathLike, buffer_bytes: int = BUFFER_BYTES) -> None:
         self._parameters, self._folder, self._buffer_bytes = parameters, os.path.abspath(folder), buffer_bytes
-        self._cutter = Cutter(_scanned, row_width(parameters), BATCH_LETTERS)
+        self._cutter = Cutter(_scanned, packed_width(parameters), BATCH_LETTERS)
         self._waiting: list[tuple[Bytes, int]] = []
         self._waiting_letters = 0
-        self._start_run()
+        self._start_file()
 
-    def _start_run(self) -> None:
-        self._binned: list[_Binned] = []
+    def _start_file(self) -> None:
+        self._binned: list[_BinnedBatch] = []
         self._binned_bytes = 0
         self._tags: dict[tuple[int, int], int] = {}
         self._pages: Counter[int] = Counter()
 
-    def process(self, item: NucPage) -> Iterable[RunWritten]:
+    def process(self, item: NucPage) -> Iterable[ScatterFileWritten]:
         require_range("a page's genome number", operator.index(item.genome), 0, 2**32 - 1)
         self._pages[item.source] += 1
         tag = self._tags.setdefault((item.source, item.genome), len(self._tags))
@@ -96,42 +96,42 @@ class Scatter(Stage):
         return self.finish() if self._binned_bytes >= self._buffer_bytes else ()
 
     def _bin(self) -> None:
-        """Turn the waiting pages into rows, and sort these by bin while they are still in cache."""
+        """Turn the waiting pages into super-kmers, and sort these by bin while they are still in cache."""
         pages, tags = zip(*self._waiting, strict=True)
         self._waiting, self._waiting_letters = [], 0
         gap = np.zeros(self._parameters.stored_size, np.uint8)
         batch = np.concatenate([part for letters in pages for part in (letters, gap)])
-        rows, positions = self._cutter.cut(batch, self._parameters)
-        bins = (row_routes(rows) >> ROUTE_BITS - BIN_BITS).astype(np.uint8)
+        packed, positions = self._cutter.cut(batch, self._parameters)
+        bins = (superkmer_routes(packed) >> ROUTE_BITS - BIN_BITS).astype(np.uint8)
         order = np.argsort(bins, kind="stable")
         if len(set(tags)) == 1:
-            row_tags = np.broadcast_to(np.uint32(tags[0]), len(rows))
+            sorted_tags = np.broadcast_to(np.uint32(tags[0]), len(packed))
         else:
             page_borders = np.searchsorted(positions, offsets_of(np.array(list(map(len, pages))) + len(gap)))
-            row_tags = np.repeat(np.array(tags, np.uint32), np.diff(page_borders)).take(order)
+            sorted_tags = np.repeat(np.array(tags, np.uint32), np.diff(page_borders)).take(order)
         borders = offsets_of(np.bincount(bins, minlength=BINS)).tolist()
-        self._binned.append(_Binned(rows.take(order, axis=0), row_tags, borders))
-        self._binned_bytes += rows.nbytes + BINS * 32
+        self._binned.append(_BinnedBatch(packed.take(order, axis=0), sorted_tags, borders))
+        self._binned_bytes += packed.nbytes + BINS * 32
 
     def _blocks(self) -> Iterator[list[Array]]:
         for index in range(BINS):
             parts = [(batch, slice(*batch.borders[index : index + 2])) for batch in self._binned]
-            rows = np.concatenate([batch.rows[part] for batch, part in parts] or [np.zeros(0, np.uint64)])
+            packed = np.concatenate([batch.packed[part] for batch, part in parts] or [np.zeros(0, np.uint64)])
             yield (
-                [rows, np.concatenate([b.tags[part] for b, part in parts])]
-                if len(rows) and len(self._tags) > 1
-                else [rows]
+                [packed, np.concatenate([b.tags[part] for b, part in parts])]
+                if len(packed) and len(self._tags) > 1
+                else [packed]
             )
 
-    def finish(self) -> Iterable[RunWritten]:
+    def finish(self) -> Iterable[ScatterFileWritten]:
         if not self._pages:
             return ()
         if self._waiting:
             self._bin()
         tags = np.array(list(self._tags))
-        record = write_run(Path(self._folder), self._blocks(), tags, self._cutter.width, has_counts=False)
-        written = RunWritten(os.fsencode(self._folder), record, dict(self._pages))
-        self._start_run()
+        record = write_scatter_file(Path(self._folder), self._blocks(), tags, self._cutter.width, has_counts=False)
+        written = ScatterFileWritten(os.fsencode(self._folder), record, dict(self._pages))
+        self._start_file()
         return (written,)
 
 

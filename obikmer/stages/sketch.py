@@ -13,13 +13,13 @@ from obikmer.stages.reader import NucPage
 class Sketcher(Stage):
     """Each worker sketches the pages it gets, and gives up its sketch at the end."""
 
-    def __init__(self, size: int) -> None:
-        self.size, self.sketch = size, Sketch.empty()
+    def __init__(self, k: int) -> None:
+        self.k, self.sketch = k, Sketch.empty()
         self.samples: list[Words] = []
         self.sampled = self.total = 0
 
     def process(self, item: NucPage) -> Iterable[Sketch]:
-        hashes, total = sample_page(item.letters, self.size, self.sketch.level)
+        hashes, total = sample_page(item.letters, self.k, self.sketch.level)
         self.samples.append(hashes)
         self.sampled, self.total = self.sampled + len(hashes), self.total + total
         if self.sampled >= 2 * CAPACITY:

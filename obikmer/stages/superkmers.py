@@ -9,23 +9,23 @@ import numpy as np
 from obikmer.aliases import PathLike
 from obikmer.formats.sources import InputFile
 from obikmer.formats.superkmer_file import encode_block
-from obikmer.formats.text_arrays import Text, digits, side_by_side, squeezed
+from obikmer.formats.text_arrays import TextBlock, digits, side_by_side, squeezed
 from obikmer.kernels.arrays.grouping import hash_rows
 from obikmer.kernels.arrays.hashing import routes_of, unsplitmix
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Mask, Words
 from obikmer.kernels.counting.filters import kmer_totals
 from obikmer.kernels.kmers.encoding import base_codes, decode, normalise, pack_codes, page_kmers
 from obikmer.kernels.kmers.entropy_filter import low_entropy
-from obikmer.kernels.kmers.minimizers import MinimizerRuns, minimizer_hashes, minimizer_runs, unbroken_windows
+from obikmer.kernels.kmers.minimizers import SuperKmerRanges, minimizer_hashes, superkmer_ranges, unbroken_windows
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 from obikmer.kernels.superkmers.packed import (
     WIDE,
     SuperKmers,
-    canonical_rows,
     compact,
     max_kmers,
-    row_lengths,
-    row_routes,
+    pack_canonical,
+    superkmer_lengths,
+    superkmer_routes,
 )
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.count import route_slices
@@ -46,20 +46,20 @@ def _passing(letters: Bytes, codes: Bytes, parameters: Parameters) -> Mask:
     return usable
 
 
-def _maximal_runs(letters: Bytes, codes: Bytes, parameters: Parameters) -> MinimizerRuns:
-    return minimizer_runs(codes, _passing(letters, codes, parameters), parameters)
+def _maximal_ranges(letters: Bytes, codes: Bytes, parameters: Parameters) -> SuperKmerRanges:
+    return superkmer_ranges(codes, _passing(letters, codes, parameters), parameters)
 
 
 def _last_border(letters: Bytes, skipped: int, parameters: Parameters) -> int:
     """The first window of the super-kmer that may go on past these letters. A page starts at such a border."""
-    size, tail = parameters.stored_size, letters[skipped:]
-    runs = _maximal_runs(tail, base_codes(tail), parameters)
-    windows = len(tail) - size + 1
-    if not len(runs.starts) or runs.starts[-1] + runs.lengths[-1] < windows:
+    k, tail = parameters.stored_size, letters[skipped:]
+    ranges = _maximal_ranges(tail, base_codes(tail), parameters)
+    windows = len(tail) - k + 1
+    if not len(ranges.starts) or ranges.starts[-1] + ranges.lengths[-1] < windows:
         return skipped + windows
-    if skipped and not runs.starts[-1]:
+    if skipped and not ranges.starts[-1]:
         return _last_border(letters, 0, parameters)
-    return skipped + int(runs.capped(max_kmers(WIDE, size)).starts[-1])
+    return skipped + int(ranges.capped(max_kmers(WIDE, k)).starts[-1])
 
 
 def _pages_of_whole_superkmers(texts: Iterable[bytes], page_letters: int, parameters: Parameters) -> Iterator[Bytes]:
@@ -80,16 +80,16 @@ def maximal_reader(files: list[InputFile], workers: int, parameters: Parameters)
     return reader_for(files, workers, parameters, functools.partial(_pages_of_whole_superkmers, parameters=parameters))
 
 
-def _maximal_rows(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
+def _maximal_superkmers(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
     """The canonical super-kmers of some letters, and where each starts."""
-    codes, size = base_codes(letters), parameters.stored_size
-    runs = _maximal_runs(letters, codes, parameters).capped(max_kmers(WIDE, size))
-    routes = routes_of(runs.hashes, parameters.hash_seed)
-    return canonical_rows(pack_codes(codes), runs.starts, runs.lengths, routes, size, WIDE), runs.starts
+    codes, k = base_codes(letters), parameters.stored_size
+    ranges = _maximal_ranges(letters, codes, parameters).capped(max_kmers(WIDE, k))
+    routes = routes_of(ranges.hashes, parameters.hash_seed)
+    return pack_canonical(pack_codes(codes), ranges.starts, ranges.lengths, routes, k, WIDE), ranges.starts
 
 
 def maximal_scatter(parameters: Parameters, folder: PathLike, buffer_bytes: int) -> Scatter:
-    return scatter_with(Cutter(_maximal_rows, WIDE, PAGE_LETTERS), parameters, folder, buffer_bytes)
+    return scatter_with(Cutter(_maximal_superkmers, WIDE, PAGE_LETTERS), parameters, folder, buffer_bytes)
 
 
 @dataclass
@@ -104,46 +104,48 @@ class WriteSuperKmers(Stage):
     parcel_pages = 64
 
     def _batches(self, item: NucPage | Partition) -> Iterator[SuperKmers]:
-        size = self.parameters.stored_size
+        k = self.parameters.stored_size
         if isinstance(item, NucPage):
-            rows = _maximal_rows(item.letters, self.parameters)[0]
-            yield SuperKmers(rows, np.ones(len(rows), np.uint64), np.zeros(len(rows), np.uint32))
+            packed = _maximal_superkmers(item.letters, self.parameters)[0]
+            yield SuperKmers(packed, np.ones(len(packed), np.uint64), np.zeros(len(packed), np.uint32))
             return
         for batch in (part for whole in take_batches(item) for part in route_slices(whole, SLICE_KMERS)):
             if self.min_count > 1:
-                batch = compact(batch, kmer_totals(batch, size) >= self.min_count, size)
+                batch = compact(batch, kmer_totals(batch, k) >= self.min_count, k)
             # Dereplication leaves the order to the workers' timing.
-            yield batch.take(np.lexsort([*batch.rows.T[::-1], row_routes(batch.rows)]))
+            yield batch.take(np.lexsort([*batch.packed.T[::-1], superkmer_routes(batch.packed)]))
 
-    def process(self, item: NucPage | Partition) -> Iterator[Text | Progress]:
+    def process(self, item: NucPage | Partition) -> Iterator[TextBlock | Progress]:
         for batch in self._batches(item):
             for start in range(0, len(batch), RECORDS_PER_TEXT):
                 part = batch[start : start + RECORDS_PER_TEXT]
-                yield Text.of(*encode_block(part, self.parameters.stored_size)) if self.binary else self._fasta(part)
+                yield (
+                    TextBlock.of(*encode_block(part, self.parameters.stored_size)) if self.binary else self._fasta(part)
+                )
         if isinstance(item, Partition):
             yield Progress(1)
 
-    def _fasta(self, batch: SuperKmers) -> Text:
-        parameters, mmer_size = self.parameters, self.parameters.minimizer_size
-        minimizers = unsplitmix(minimizer_hashes(batch.rows[:, 0].copy(), parameters)) << 64 - 2 * mmer_size
+    def _fasta(self, batch: SuperKmers) -> TextBlock:
+        parameters, m = self.parameters, self.parameters.minimizer_size
+        minimizers = unsplitmix(minimizer_hashes(batch.packed[:, 0].copy(), parameters)) << 64 - 2 * m
         lines = side_by_side(
             b">",
             _names(batch),
             b' {"count":',
             digits(batch.counts),
             b',"minimizer":"',
-            decode(minimizers)[:, :mmer_size],
+            decode(minimizers)[:, :m],
             b'","partition":',
-            digits(row_routes(batch.rows) >> ROUTE_BITS - parameters.partition_bits),
+            digits(superkmer_routes(batch.packed) >> ROUTE_BITS - parameters.partition_bits),
             b"}\n",
             batch.letters(parameters.stored_size),
             b"\n",
         )
-        return Text.of(squeezed(lines), len(batch))
+        return TextBlock.of(squeezed(lines), len(batch))
 
 
 def _names(batch: SuperKmers) -> Bytes:
     """A hash of the sequence in hexadecimal: equal super-kmers have one name, whichever worker writes them."""
-    sequences = batch.rows.copy()
-    sequences[:, -1] = row_lengths(batch.rows)
+    sequences = batch.packed.copy()
+    sequences[:, -1] = superkmer_lengths(batch.packed)
     return np.frombuffer(hash_rows(sequences).tobytes().hex().encode(), np.uint8).reshape(len(batch), 16)

@@ -39,7 +39,7 @@ class Lookup(abc.ABC, Generic[LayerType]):
 
     @abc.abstractmethod
     def loose(self, kmers: Words) -> Vectors:
-        """The vectors of canonical stored words in any order. Row 0, alone, is empty."""
+        """The vectors of canonical stored k-mers in any order. Pattern 0, alone, is empty."""
 
     def layers_in(self, partition: int) -> list[LayerType]:
         if partition not in self._open:

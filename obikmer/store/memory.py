@@ -6,11 +6,11 @@ from obikmer.errors import ResourceError
 from obikmer.kernels.counting.tables import Table
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
-BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
+BUILDING_BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
 READING_BYTES_PER_KMER = 64
 READING_BYTES_PER_COUNT = 40
-ROW_COPIES = 9
-COUNT_BYTES = 8  # in `CountRows`
+PATTERN_COPIES = 9
+COUNT_BYTES = 8  # in `CountPatterns`
 WORKING_BYTES = 40 << 20  # the process itself, and one slice's temporaries
 UNEVENNESS = 1.3  # the largest partition over the mean
 
@@ -21,7 +21,7 @@ class PartitionTooLarge(ResourceError):
 
 def partition_bytes(kmers: float, counts: float = 0) -> int:
     """What building a partition takes. `counts` is the number of non-zero counts, if it has those of many genomes."""
-    return int(WORKING_BYTES + BYTES_PER_KMER * kmers + ROW_COPIES * COUNT_BYTES * counts)
+    return int(WORKING_BYTES + BUILDING_BYTES_PER_KMER * kmers + PATTERN_COPIES * COUNT_BYTES * counts)
 
 
 def counts_per_kmer(snapshot: Snapshot, layer: LayerRecord) -> int:
@@ -47,16 +47,19 @@ def reading_bytes(snapshot: Snapshot) -> int:
     return WORKING_BYTES + max(sizes, default=0)
 
 
-class Holding:
+class PartitionTables:
     """The tables of one partition, which must fit a worker's memory together."""
 
     def __init__(self, partition: int, memory_bytes: int, advice: str) -> None:
         self._partition, self._memory_bytes, self._advice = partition, memory_bytes, advice
         self._tables: list[Table[Any]] = []
-        self.kmers = self._row_bytes = 0
+        self.kmers = self._pattern_bytes = 0
 
     def require(self, more_kmers: int = 0, more_counts: int = 0) -> None:
-        if partition_bytes(self.kmers + more_kmers, self._row_bytes / COUNT_BYTES + more_counts) > self._memory_bytes:
+        if (
+            partition_bytes(self.kmers + more_kmers, self._pattern_bytes / COUNT_BYTES + more_counts)
+            > self._memory_bytes
+        ):
             raise PartitionTooLarge(
                 f"partition {self._partition} has {self.kmers + more_kmers:,} k-mers or more, and does not fit the "
                 f"{self._memory_bytes >> 20} MB left for it; raise --max-memory, or {self._advice}"
@@ -65,7 +68,7 @@ class Holding:
     def add(self, table: Table[Any]) -> None:
         self._tables.append(table)
         self.kmers += table.kmer_count
-        self._row_bytes += table.vectors.rows.nbytes
+        self._pattern_bytes += table.vectors.patterns.nbytes
         self.require()
 
     def whole(self) -> Table[Any]:
@@ -76,5 +79,5 @@ class Holding:
     def take(self) -> Table[Any]:
         """`whole`, which this then lets go of."""
         table, self._tables = self.whole(), []
-        self.kmers = self._row_bytes = 0
+        self.kmers = self._pattern_bytes = 0
         return table

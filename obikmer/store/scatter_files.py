@@ -1,10 +1,18 @@
-"""Run files: super-kmers on disk while an index is built, in one zstd block per range of routes.
+"""Scatter files: super-kmers on disk while an index is built, in one zstd block for each bin.
 
-Scatter writes a run whenever its buffer fills, with 256 blocks (*bins*) on the top 8 bits of the route, so any
-partition is a range of blocks, and no process holds a file open per partition. Bucket files use the same layout.
+A super-kmer's *route* is 14 bits of a hash of its minimizer. Parts of the route say where the super-kmer goes:
 
-Sections: row borders and byte borders of the blocks (int64), the (source, genome) of each tag (uint32), the blocks.
-A block holds its rows, then their counts (uint64) if the run has any, then their tags (uint32) if it has several.
+    bit          13 12 11 10  9  8  7  6  5  4  3  2  1  0
+    bin          [------- 8 bits ------]                      its block in a scatter file
+    bucket                               [---- 6 bits ---]    its block in a bucket file, if its bin is too large
+    partition    [---- p bits ---]                            its part of the index, here with p = 6
+
+Scatter writes a file whenever its buffer fills. With p up to 8, a partition is a range of bins; above that, a bin is a
+range of partitions. So p can be chosen after scattering, and no process holds a file open for each partition.
+
+The sections of a file are: where each block starts, in super-kmers and in bytes (int64); the source and the genome of
+each *tag* (uint32); and the blocks. A block holds its packed super-kmers, then their counts (uint64) if the file has
+any, then their tags (uint32) if it has several. Bucket files have the same sections.
 """
 
 import itertools
@@ -26,43 +34,53 @@ BINS = 1 << BIN_BITS
 COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
 
 
-def write_run(folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, *, has_counts: bool) -> FileRecord:
-    """Each block is its columns: rows, then counts and tags where the run has them."""
+def write_scatter_file(
+    folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, *, has_counts: bool
+) -> FileRecord:
+    """Each block is given as its columns: packed super-kmers, then counts and tags where the file has them."""
     compressor = zstandard.ZstdCompressor(level=COMPRESSION_LEVEL, write_checksum=True)
-    rows, frames = [], []
+    block_sizes, frames = [], []
     for columns in blocks:
-        rows.append(len(columns[0]))
+        block_sizes.append(len(columns[0]))
         data = columns[0].data if len(columns) == 1 else b"".join(column.data for column in columns)
-        frames.append(compressor.compress(data) if rows[-1] else b"")
-    borders = [offsets_of(np.array(sizes)) for sizes in (rows, list(map(len, frames)))]
+        frames.append(compressor.compress(data) if block_sizes[-1] else b"")
+    borders = [offsets_of(np.array(sizes)) for sizes in (block_sizes, list(map(len, frames)))]
     parts = framed(b"SRUN", [width, has_counts], [*borders, tags.astype("<u4"), frames])
     return write_file(folder / f"{os.urandom(8).hex()}.skmer", parts)
 
 
-def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "Run":
+def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "ScatterFile":
     """Counted super-kmers, with a block between each pair of borders."""
-    tags = np.arange(int(superkmers.genomes.max(initial=0)) + 1).repeat(2)
+    tags = np.arange(int(superkmers.genome_numbers.max(initial=0)) + 1).repeat(2)
     parts = (superkmers[start:stop] for start, stop in itertools.pairwise(borders))
-    blocks = ([part.rows, part.counts, part.genomes][: 2 + (len(tags) > 2)] for part in parts)
-    return Run(folder / write_run(folder, blocks, tags, superkmers.rows.shape[1], has_counts=True).name)
+    blocks = ([part.packed, part.counts, part.genome_numbers][: 2 + (len(tags) > 2)] for part in parts)
+    return ScatterFile(
+        folder / write_scatter_file(folder, blocks, tags, superkmers.packed.shape[1], has_counts=True).name
+    )
 
 
-class Run(Struct, frozen=True):
+class ScatterFile(Struct, frozen=True):
     """`abandoned` sources belong to an input that was cut off by an interruption, and has been read again."""
 
     path: Path
     abandoned: Collection[int] = ()
 
-    def block_rows(self) -> Ints:
+    def block_sizes(self) -> Ints:
         return np.diff(unframed(map_file(self.path), b"SRUN", self.path)[1][0].view("<i8"))
 
     def read(self, blocks: range) -> SuperKmers:
         (width, has_counts), sections = unframed(map_file(self.path), b"SRUN", self.path)
-        row_borders, byte_borders = (part.view("<i8")[blocks.start : blocks.stop + 1].tolist() for part in sections[:2])
-        sources, genomes = sections[2].view("<u4").reshape(-1, 2).T
-        total = row_borders[-1] - row_borders[0]
-        rows, counts, tags = np.empty((total, width), np.uint64), np.ones(total, np.uint64), np.zeros(total, np.uint32)
-        columns: list[Array] = [rows, *([counts] if has_counts else []), *([tags] if len(sources) > 1 else [])]
+        superkmer_borders, byte_borders = (
+            part.view("<i8")[blocks.start : blocks.stop + 1].tolist() for part in sections[:2]
+        )
+        sources, genome_numbers = sections[2].view("<u4").reshape(-1, 2).T
+        total = superkmer_borders[-1] - superkmer_borders[0]
+        packed, counts, tags = (
+            np.empty((total, width), np.uint64),
+            np.ones(total, np.uint64),
+            np.zeros(total, np.uint32),
+        )
+        columns: list[Array] = [packed, *([counts] if has_counts else []), *([tags] if len(sources) > 1 else [])]
         decompressor = zstandard.ZstdDecompressor()
         for block in range(len(blocks)):
             if byte_borders[block] == byte_borders[block + 1]:
@@ -74,9 +92,14 @@ class Run(Struct, frozen=True):
             except zstandard.ZstdError as error:
                 raise damaged(self.path, str(error)) from None
             for column in columns:
-                target = column[row_borders[block] - row_borders[0] : row_borders[block + 1] - row_borders[0]]
+                target = column[
+                    superkmer_borders[block] - superkmer_borders[0] : superkmer_borders[block + 1]
+                    - superkmer_borders[0]
+                ]
                 target.data.cast("B")[:], data = data[: target.nbytes], data[target.nbytes :]
-        superkmers = SuperKmers(rows, counts, genomes.take(tags) if genomes.any() else np.zeros_like(tags))
+        superkmers = SuperKmers(
+            packed, counts, genome_numbers.take(tags) if genome_numbers.any() else np.zeros_like(tags)
+        )
         if not self.abandoned:
             return superkmers
         return superkmers.take(np.flatnonzero(~np.isin(sources, list(self.abandoned)).take(tags)))

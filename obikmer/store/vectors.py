@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.idioms import Ints, Words, owners, ragged_range
-from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
 
@@ -40,8 +40,8 @@ class StoredVectors(abc.ABC):
         ranges, slots = owners(lengths), ragged_range(starts, lengths)
         return RangeVectors(ranges, slots - starts.take(ranges), np.ones_like(slots), self.take(slots))
 
-    def weighted(self, most_slots: int) -> Iterator[tuple[Rows, Words]]:
-        """All vectors, as rows with the number of slots that have each. At most `most_slots` are unpacked at once."""
+    def weighted(self, most_slots: int) -> Iterator[tuple[Patterns, Words]]:
+        """All patterns, with the number of slots that have each. At most `most_slots` are unpacked at once."""
         for start in range(0, self.slots, most_slots):
             vectors = self.take(np.arange(start, min(self.slots, start + most_slots))).compacted()
-            yield vectors.rows, vectors.weights()
+            yield vectors.patterns, vectors.weights()

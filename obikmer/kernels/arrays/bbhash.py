@@ -45,6 +45,13 @@ def _place(hashes: Words, level: int) -> tuple[Words, Ints, Ints]:
 
 
 class BBHash(Struct, frozen=True):
+    """The bits of all levels end to end, the number of words in each level, and the keys that no level placed.
+
+    >>> function, slots = BBHash.build(keys := np.array([70, 10, 40], np.uint64))
+    >>> sorted(slots.tolist()), function.slots(keys).tolist() == slots.tolist()
+    ([0, 1, 2], True)
+    """
+
     level_words: Words
     bits: BitVector
     leftovers: Words

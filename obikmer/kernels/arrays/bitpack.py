@@ -14,7 +14,7 @@ from obikmer.kernels.arrays.idioms import Array, Ints, Words, cache_blocks, in_c
 TRANSPOSED_PERIODS = 128
 
 
-def _layout(width: int) -> tuple[int, int]:
+def _period(width: int) -> tuple[int, int]:
     """Fields and words in one period: the pattern of shifts repeats after that."""
     common = math.gcd(width, 64)
     return 64 // common, width // common
@@ -54,6 +54,16 @@ def pack_records(columns: Sequence[Array], widths: Sequence[int]) -> Words:
 
 
 class PackedArray(Struct, frozen=True):
+    """Fields of `width` bits, end to end. With a width of 3, the first word is
+
+        ... | field 2 | field 1 | field 0 |
+             8       6 5       3 2       0
+
+    >>> packed = PackedArray.of(np.array([1, 2, 7]))
+    >>> packed.width, bin(packed.words[0]), packed.take(np.array([2, 0])).tolist()
+    (3, '0b111010001', [7, 1])
+    """
+
     words: Words
     width: int
 
@@ -64,7 +74,7 @@ class PackedArray(Struct, frozen=True):
             width = int(values.max(initial=0)).bit_length()
         if not width:
             return cls(np.zeros(0, np.uint64), 0)
-        fields, span = _layout(width)
+        fields, span = _period(width)
         periods = -(-len(values) // fields)
         padded = np.zeros((periods, fields), np.uint32)
         padded.ravel()[: len(values)] = values

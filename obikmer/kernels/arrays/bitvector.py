@@ -31,6 +31,12 @@ def _rank(positions: Ints, words: Words, word_ranks: Ints) -> Ints:
 
 
 class BitVector(Struct, frozen=True, dict=True):
+    """Bits, and the rank of any position: the number of set bits before it.
+
+    >>> BitVector(pack_flags(np.array([True, False, True, True]))).rank(np.arange(4)).tolist()
+    [0, 1, 1, 2]
+    """
+
     words: Words
 
     @cached_property

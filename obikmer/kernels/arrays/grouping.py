@@ -1,4 +1,10 @@
-"""Finding equal values with one plain sort, which numpy runs three times faster than `argsort`."""
+"""Finding equal values with one plain sort, which numpy runs three times faster than `argsort`.
+
+Each value's position is put in the low bits of its hash, so it survives the sort, and equal values end up side by side:
+
+    63                                  0
+    | high bits of the hash  | position |
+"""
 
 import numpy as np
 from msgspec import Struct
@@ -24,6 +30,12 @@ class Repeats(Struct, frozen=True):
     """The values that occur more than once.
 
     Group g first occurs at `first[g]`, and again at `sizes[g]` positions that stand together in `later`.
+
+    >>> repeats = find_repeats(np.array([8, 3, 8, 5, 8], np.uint64))
+    >>> repeats.first.tolist(), repeats.sizes.tolist(), repeats.later.tolist()
+    ([0], [2], [2, 4])
+    >>> [own.tolist() for own in repeats.renumber(5)]
+    [[0, 1, 3], [0, 1, 0, 2, 0]]
     """
 
     first: Ints

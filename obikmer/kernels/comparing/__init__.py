@@ -1,0 +1,6 @@
+"""Comparing genomes with one another.
+
+overlaps.py    what each pair of genomes shares
+distances.py   the metrics, from those overlaps
+trees.py       neighbour joining and UPGMA
+"""

@@ -8,7 +8,7 @@ from obikmer.kernels.comparing.overlaps import bands_of
 METRICS = ("jaccard", "bray-curtis", "containment", "mash")
 
 
-def turn_into_distances(matrix: Floats, metric: str, size: int) -> None:
+def turn_into_distances(matrix: Floats, metric: str, k: int) -> None:
     """In place, from the overlaps. An empty genome is at 0 from another empty one, and at 1 from any other."""
     own = matrix.diagonal().copy()
     for band in bands_of(len(matrix)):
@@ -18,4 +18,4 @@ def turn_into_distances(matrix: Floats, metric: str, size: int) -> None:
         similarity = np.divide(overlaps, whole, out=(both == 0).astype(np.float64), where=whole > 0)
         # Mash's 2j / (1 + j) is the shared part of the mean size, which is what `similarity` then holds.
         with np.errstate(divide="ignore"):
-            matrix[band] = np.minimum(1, np.abs(np.log(similarity)) / size) if metric == "mash" else 1 - similarity
+            matrix[band] = np.minimum(1, np.abs(np.log(similarity)) / k) if metric == "mash" else 1 - similarity

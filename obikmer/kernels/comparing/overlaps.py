@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.grouping import stable_order
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, bounded_slices, offsets_of, owners, run_borders
-from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import BITMAP, OTHERS, PresencePatterns, dense_slices
 
 BAND_CELLS = 1 << 19
@@ -18,19 +18,19 @@ BLOCK_PAIRS = 1 << 18
 GENOMES_PER_STEP = 12  # with more steps than the genomes over this, a matrix product is quicker than their pairs
 EXACT_IN_FLOAT32 = 1 << 24
 TOUR_PATTERNS = 1024
-LEAST_COUNTED_ROWS = 128
+LEAST_COUNTED_PATTERNS = 128
 
 
 class Band(Struct, frozen=True):
     """The rows of some genomes in the matrix of overlaps."""
 
-    genomes: Ints
+    genome_numbers: Ints
     rows: Array
 
 
-def bands_of(genomes: int) -> Iterator[slice]:
-    step = max(1, BAND_CELLS // genomes)
-    return (slice(start, min(genomes, start + step)) for start in range(0, genomes, step))
+def bands_of(genome_count: int) -> Iterator[slice]:
+    step = max(1, BAND_CELLS // genome_count)
+    return (slice(start, min(genome_count, start + step)) for start in range(0, genome_count, step))
 
 
 class OverlapSums(abc.ABC):
@@ -41,7 +41,7 @@ class OverlapSums(abc.ABC):
         self._sums: Array = np.zeros((len(order), len(order)), dtype)
 
     @abc.abstractmethod
-    def add(self, rows: Rows, weights: Words) -> None: ...
+    def add(self, patterns: Patterns, weights: Words) -> None: ...
 
     @abc.abstractmethod
     def bands(self) -> Iterator[Band]:
@@ -56,15 +56,15 @@ def _transposed_bits(bitmaps: Words, order: Ints) -> Array:
     return cells
 
 
-def relatives_side_by_side(bitmaps: Words, genomes: int) -> Ints:
+def relatives_side_by_side(bitmaps: Words, genome_count: int) -> Ints:
     """An order of the genomes in which each is followed by the nearest one left, judged by a sample of patterns."""
-    order = np.arange(genomes)
+    order = np.arange(genome_count)
     if not len(bitmaps):
         return order
     sample = _transposed_bits(bitmaps[:: -(-len(bitmaps) // TOUR_PATTERNS)], order)
     packed = np.packbits(np.pad(sample, [(0, 0), (0, -sample.shape[1] % 64)]), axis=1)
     sketches = np.ascontiguousarray(packed.view(np.uint64).T)
-    for done in range(1, genomes):
+    for done in range(1, genome_count):
         differences = np.bitwise_count(sketches[:, done:] ^ sketches[:, done - 1, None]).sum(axis=0, dtype=np.uint16)
         pair = [done, done + int(differences.argmin())]
         order[pair], sketches[:, pair] = order[pair[::-1]], sketches[:, pair[::-1]]
@@ -83,22 +83,22 @@ class SharedKmers(OverlapSums):
     So the cost follows what differs between relatives, if `order` puts them side by side. Any order is correct.
     """
 
-    def add(self, rows: Rows, weights: Words) -> None:
-        patterns, weights = rows.presence(), weights.astype(self._sums.dtype)
-        is_bitmap = patterns.forms == BITMAP
-        self._add_lists(patterns.take(np.flatnonzero(~is_bitmap)), weights.compress(~is_bitmap))
+    def add(self, patterns: Patterns, weights: Words) -> None:
+        presence, weights = patterns.presence(), weights.astype(self._sums.dtype)
+        is_bitmap = presence.forms == BITMAP
+        self._add_lists(presence.take(np.flatnonzero(~is_bitmap)), weights.compress(~is_bitmap))
         weights, step = weights.compress(is_bitmap), max(1, PRODUCT_CELLS // len(self._order))
         for start in range(0, len(weights), step):
-            self._add_bitmaps(patterns.bitmaps[start : start + step], weights[start : start + step])
+            self._add_bitmaps(presence.bitmaps[start : start + step], weights[start : start + step])
 
     def _add_lists(self, patterns: PresencePatterns, weights: Array) -> None:
-        genomes = len(self._order)
-        listed = owners(np.diff(patterns.borders)) * (genomes + 1) + np.argsort(self._order).take(patterns.listed)
-        steps = np.concatenate([listed, listed + 1, np.flatnonzero(patterns.forms == OTHERS) * (genomes + 1)])
+        genome_count = len(self._order)
+        listed = owners(np.diff(patterns.borders)) * (genome_count + 1) + np.argsort(self._order).take(patterns.listed)
+        steps = np.concatenate([listed, listed + 1, np.flatnonzero(patterns.forms == OTHERS) * (genome_count + 1)])
         steps.sort()
         equal = run_borders(steps)  # where one stretch ends and the next starts, the two steps cancel
-        pattern, places = np.divmod(steps.take(equal[:-1].compress(np.diff(equal) == 1)), genomes + 1)
-        inside = places < genomes
+        pattern, places = np.divmod(steps.take(equal[:-1].compress(np.diff(equal) == 1)), genome_count + 1)
+        inside = places < genome_count
         self._add_pairs(places.compress(inside), np.bincount(pattern.compress(inside), minlength=len(weights)), weights)
 
     def _add_bitmaps(self, bitmaps: Words, weights: Array) -> None:
@@ -143,19 +143,19 @@ class SharedKmers(OverlapSums):
 class LesserCounts(OverlapSums):
     """The sum, over the k-mers, of the lesser of two genomes' counts. The order of the genomes plays no part."""
 
-    def add(self, rows: Rows, weights: Words) -> None:
-        # Sorted rows have their genomes in common with their neighbours, so a block needs few columns.
-        order = rows.presence().sorted_order()
-        step = max(LEAST_COUNTED_ROWS, next(dense_slices(len(order) + 1, 4 * rows.genomes)).stop)
+    def add(self, patterns: Patterns, weights: Words) -> None:
+        # Sorted patterns have their genomes in common with their neighbours, so a block needs few columns.
+        order = patterns.presence().sorted_order()
+        step = max(LEAST_COUNTED_PATTERNS, next(dense_slices(len(order) + 1, 4 * patterns.genome_count)).stop)
         for start in range(0, len(order), step):
             ids = order[start : start + step]
-            cells = rows.dense(ids)
-            genomes = np.flatnonzero(cells.any(axis=0))
-            cells, own_weights = cells.take(genomes, axis=1).astype(np.float64), weights[ids].astype(np.float64)
+            cells = patterns.dense(ids)
+            genome_numbers = np.flatnonzero(cells.any(axis=0))
+            cells, own_weights = cells.take(genome_numbers, axis=1).astype(np.float64), weights[ids].astype(np.float64)
             for place, column in enumerate(cells.T):
                 present = np.flatnonzero(column)
                 shared = own_weights[present] @ np.minimum(cells[present, place:], column[present, None])
-                self._sums[genomes[place], genomes[place:]] += shared.astype(self._sums.dtype)
+                self._sums[genome_numbers[place], genome_numbers[place:]] += shared.astype(self._sums.dtype)
 
     def bands(self) -> Iterator[Band]:
         """Only the upper half was added up."""

@@ -15,6 +15,6 @@ class Quorum(Struct, frozen=True):
     max_out: int
 
     def applied(self, table: AnyTable) -> AnyTable:
-        rows = table.vectors.rows
-        passing = (rows.members(self.ingroup) >= self.min_in) & (rows.members(self.outgroup) <= self.max_out)
+        patterns = table.vectors.patterns
+        passing = (patterns.members(self.ingroup) >= self.min_in) & (patterns.members(self.outgroup) <= self.max_out)
         return table.where(passing.take(table.vectors.ids))

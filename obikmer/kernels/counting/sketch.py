@@ -14,16 +14,16 @@ CAPACITY = 1 << 18  # at least half of this is held, so the distinct count has a
 END_BASES = 16
 
 
-def sample_page(letters: Bytes, size: int, level: int) -> tuple[Words, int]:
+def sample_page(letters: Bytes, k: int, level: int) -> tuple[Words, int]:
     """The hashes that start with `level` zeros, and the number of all k-mers.
 
     A k-mer is known by the first 16 bases of its two strands. The top half of its hash comes from their sum, which
     needs no canonical form and only 32 bits; the lesser of the two fills the rest, and makes the hash a bijection.
     """
-    kept = unbroken_windows(letters, size)
-    total, bases = int(np.count_nonzero(kept)), min(size, END_BASES)
+    kept = unbroken_windows(letters, k)
+    total, bases = int(np.count_nonzero(kept)), min(k, END_BASES)
     forward, reverse = strand_windows(base_codes(letters), bases, len(letters) - bases + 1)
-    one, other = forward[: len(kept)], reverse[size - bases :]
+    one, other = forward[: len(kept)], reverse[k - bases :]
     tops = one + other
     tops += np.uint32(1)  # else a k-mer that sums to zero would always be sampled
     tops *= np.uint32(GOLDEN >> 32)

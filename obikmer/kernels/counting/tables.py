@@ -13,9 +13,9 @@ from obikmer.kernels.arrays.idioms import Ints, Mask, Words
 from obikmer.kernels.kmers.encoding import Strands
 from obikmer.kernels.kmers.entropy_filter import low_entropy
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.patterns.counts import CountRows, Rows
+from obikmer.kernels.patterns.counts import CountPatterns, Patterns
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.kernels.superkmers.packed import SuperKmers, expand, row_lengths
+from obikmer.kernels.superkmers.packed import SuperKmers, expand, superkmer_lengths
 
 
 class Entries(Protocol):
@@ -43,7 +43,7 @@ class Table(abc.ABC, Generic[EntryType]):
 
     @classmethod
     @abc.abstractmethod
-    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genomes: int) -> Self:
+    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
         """The distinct k-mers of at least one super-kmer, with their counts in each genome."""
 
     @classmethod
@@ -60,7 +60,7 @@ class Table(abc.ABC, Generic[EntryType]):
 
     @abc.abstractmethod
     def weights(self) -> Words:
-        """How many k-mers have each row of the vectors."""
+        """How many k-mers have each pattern of the vectors."""
 
     @abc.abstractmethod
     def digests(self) -> Words:
@@ -93,49 +93,60 @@ class Table(abc.ABC, Generic[EntryType]):
     def where(self, kept: Mask) -> Self:
         return self if kept.all() else self.take(np.flatnonzero(kept))
 
-    def with_rows(self, rows: Rows) -> Self:
-        return type(self)(self.kmers, self.vectors.with_rows(rows))
+    def with_patterns(self, patterns: Patterns) -> Self:
+        return type(self)(self.kmers, self.vectors.with_patterns(patterns))
 
     def compacted(self) -> Self:
         return type(self)(self.kmers, self.vectors.compacted())
 
     def without_empty(self) -> Self:
         """Only the k-mers that some genome has."""
-        return self if self.vectors.rows.members().all() else self.where(self.vectors.nonzero())
+        return self if self.vectors.patterns.members().all() else self.where(self.vectors.nonzero())
 
 
 AnyTable = TypeVar("AnyTable", bound=Table[Any])
 
 
-def pooled_superkmers(superkmers: SuperKmers, genomes: int) -> tuple[Words, Vectors]:
-    """Each distinct row, with its counts in all genomes. Related genomes share most, and it is then cut only once."""
-    shared = find_repeats(superkmers.rows)
-    vectors = Vectors(np.arange(len(superkmers)), CountRows.single(superkmers.genomes, superkmers.counts, genomes))
+def pooled_superkmers(superkmers: SuperKmers, genome_count: int) -> tuple[Words, Vectors]:
+    """Each distinct super-kmer, with its counts in all genomes. Relatives share most, and each is cut only once."""
+    shared = find_repeats(superkmers.packed)
+    vectors = Vectors(
+        np.arange(len(superkmers)), CountPatterns.single(superkmers.genome_numbers, superkmers.counts, genome_count)
+    )
     first = np.flatnonzero(shared.is_first(len(superkmers)))
-    return superkmers.rows.take(first, axis=0), vectors.compacted().pooled(shared).take(first).compacted()
+    return superkmers.packed.take(first, axis=0), vectors.compacted().pooled(shared).take(first).compacted()
 
 
-def summed_at_first(superkmers: SuperKmers, size: int) -> tuple[Strands, Repeats, Words]:
+def summed_at_first(superkmers: SuperKmers, k: int) -> tuple[Strands, Repeats, Words]:
     """Every k-mer, its repeats, and counts that are right at each first occurrence."""
-    kmers = Strands.of(expand(superkmers.rows, size), size)
+    kmers = Strands.of(expand(superkmers.packed, k), k)
     repeats = find_repeats(kmers.canonical())
-    counts = np.repeat(superkmers.counts, row_lengths(superkmers.rows))
+    counts = np.repeat(superkmers.counts, superkmer_lengths(superkmers.packed))
     np.add.at(counts, repeats.originals(), counts.take(repeats.later))
     return kmers, repeats, counts
 
 
 class KmerTable(Table[Strands]):
-    """An entry is one k-mer. Where it can, the order keeps overlapping k-mers side by side."""
+    """An entry is one k-mer. Where it can, the order keeps overlapping k-mers side by side.
+
+    >>> from obikmer import decode_kmers, encode_kmers
+    >>> counts = Vectors.of_counts(np.array([1, 5, 2], np.uint64), 0, 1)
+    >>> table = KmerTable(Strands.of(encode_kmers(["AAC", "ACG", "GTT"]), 3), counts).distinct()
+    >>> decode_kmers(table.kmers.canonical(), 3), table.vectors.dense().tolist()
+    (['AAC', 'ACG'], [[3], [5]])
+    """
 
     @classmethod
-    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genomes: int) -> Self:
-        size = parameters.stored_size
+    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
+        k = parameters.stored_size
         if not superkmers.of_one_genome():
-            rows, vectors = pooled_superkmers(superkmers, genomes)
-            return cls(Strands.of(expand(rows, size), size), vectors.repeated(row_lengths(rows))).distinct()
-        kmers, repeats, counts = summed_at_first(superkmers, size)
+            packed, vectors = pooled_superkmers(superkmers, genome_count)
+            return cls(Strands.of(expand(packed, k), k), vectors.repeated(superkmer_lengths(packed))).distinct()
+        kmers, repeats, counts = summed_at_first(superkmers, k)
         first = np.flatnonzero(repeats.is_first(len(kmers)))
-        return cls(kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genomes[0]), genomes))
+        return cls(
+            kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genome_numbers[0]), genome_count)
+        )
 
     @classmethod
     def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self:

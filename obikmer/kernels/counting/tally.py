@@ -10,7 +10,7 @@ from obikmer.kernels.arrays.grouping import sum_equal_keys
 from obikmer.kernels.arrays.idioms import Words, sum_by
 from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.parameters import MAX_COUNT
-from obikmer.kernels.patterns.counts import CountRows
+from obikmer.kernels.patterns.counts import CountPatterns
 
 KEPT, DIGEST, LOW_ENTROPY = (MAX_COUNT + figure for figure in (1, 2, 3))
 FIGURE_BITS = 33
@@ -21,6 +21,18 @@ class Tally(Struct, frozen=True):
 
     The `keys` ascend, and each is genome << 33 | figure. A figure up to MAX_COUNT is the number of k-mers with that
     count, after the entropy filter and before the bounds. The others are KEPT, DIGEST and LOW_ENTROPY.
+
+    A key is therefore:
+
+        63          33 32        0
+        |   genome    |  figure  |
+
+    Ten k-mers that genome 1 has twice, in two partitions:
+
+    >>> twice = CountPatterns.single(np.array([1]), np.array([2]), 2)
+    >>> half = Tally.of_counted(twice, np.array([5], np.uint64), np.array([0], np.uint64))
+    >>> (half + half).spectrum(1)
+    {2: 10}
     """
 
     keys: Words
@@ -32,28 +44,32 @@ class Tally(Struct, frozen=True):
 
     @classmethod
     def _of_figure(cls, figure: int, by_genome: Words) -> "Tally":
-        genomes = np.flatnonzero(by_genome)
-        return cls(genomes.view(np.uint64) << FIGURE_BITS | figure, by_genome.take(genomes))
+        genome_numbers = np.flatnonzero(by_genome)
+        return cls(genome_numbers.view(np.uint64) << FIGURE_BITS | figure, by_genome.take(genome_numbers))
 
     @classmethod
-    def of_counted(cls, rows: CountRows, weights: Words, dropped_weights: Words) -> "Tally":
-        """From how many k-mers with each row of counts passed the entropy filter, and how many did not."""
-        entry_weights = np.repeat(weights, rows.members())
+    def of_counted(cls, patterns: CountPatterns, weights: Words, dropped_weights: Words) -> "Tally":
+        """From how many k-mers with each pattern of counts passed the entropy filter, and how many did not."""
+        entry_weights = np.repeat(weights, patterns.members())
         # Most counts of assemblies are 1, and those need no sorting.
-        once = cls._of_figure(1, sum_by(rows.columns, entry_weights * (rows.counts == 1), rows.genomes))
-        more = np.flatnonzero((rows.counts > 1) & (entry_weights > 0))
-        keys = rows.columns.take(more).astype(np.uint64) << FIGURE_BITS | rows.counts.take(more)
+        once = cls._of_figure(
+            1, sum_by(patterns.columns, entry_weights * (patterns.counts == 1), patterns.genome_count)
+        )
+        more = np.flatnonzero((patterns.counts > 1) & (entry_weights > 0))
+        keys = patterns.columns.take(more).astype(np.uint64) << FIGURE_BITS | patterns.counts.take(more)
         dropped = np.flatnonzero(dropped_weights)
-        by_genome = rows.take(dropped).column_sums(dropped_weights.take(dropped), counted=False)
+        by_genome = patterns.take(dropped).column_sums(dropped_weights.take(dropped), counted=False)
         return cls.total([once, cls(keys, entry_weights.take(more)), cls._of_figure(LOW_ENTROPY, by_genome)])
 
     @classmethod
     def of_stored(cls, table: Table[Any]) -> "Tally":
         """The number and the digest of the k-mers that each genome has."""
-        rows, digests = table.vectors.rows, table.digests()
-        by_row = digests.sum(keepdims=True) if len(rows) == 1 else sum_by(table.vectors.ids, digests, len(rows))
-        kept = cls._of_figure(KEPT, rows.column_sums(table.weights(), counted=False))
-        return kept + cls._of_figure(DIGEST, rows.column_sums(by_row))
+        patterns, digests = table.vectors.patterns, table.digests()
+        by_pattern = (
+            digests.sum(keepdims=True) if len(patterns) == 1 else sum_by(table.vectors.ids, digests, len(patterns))
+        )
+        kept = cls._of_figure(KEPT, patterns.column_sums(table.weights(), counted=False))
+        return kept + cls._of_figure(DIGEST, patterns.column_sums(by_pattern))
 
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":

@@ -2,6 +2,17 @@
 
 A *k-mer* is a uint64 with its first base in the top two bits and zeros below its last.
 A *stream* is an array of such words of 32 bases each, read as one long sequence.
+
+For example:
+
+    bit    63 62 61 60 59 58 57 56 55 ... 0
+    GATT    1  0  0  0  1  1  1  1  0 ... 0
+
+So k-mers compare as their letters do, and a shift to the left drops the first base.
+
+>>> kmers = encode(normalise(b"gatt").reshape(1, 4))
+>>> f"{kmers[0]:016x}", decode(canonical(kmers, 4))[0, :4].tobytes()
+('8f00000000000000', b'AATC')
 """
 
 import functools
@@ -69,15 +80,15 @@ def pack_codes(codes: Bytes) -> Words:
     return quads.astype(np.uint8).view(">u8").astype(np.uint64)
 
 
-def strand_windows(codes: Bytes, size: int, count: int) -> tuple[Array, Array]:
-    """The right-aligned word of `size` bases at each of the first `count` positions, and its reverse complement.
+def strand_windows(codes: Bytes, k: int, count: int) -> tuple[Array, Array]:
+    """The `k` bases at each of the first `count` positions, right-aligned, and their reverse complement.
 
-    Words double in length at each step, in the narrowest type that holds them.
+    The windows double in length at each step, in the narrowest type that holds them.
     """
     forward: Array = codes
     reverse: Array = codes ^ np.uint8(3)
     span = 1
-    while span < size:
+    while span < k:
         wider = np.dtype(f"u{max(1, span // 2)}")
         forward, reverse = forward.astype(wider, copy=False), reverse.astype(wider, copy=False)
         scale = wider.type(4**span)  # numpy multiplies narrow integers faster than it shifts them
@@ -87,29 +98,29 @@ def strand_windows(codes: Bytes, size: int, count: int) -> tuple[Array, Array]:
         reverse |= tail
         span *= 2
     forward, reverse = forward[:count], reverse[:count]
-    if size < span:
-        forward >>= 2 * (span - size)
-        reverse &= 4**size - 1
+    if k < span:
+        forward >>= 2 * (span - k)
+        reverse &= 4**k - 1
     return forward, reverse
 
 
-def canonical_windows(codes: Bytes, size: int, count: int) -> Words:
+def canonical_windows(codes: Bytes, k: int, count: int) -> Words:
     """The lesser of `strand_windows`, as uint64."""
-    forward, reverse = strand_windows(codes, size, count)
-    words = aligned_words(count)
-    words[:] = np.minimum(forward, reverse, out=forward)
-    return words
+    forward, reverse = strand_windows(codes, k, count)
+    windows = aligned_words(count)
+    windows[:] = np.minimum(forward, reverse, out=forward)
+    return windows
 
 
-def page_kmers(codes: Bytes, size: int, count: int) -> Words:
+def page_kmers(codes: Bytes, k: int, count: int) -> Words:
     """`canonical_windows` as k-mers."""
-    kmers = canonical_windows(codes, size, count)
-    kmers <<= 64 - 2 * size
+    kmers = canonical_windows(codes, k, count)
+    kmers <<= 64 - 2 * k
     return kmers
 
 
 @in_cache_blocks
-def reverse_complement(kmers: Words, size: int) -> Words:
+def reverse_complement(kmers: Words, k: int) -> Words:
     result = kmers.byteswap()
     for shift, mask in ((4, np.uint64(0x0F0F0F0F0F0F0F0F)), (2, np.uint64(0x3333333333333333))):
         low = result & mask
@@ -118,16 +129,16 @@ def reverse_complement(kmers: Words, size: int) -> Words:
         result &= mask
         result |= low
     np.invert(result, out=result)
-    result <<= 64 - 2 * size
+    result <<= 64 - 2 * k
     return result
 
 
-def canonical(kmers: Words, size: int) -> Words:
-    return np.minimum(kmers, reverse_complement(kmers, size))
+def canonical(kmers: Words, k: int) -> Words:
+    return np.minimum(kmers, reverse_complement(kmers, k))
 
 
 @in_cache_blocks
-def read_kmers(positions: Ints, stream: Words, size: int) -> Words:
+def read_kmers(positions: Ints, stream: Words, k: int) -> Words:
     """The k-mer that starts at each base position. Bases past the stream's end are undefined."""
     word = positions >> 5
     shift = (positions & 31).view(np.uint64)
@@ -138,8 +149,8 @@ def read_kmers(positions: Ints, stream: Words, size: int) -> Words:
     rest = stream.take(word, mode="clip")
     rest >>= np.subtract(np.uint64(64), shift, out=shift)
     kmers |= rest
-    if size < WORD_BASES:
-        kmers &= top_bits(size)
+    if k < WORD_BASES:
+        kmers &= top_bits(k)
     return kmers
 
 
@@ -181,8 +192,8 @@ class Strands(Struct, frozen=True):
     reverse: Words
 
     @classmethod
-    def of(cls, kmers: Words, size: int) -> "Strands":
-        return cls(kmers, reverse_complement(kmers, size))
+    def of(cls, kmers: Words, k: int) -> "Strands":
+        return cls(kmers, reverse_complement(kmers, k))
 
     @classmethod
     def concatenate(cls, parts: list["Strands"]) -> "Strands":

@@ -25,21 +25,21 @@ from obikmer.kernels.kmers.encoding import breaks_in, canonical_windows, reverse
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 
 
-class MinimizerRuns(Struct, frozen=True):
-    """Runs of consecutive k-mers with one minimizer: first position, number of k-mers, minimizer hash."""
+class SuperKmerRanges(Struct, frozen=True):
+    """Where super-kmers lie in some letters: the first position, the number of k-mers and the minimizer hash."""
 
     starts: Ints
     lengths: Ints
     hashes: Words
 
-    def capped(self, longest: int) -> "MinimizerRuns":
-        run, starts, lengths = split_runs(self.starts, self.lengths, longest)
-        return MinimizerRuns(starts, lengths, self.hashes.take(run))
+    def capped(self, longest: int) -> "SuperKmerRanges":
+        sources, starts, lengths = split_runs(self.starts, self.lengths, longest)
+        return SuperKmerRanges(starts, lengths, self.hashes.take(sources))
 
 
-def unbroken_windows(letters: Bytes, size: int) -> Mask:
-    """For each of the `len(letters) - size + 1` windows, whether it is all ACGT."""
-    return ~sliding(np.logical_or, breaks_in(letters), size)
+def unbroken_windows(letters: Bytes, k: int) -> Mask:
+    """For each of the `len(letters) - k + 1` windows, whether it is all ACGT."""
+    return ~sliding(np.logical_or, breaks_in(letters), k)
 
 
 def _sliding_minimum(hashes: Words, window: int) -> Words:
@@ -48,11 +48,11 @@ def _sliding_minimum(hashes: Words, window: int) -> Words:
     return sliding(lambda left, right: np.minimum(left, right, out=next(buffers)[: len(left)]), hashes, window)
 
 
-def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> MinimizerRuns:
-    """The maximal runs among a page's usable k-mers."""
-    size, count = parameters.minimizer_size, len(usable)
-    window = parameters.stored_size - size + 1
-    minima = _sliding_minimum(splitmix_in_place(canonical_windows(codes, size, count + window - 1), 2 * size), window)
+def superkmer_ranges(codes: Bytes, usable: Mask, parameters: Parameters) -> SuperKmerRanges:
+    """The maximal super-kmers among a page's usable k-mers."""
+    m, count = parameters.minimizer_size, len(usable)
+    window = parameters.stored_size - m + 1
+    minima = _sliding_minimum(splitmix_in_place(canonical_windows(codes, m, count + window - 1), 2 * m), window)
     border = padded_mask(count + 1)
     inner = np.not_equal(minima[1:], minima[:-1], out=border[1:count])
     inner &= usable[1:]
@@ -60,7 +60,7 @@ def minimizer_runs(codes: Bytes, usable: Mask, parameters: Parameters) -> Minimi
     borders = true_positions(border, count + 1)
     kept = np.flatnonzero(usable.take(borders[:-1]))
     starts = borders.take(kept)
-    return MinimizerRuns(starts, borders[1:].take(kept) - starts, minima.take(starts))
+    return SuperKmerRanges(starts, borders[1:].take(kept) - starts, minima.take(starts))
 
 
 def canonical_mmers(kmers: Words, parameters: Parameters, is_canonical: Mask | None = None) -> Iterator[Words]:
@@ -69,7 +69,7 @@ def canonical_mmers(kmers: Words, parameters: Parameters, is_canonical: Mask | N
     Each step also writes to `is_canonical` whether the m-mer is so as it stands. The bases that follow an m-mer in
     its word never decide which strand is less, as m is odd.
     """
-    size, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
+    m, last = parameters.minimizer_size, parameters.stored_size - parameters.minimizer_size
     forward, reverse, mmers = aligned_words(3 * (len(kmers) + 7 & -8)).reshape(3, -1)[:, : len(kmers)]
     forward[:], reverse[:] = kmers, reverse_complement(kmers, parameters.stored_size)
     for start in range(last + 1):
@@ -77,7 +77,7 @@ def canonical_mmers(kmers: Words, parameters: Parameters, is_canonical: Mask | N
         if is_canonical is not None:
             np.less(forward, mmers, out=is_canonical)
         np.minimum(forward, mmers, out=mmers)
-        mmers >>= 64 - 2 * size
+        mmers >>= 64 - 2 * m
         yield mmers
         forward <<= 2
 

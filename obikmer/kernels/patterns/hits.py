@@ -1,4 +1,12 @@
-"""What a batch of sequences matched, as runs of consecutive k-mers that have one vector."""
+"""What a batch of records matched.
+
+A *window* is the k-mer at one position of a record. A *hit* is some consecutive windows that are stored, and that
+all have one vector. A record of 12 windows might have two hits:
+
+    window    0  1  2  3  4  5  6  7  8  9  10 11
+    genomes   a  a  a  a  .  .  .  ab ab ab .  .
+    hits      [---------]          [------]
+"""
 
 import enum
 from collections.abc import Iterator
@@ -24,13 +32,13 @@ from obikmer.kernels.arrays.idioms import (
 )
 from obikmer.kernels.patterns import presence
 from obikmer.kernels.patterns.presence import MEMBERS, PresencePatterns, dense_slices
-from obikmer.kernels.patterns.vectors import Vectors, join_rows
+from obikmer.kernels.patterns.vectors import Vectors, join_patterns
 
 
 class Needs(enum.IntEnum):
     """How much an answer needs to know of the hits. Each level includes the one before, and costs more."""
 
-    TALLIES = 0  # how many windows of each record have each pattern
+    MATCHES = 0  # how many windows of each record have each pattern
     POSITIONS = 1  # which windows those are
     COUNTS = 2  # the stored counts, not only presence
 
@@ -46,10 +54,13 @@ def _locate(positions: Ints, borders: Ints) -> Ints:
 
 
 class Matches(Struct, frozen=True):
-    """Record r has `counts` windows in the ascending `genomes`, both from `borders[r]` up to `borders[r + 1]`."""
+    """For each record, the genomes that it matches and how many of its windows each has.
+
+    The entries of record r lie from `borders[r]` up to `borders[r + 1]`, by ascending genome.
+    """
 
     borders: Ints
-    genomes: Ints
+    genome_numbers: Ints
     counts: Ints
 
     def records(self) -> Ints:
@@ -58,11 +69,11 @@ class Matches(Struct, frozen=True):
     def take(self, records: Ints) -> "Matches":
         sizes = np.diff(self.borders).take(records)
         entries = ragged_range(self.borders.take(records), sizes)
-        return Matches(offsets_of(sizes), self.genomes.take(entries), self.counts.take(entries))
+        return Matches(offsets_of(sizes), self.genome_numbers.take(entries), self.counts.take(entries))
 
     def cells(self) -> Words:
         """Each entry as genome << 40 | count."""
-        return (self.genomes << 40 | self.counts).view(np.uint64)
+        return (self.genome_numbers << 40 | self.counts).view(np.uint64)
 
     def repeats(self) -> Repeats:
         """The records that have the same matches."""
@@ -74,9 +85,21 @@ def _per_record(records: Ints, values: Ints, count: int) -> Ints:
 
 
 class Hits(Struct, frozen=True):
-    """Per record: `sizes` in bases and `totals`, the windows that could be in the index.
+    """The hits of some records, in order.
 
-    Per run, in order: its record, its first window there, its number of windows, and its vector.
+    Attributes:
+        sizes: the bases of each record.
+        totals: the windows of each record that could be in the index.
+        records, starts, lengths, vectors: for each hit, its record, its first window there, its number of windows
+            and its vector.
+
+    For the drawing above, with k = 11:
+
+    >>> patterns = PresencePatterns.of_members(np.array([0, 1, 3]), np.array([0, 0, 1]), 2)
+    >>> vectors, record = Vectors(np.arange(2), patterns), np.array([0, 23])
+    >>> hits = Hits.of_ranges(np.array([0, 7]), np.array([4, 3]), vectors, record, np.array([12]))
+    >>> hits.found().tolist(), hits.match_matrix().tolist()
+    ([7], [[7, 3]])
     """
 
     sizes: Ints
@@ -87,8 +110,8 @@ class Hits(Struct, frozen=True):
     vectors: Vectors
 
     @classmethod
-    def of_runs(cls, starts: Ints, lengths: Ints, vectors: Vectors, borders: Ints, totals: Ints) -> "Hits":
-        """From runs by ascending start, in records that lie end to end, each followed by one separator."""
+    def of_ranges(cls, starts: Ints, lengths: Ints, vectors: Vectors, borders: Ints, totals: Ints) -> "Hits":
+        """From hits by ascending start, in records that lie end to end, each followed by one separator."""
         apart = np.ones(len(starts) + 1, bool)
         apart[1:-1] = (starts[1:] != starts[:-1] + lengths[:-1]) | (vectors.ids[1:] != vectors.ids[:-1])
         firsts = np.flatnonzero(apart)
@@ -103,9 +126,9 @@ class Hits(Struct, frozen=True):
         kept = np.flatnonzero(valid.take(stretches[:-1]))
         totals = _per_record(_locate(stretches.take(kept), borders), np.diff(stretches).take(kept), len(borders) - 1)
         stretches = run_borders(vectors.ids)
-        runs = Vectors(vectors.ids.take(stretches[:-1]).astype(np.intp), vectors.rows)
-        kept = np.flatnonzero(runs.nonzero())
-        return cls.of_runs(stretches.take(kept), np.diff(stretches).take(kept), runs.take(kept), borders, totals)
+        hits = Vectors(vectors.ids.take(stretches[:-1]).astype(np.intp), vectors.patterns)
+        kept = np.flatnonzero(hits.nonzero())
+        return cls.of_ranges(stretches.take(kept), np.diff(stretches).take(kept), hits.take(kept), borders, totals)
 
     @classmethod
     def of_fragments(cls, fragments: list["Hits"], offsets: list[int]) -> "Hits":
@@ -124,88 +147,92 @@ class Hits(Struct, frozen=True):
         return len(self.sizes)
 
     def __getitem__(self, part: slice) -> "Hits":
-        runs = slice(*np.searchsorted(self.records, [part.start, part.stop]))
-        records = self.records[runs] - part.start
+        hits = slice(*np.searchsorted(self.records, [part.start, part.stop]))
+        records = self.records[hits] - part.start
         return Hits(
             self.sizes[part],
             self.totals[part],
             records,
-            self.starts[runs],
-            self.lengths[runs],
-            self.vectors[runs],
+            self.starts[hits],
+            self.lengths[hits],
+            self.vectors[hits],
         )
 
     def take(self, records: Ints) -> "Hits":
         """Some records, which ascend."""
         starts = np.searchsorted(self.records, records)
         counts = np.searchsorted(self.records, records, "right") - starts
-        runs = ragged_range(starts, counts)
-        by_run = self.starts.take(runs), self.lengths.take(runs), self.vectors.take(runs)
-        return Hits(self.sizes.take(records), self.totals.take(records), owners(counts), *by_run)
+        hits = ragged_range(starts, counts)
+        by_hit = self.starts.take(hits), self.lengths.take(hits), self.vectors.take(hits)
+        return Hits(self.sizes.take(records), self.totals.take(records), owners(counts), *by_hit)
 
     def without_counts(self) -> "Hits":
-        return replace(self, vectors=self.vectors.with_rows(self._patterns))
+        return replace(self, vectors=self.vectors.with_patterns(self._presence))
 
     def without_positions(self) -> "Hits":
-        """One record's runs merged by pattern: the same tallies in far less space."""
+        """One record's hits merged by pattern: the same matches in far less space."""
         vectors = self.without_counts().vectors.compacted()
-        rows = np.arange(len(vectors.rows))
-        lengths = _per_record(vectors.ids, self.lengths, len(rows))
-        return Hits(self.sizes, self.totals, rows * 0, rows * 0, lengths, Vectors(rows, vectors.rows))
+        numbers = np.arange(len(vectors.patterns))
+        lengths = _per_record(vectors.ids, self.lengths, len(numbers))
+        return Hits(self.sizes, self.totals, numbers * 0, numbers * 0, lengths, Vectors(numbers, vectors.patterns))
 
     def found(self, group: Mask | None = None) -> Ints:
         """Per record, the windows that are in any genome, or in any of a group."""
         lengths = (
-            self.lengths if group is None else self.lengths * (self.vectors.rows.members(group) > 0)[self.vectors.ids]
+            self.lengths
+            if group is None
+            else self.lengths * (self.vectors.patterns.members(group) > 0)[self.vectors.ids]
         )
         return _per_record(self.records, lengths, len(self))
 
     @property
-    def _patterns(self) -> PresencePatterns:
-        return self.vectors.rows.presence()
+    def _presence(self) -> PresencePatterns:
+        return self.vectors.patterns.presence()
 
-    def _presence(self) -> Iterator[tuple[slice, Array]]:
-        for runs in dense_slices(len(self.records), self._patterns.genomes):
-            yield runs, self._patterns.dense(self.vectors.ids[runs])
+    def _presence_cells(self) -> Iterator[tuple[slice, Array]]:
+        for hits in dense_slices(len(self.records), self._presence.genome_count):
+            yield hits, self._presence.dense(self.vectors.ids[hits])
 
     def match_matrix(self) -> Ints:
         """The windows of each record that are in each genome, shape (records, genomes)."""
-        matches = np.zeros((len(self), self._patterns.genomes), np.intp)
+        matches = np.zeros((len(self), self._presence.genome_count), np.intp)
         sum_type = np.min_scalar_type(self.sizes.max(initial=0))
         sum_type = np.dtype(np.intp) if sum_type == np.uint64 else sum_type
-        for runs, present in self._presence():
-            firsts = run_borders(self.records[runs])[:-1]
-            weighted = present * self.lengths[runs, None].astype(sum_type)
-            matches[self.records[runs].take(firsts)] += np.add.reduceat(weighted, firsts, dtype=sum_type)
+        for hits, present in self._presence_cells():
+            firsts = run_borders(self.records[hits])[:-1]
+            weighted = present * self.lengths[hits, None].astype(sum_type)
+            matches[self.records[hits].take(firsts)] += np.add.reduceat(weighted, firsts, dtype=sum_type)
         return matches
 
     def _is_dense(self) -> Mask:
         """Whether each record has a pattern that is not a list of its members."""
         is_dense = np.zeros(len(self), bool)
-        is_dense[self.records.compress(self._patterns.forms.take(self.vectors.ids) != MEMBERS)] = True
+        is_dense[self.records.compress(self._presence.forms.take(self.vectors.ids) != MEMBERS)] = True
         return is_dense
 
     def blocks(self) -> Iterator[slice]:
         """Few enough records at a time that their `matches` stay small."""
-        borders, ids = self._patterns.borders, self.vectors.ids
+        borders, ids = self._presence.borders, self.vectors.ids
         listed = _per_record(self.records, borders[1:].take(ids) - borders.take(ids), len(self))
-        return bounded_slices(np.where(self._is_dense(), self._patterns.genomes, listed + 1), presence.DENSE_CELLS)
+        return bounded_slices(np.where(self._is_dense(), self._presence.genome_count, listed + 1), presence.DENSE_CELLS)
 
     def matches(self) -> Matches:
         """`match_matrix` without its zeros. A record whose patterns are all short lists costs only those lists."""
-        genomes, is_dense = self._patterns.genomes, self._is_dense()
+        genome_count, is_dense = self._presence.genome_count, self._is_dense()
         dense = np.flatnonzero(is_dense)
         matrix = self.without_counts().take(dense).match_matrix()
-        row, genome = np.divmod(cells := np.flatnonzero(matrix != 0), genomes)
+        row, genome = np.divmod(cells := np.flatnonzero(matrix != 0), genome_count)
         records, counts = dense.take(row), matrix.take(cells)
-        if len(runs := np.flatnonzero(~is_dense.take(self.records))):
-            lists = self._patterns.take(self.vectors.ids.take(runs))
-            runs = np.repeat(runs, np.diff(lists.borders))
-            cells = np.concatenate([records * genomes + genome, self.records.take(runs) * genomes + lists.listed])
+        if len(hits := np.flatnonzero(~is_dense.take(self.records))):
+            lists = self._presence.take(self.vectors.ids.take(hits))
+            hits = np.repeat(hits, np.diff(lists.borders))
+            cells = np.concatenate(
+                [records * genome_count + genome, self.records.take(hits) * genome_count + lists.listed]
+            )
             order = stable_order(cells)
             equal = run_borders(cells := cells.take(order))
-            counts = sum_runs(np.concatenate([counts, self.lengths.take(runs)]).take(order), equal)
-            records, genome = np.divmod(cells.take(equal[:-1]), genomes)
+            counts = sum_runs(np.concatenate([counts, self.lengths.take(hits)]).take(order), equal)
+            records, genome = np.divmod(cells.take(equal[:-1]), genome_count)
         return Matches(offsets_of(np.bincount(records, minlength=len(self))), genome, counts)
 
     def winners(self) -> tuple[Ints, Vectors]:
@@ -214,7 +241,7 @@ class Hits(Struct, frozen=True):
         A genome that is in all of a record's patterns has every window found, so nothing need be counted.
         """
         firsts, best = run_borders(self.records), self.found()
-        matched, tables = self.records.take(firsts[:-1]), [self._patterns.reduce(self.vectors.ids, firsts, np.minimum)]
+        matched, tables = self.records.take(firsts[:-1]), [self._presence.reduce(self.vectors.ids, firsts, np.minimum)]
         ids = np.full(len(self), -1)
         ids[matched] = np.arange(len(matched))
         split = matched.compress(tables[0].members() == 0)
@@ -224,32 +251,34 @@ class Hits(Struct, frozen=True):
             best[split[block]] = most = np.maximum.reduceat(matches.counts, matches.borders[:-1])
             wins = matches.counts == np.repeat(most, np.diff(matches.borders))
             borders = offsets_of(wins).take(matches.borders)
-            tables.append(PresencePatterns.of_members(borders, matches.genomes.compress(wins), tables[0].genomes))
+            tables.append(
+                PresencePatterns.of_members(borders, matches.genome_numbers.compress(wins), tables[0].genome_count)
+            )
         ids[split] = len(matched) + np.arange(len(split))
         ids[ids < 0] = len(matched) + len(split)
-        return best, Vectors(ids, join_rows([*tables, PresencePatterns.blank(1, tables[0].genomes)]))
+        return best, Vectors(ids, join_patterns([*tables, PresencePatterns.blank(1, tables[0].genome_count)]))
 
-    def coverage(self, genome: int, records: Ints, size: int) -> tuple[Array, Ints]:
+    def coverage(self, genome: int, records: Ints, k: int) -> tuple[Array, Ints]:
         """One genome's value at every window of some records (all that it matches), and the records' borders."""
         windows = np.zeros(len(self), np.intp)
-        windows[records] = self.sizes.take(records) - (size - 1)
+        windows[records] = self.sizes.take(records) - (k - 1)
         firsts = offsets_of(windows)
-        run_values = self.vectors.rows.column(genome, self.vectors.ids)
-        runs = np.flatnonzero(run_values)
-        values = np.zeros(firsts[-1], np.min_scalar_type(run_values.max(initial=0)))
-        starts, lengths = firsts.take(self.records.take(runs)) + self.starts.take(runs), self.lengths.take(runs)
-        values[ragged_range(starts, lengths)] = np.repeat(run_values.take(runs), lengths)
+        hit_values = self.vectors.patterns.column(genome, self.vectors.ids)
+        hits = np.flatnonzero(hit_values)
+        values = np.zeros(firsts[-1], np.min_scalar_type(hit_values.max(initial=0)))
+        starts, lengths = firsts.take(self.records.take(hits)) + self.starts.take(hits), self.lengths.take(hits)
+        values[ragged_range(starts, lengths)] = np.repeat(hit_values.take(hits), lengths)
         return values, np.append(firsts.take(records), firsts[-1])
 
-    def stretches(self, size: int) -> Ints:
+    def stretches(self, k: int) -> Ints:
         """Rows of (record, start, end, genome): the maximal stretches that each genome's k-mers cover, in order."""
         parts = [np.zeros((0, 4), np.intp)]
-        for runs, present in self._presence():
-            genome, run = np.nonzero(present.T)
-            run += runs.start
-            starts = self.starts.take(run)
-            ends = starts + self.lengths.take(run) + (size - 1)
-            parts.append(_merged(np.column_stack([self.records.take(run), starts, ends, genome])))
+        for hits, present in self._presence_cells():
+            genome, hit = np.nonzero(present.T)
+            hit += hits.start
+            starts = self.starts.take(hit)
+            ends = starts + self.lengths.take(hit) + (k - 1)
+            parts.append(_merged(np.column_stack([self.records.take(hit), starts, ends, genome])))
         stretches = np.concatenate(parts)
         stretches = _merged(stretches[np.argsort(stretches[:, 3], kind="stable")])
         return stretches[np.lexsort((stretches[:, 1], stretches[:, 0]))]

@@ -37,14 +37,14 @@ DENSE_CELLS = 1 << 19
 BITS_OF_BYTES = np.arange(256, dtype=np.uint64)[:, None] >> np.arange(8, dtype=np.uint64) & 1
 
 
-def dense_slices(rows: int, genomes: int) -> Iterator[slice]:
-    """Slices of rows that are small when written out in full."""
-    step = max(1, DENSE_CELLS // max(1, genomes))
-    return (slice(start, min(rows, start + step)) for start in range(0, rows, step))
+def dense_slices(count: int, genome_count: int) -> Iterator[slice]:
+    """Slices of `count` patterns, each small enough to be written out in full."""
+    step = max(1, DENSE_CELLS // max(1, genome_count))
+    return (slice(start, min(count, start + step)) for start in range(0, count, step))
 
 
-def bitmap_words(genomes: int) -> int:
-    return max(1, -(-genomes // 64))
+def bitmap_words(genome_count: int) -> int:
+    return max(1, -(-genome_count // 64))
 
 
 def pack_presence(cells: Array) -> Words:
@@ -54,12 +54,12 @@ def pack_presence(cells: Array) -> Words:
     return packed.view(np.uint64)
 
 
-def _everyone(genomes: int) -> Words:
-    return pack_presence(np.ones((1, genomes), bool))
+def _everyone(genome_count: int) -> Words:
+    return pack_presence(np.ones((1, genome_count), bool))
 
 
-def _bitmaps_of_lists(borders: Ints, listed: Array, genomes: int) -> Words:
-    words = bitmap_words(genomes)
+def _bitmaps_of_lists(borders: Ints, listed: Array, genome_count: int) -> Words:
+    words = bitmap_words(genome_count)
     cells = owners(np.diff(borders)) * words + (listed >> 6)
     bits = np.uint64(1) << (listed & 63).astype(np.uint64)
     return sum_by(cells, bits, (len(borders) - 1) * words).reshape(-1, words)
@@ -89,53 +89,65 @@ class PresencePatterns(Struct, frozen=True, dict=True):
 
     Its list, which is empty for a bitmap, is the ascending `listed[borders[i]:borders[i + 1]]`. The rows of
     `bitmaps` belong to the patterns of that form, in order.
+
+    Among 300 genomes, a pattern of two is a list, and so is one of all but one:
+
+    >>> cells = np.zeros((3, 300), bool)
+    >>> cells[0, [4, 9]] = cells[1, 1:] = cells[2, ::2] = True
+    >>> patterns = PresencePatterns.of_bitmaps(pack_presence(cells), 300)
+    >>> patterns.forms.tolist() == [MEMBERS, OTHERS, BITMAP], patterns.listed.tolist(), patterns.members().tolist()
+    (True, [4, 9, 0], [2, 299, 150])
     """
 
     forms: Bytes
     borders: Ints
     listed: Array
     bitmaps: Words
-    genomes: int
+    genome_count: int
 
     @classmethod
-    def _all_bitmaps(cls, bitmaps: Words, genomes: int) -> Self:
+    def _all_bitmaps(cls, bitmaps: Words, genome_count: int) -> Self:
         forms, borders = np.full(len(bitmaps), BITMAP, np.uint8), np.zeros(len(bitmaps) + 1, np.intp)
-        return cls(forms, borders, np.zeros(0, np.uint32), bitmaps, genomes)
+        return cls(forms, borders, np.zeros(0, np.uint32), bitmaps, genome_count)
 
     @classmethod
-    def of_bitmaps(cls, bitmaps: Words, genomes: int) -> Self:
-        if genomes < LISTS_FROM_GENOMES:
-            return cls._all_bitmaps(bitmaps, genomes)
+    def of_bitmaps(cls, bitmaps: Words, genome_count: int) -> Self:
+        if genome_count < LISTS_FROM_GENOMES:
+            return cls._all_bitmaps(bitmaps, genome_count)
         members = np.bitwise_count(bitmaps).sum(axis=1, dtype=np.intp)
-        sizes = np.minimum(members, genomes - members)
+        sizes = np.minimum(members, genome_count - members)
         forms = np.where(sizes > bitmaps.shape[1], BITMAP, np.where(sizes < members, OTHERS, MEMBERS)).astype(np.uint8)
         is_list = forms != BITMAP
         lists = bitmaps.compress(is_list, axis=0)
-        lists[forms.compress(is_list) == OTHERS] ^= _everyone(genomes)
-        return cls(forms, offsets_of(sizes * is_list), _set_genomes(lists), bitmaps.compress(~is_list, axis=0), genomes)
+        lists[forms.compress(is_list) == OTHERS] ^= _everyone(genome_count)
+        return cls(
+            forms, offsets_of(sizes * is_list), _set_genomes(lists), bitmaps.compress(~is_list, axis=0), genome_count
+        )
 
     @classmethod
-    def _in_slices(cls, count: int, genomes: int, bitmaps_of: Callable[[slice], Words]) -> Self:
+    def _in_slices(cls, count: int, genome_count: int, bitmaps_of: Callable[[slice], Words]) -> Self:
         """Patterns that are worked out as bitmaps, few enough at a time that those stay small."""
-        parts = list(dense_slices(count, bitmap_words(genomes))) or [slice(0, 0)]
-        return cls.concatenate([cls.of_bitmaps(bitmaps_of(part), genomes) for part in parts])
+        parts = list(dense_slices(count, bitmap_words(genome_count))) or [slice(0, 0)]
+        return cls.concatenate([cls.of_bitmaps(bitmaps_of(part), genome_count) for part in parts])
 
     @classmethod
-    def of_members(cls, borders: Ints, members: Array, genomes: int) -> Self:
+    def of_members(cls, borders: Ints, members: Array, genome_count: int) -> Self:
         """From each pattern's ascending members."""
-        if genomes >= LISTS_FROM_GENOMES and np.diff(borders).max(initial=0) <= bitmap_words(genomes):
-            none = np.zeros((0, bitmap_words(genomes)), np.uint64)
-            return cls(np.full(len(borders) - 1, MEMBERS, np.uint8), borders, members.astype(np.uint32), none, genomes)
+        if genome_count >= LISTS_FROM_GENOMES and np.diff(borders).max(initial=0) <= bitmap_words(genome_count):
+            none = np.zeros((0, bitmap_words(genome_count)), np.uint64)
+            return cls(
+                np.full(len(borders) - 1, MEMBERS, np.uint8), borders, members.astype(np.uint32), none, genome_count
+            )
 
         def bitmaps_of(part: slice) -> Words:
             own = borders[part.start : part.stop + 1]
-            return _bitmaps_of_lists(own, members[own[0] : own[-1]], genomes)
+            return _bitmaps_of_lists(own, members[own[0] : own[-1]], genome_count)
 
-        return cls._in_slices(len(borders) - 1, genomes, bitmaps_of)
+        return cls._in_slices(len(borders) - 1, genome_count, bitmaps_of)
 
     @classmethod
-    def blank(cls, count: int, genomes: int) -> Self:
-        return cls.of_members(np.zeros(count + 1, np.intp), np.zeros(0, np.uint32), genomes)
+    def blank(cls, count: int, genome_count: int) -> Self:
+        return cls.of_members(np.zeros(count + 1, np.intp), np.zeros(0, np.uint32), genome_count)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -143,7 +155,7 @@ class PresencePatterns(Struct, frozen=True, dict=True):
             return parts[0]
         forms, listed, bitmaps = (join([getattr(p, name) for p in parts]) for name in ("forms", "listed", "bitmaps"))
         return cls(
-            forms, offsets_of(join([np.diff(part.borders) for part in parts])), listed, bitmaps, parts[0].genomes
+            forms, offsets_of(join([np.diff(part.borders) for part in parts])), listed, bitmaps, parts[0].genome_count
         )
 
     def __len__(self) -> int:
@@ -163,12 +175,12 @@ class PresencePatterns(Struct, frozen=True, dict=True):
 
     def take(self, ids: Ints) -> Self:
         if not self._has_lists:
-            return self._all_bitmaps(self.bitmaps.take(ids, axis=0), self.genomes)
+            return self._all_bitmaps(self.bitmaps.take(ids, axis=0), self.genome_count)
         forms, starts = self.forms.take(ids), self.borders.take(ids)
         sizes = self.borders[1:].take(ids) - starts
         bitmaps = self.bitmaps.take(self._bitmap_numbers.take(ids.compress(forms == BITMAP)), axis=0)
         return type(self)(
-            forms, offsets_of(sizes), self.listed.take(ragged_range(starts, sizes)), bitmaps, self.genomes
+            forms, offsets_of(sizes), self.listed.take(ragged_range(starts, sizes)), bitmaps, self.genome_count
         )
 
     def as_bitmaps(self, ids: Ints) -> Words:
@@ -177,8 +189,8 @@ class PresencePatterns(Struct, frozen=True, dict=True):
             return self.bitmaps.take(ids, axis=0)
         places = np.flatnonzero(self.forms.take(ids) != BITMAP)
         lists = self.take(ids.take(places))
-        expanded = _bitmaps_of_lists(lists.borders, lists.listed, self.genomes)
-        expanded[lists.forms == OTHERS] ^= _everyone(self.genomes)
+        expanded = _bitmaps_of_lists(lists.borders, lists.listed, self.genome_count)
+        expanded[lists.forms == OTHERS] ^= _everyone(self.genome_count)
         if len(places) == len(ids):
             return expanded
         bitmaps = self.bitmaps.take(self._bitmap_numbers.take(ids), axis=0)
@@ -186,7 +198,7 @@ class PresencePatterns(Struct, frozen=True, dict=True):
         return bitmaps
 
     def dense(self, ids: Ints) -> Bytes:
-        return np.unpackbits(self.as_bitmaps(ids).view(np.uint8), 1, self.genomes, "little")
+        return np.unpackbits(self.as_bitmaps(ids).view(np.uint8), 1, self.genome_count, "little")
 
     def _by_form(self, in_lists: Array, in_all: int, in_bitmaps: Array) -> Ints:
         """A count of members for each pattern, from that count within its list, all genomes, or its bitmap."""
@@ -205,22 +217,22 @@ class PresencePatterns(Struct, frozen=True, dict=True):
         if not self._has_lists:
             return in_bitmaps
         if group is None:
-            return self._by_form(np.diff(self.borders), self.genomes, in_bitmaps)
+            return self._by_form(np.diff(self.borders), self.genome_count, in_bitmaps)
         return self._by_form(sum_runs(group.take(self.listed), self.borders), int(group.sum()), in_bitmaps)
 
     def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
         """For each genome, the weights of its patterns added up, modulo 2**64."""
         is_others = self.forms == OTHERS
         signed = np.repeat(np.where(is_others, np.negative(weights), weights), np.diff(self.borders))
-        sums = sum_by(self.listed, signed, self.genomes) + weights.compress(is_others).sum(keepdims=True)
+        sums = sum_by(self.listed, signed, self.genome_count) + weights.compress(is_others).sum(keepdims=True)
         if len(self.bitmaps):
             # The weights are added up by the value of each byte first: an eighth of the work.
-            weights, width = weights.compress(self.forms == BITMAP), -(-self.genomes // 8)
+            weights, width = weights.compress(self.forms == BITMAP), -(-self.genome_count // 8)
             by_byte = np.zeros(256 * width, np.uint64)
             for part in dense_slices(len(weights), width):
                 cells = self.bitmaps[part].view(np.uint8)[:, :width] + 256 * np.arange(width)
                 np.add.at(by_byte, cells.ravel(), np.repeat(weights[part], width))
-            sums += (by_byte.reshape(width, 256) @ BITS_OF_BYTES).ravel()[: self.genomes]
+            sums += (by_byte.reshape(width, 256) @ BITS_OF_BYTES).ravel()[: self.genome_count]
         return sums
 
     def _hashes(self) -> Words:
@@ -240,8 +252,8 @@ class PresencePatterns(Struct, frozen=True, dict=True):
 
     def sorted_order(self) -> Ints:
         """An order of distinct patterns that depends on them alone, and puts similar ones side by side."""
-        if self.genomes < LISTS_FROM_GENOMES:  # the same order as below, by a few quick radix sorts
-            return np.lexsort(self.bitmaps.view("<u2")[:, : max(1, -(-self.genomes // 16))].T.copy())
+        if self.genome_count < LISTS_FROM_GENOMES:  # the same order as below, by a few quick radix sorts
+            return np.lexsort(self.bitmaps.view("<u2")[:, : max(1, -(-self.genome_count // 16))].T.copy())
         lists = np.flatnonzero(self.forms != BITMAP)
         bitmaps = np.ascontiguousarray(self.bitmaps[:, ::-1], ">u8").view(f"V{8 * self.bitmaps.shape[1]}").ravel()
         by_bitmap = np.flatnonzero(self.forms == BITMAP).take(np.argsort(bitmaps))
@@ -256,35 +268,35 @@ class PresencePatterns(Struct, frozen=True, dict=True):
     def reduce(self, ids: Ints, borders: Ints, operation: np.ufunc) -> Self:
         """One pattern for each non-empty run of `ids`, by `np.minimum`, `np.maximum` or `np.add`."""
         bitwise, parts = np.bitwise_and if operation is np.minimum else np.bitwise_or, [self.take(ids[:0])]
-        for part in bounded_slices(np.diff(borders), DENSE_CELLS // 2 // bitmap_words(self.genomes)):
+        for part in bounded_slices(np.diff(borders), DENSE_CELLS // 2 // bitmap_words(self.genome_count)):
             own = borders[part.start : part.stop + 1]
             bitmaps = _reduce_runs(bitwise, self.as_bitmaps(ids[own[0] : own[-1]]), own - own[0])
-            parts.append(self.of_bitmaps(bitmaps, self.genomes))
+            parts.append(self.of_bitmaps(bitmaps, self.genome_count))
         return self.concatenate(parts)
 
-    def widened(self, genomes: int) -> Self:
+    def widened(self, genome_count: int) -> Self:
         """The same patterns among more genomes."""
-        if genomes == self.genomes:
+        if genome_count == self.genome_count:
             return self
-        extra = bitmap_words(genomes) - bitmap_words(self.genomes)
+        extra = bitmap_words(genome_count) - bitmap_words(self.genome_count)
         return self._in_slices(
             len(self),
-            genomes,
+            genome_count,
             lambda part: np.pad(self.as_bitmaps(np.arange(part.start, part.stop)), [(0, 0), (0, extra)]),
         )
 
-    def renumbered(self, numbers: Ints, genomes: int) -> Self:
+    def renumbered(self, numbers: Ints, genome_count: int) -> Self:
         """Genome g becomes `numbers[g]`, or goes if that is -1. The numbers ascend."""
-        if np.array_equal(numbers, np.arange(self.genomes)):
-            return self.widened(genomes)
+        if np.array_equal(numbers, np.arange(self.genome_count)):
+            return self.widened(genome_count)
         if (self.forms == MEMBERS).all():
             kept = numbers.take(self.listed) >= 0
-            return self.of_members(offsets_of(kept).take(self.borders), numbers.take(self.listed[kept]), genomes)
-        staying, parts = np.flatnonzero(numbers >= 0), [self.blank(0, genomes)]
-        for part in dense_slices(len(self), max(genomes, self.genomes)):
-            cells = np.zeros((part.stop - part.start, genomes), np.uint8)
+            return self.of_members(offsets_of(kept).take(self.borders), numbers.take(self.listed[kept]), genome_count)
+        staying, parts = np.flatnonzero(numbers >= 0), [self.blank(0, genome_count)]
+        for part in dense_slices(len(self), max(genome_count, self.genome_count)):
+            cells = np.zeros((part.stop - part.start, genome_count), np.uint8)
             cells[:, numbers[staying]] = self.dense(np.arange(part.start, part.stop))[:, staying]
-            parts.append(self.of_bitmaps(pack_presence(cells), genomes))
+            parts.append(self.of_bitmaps(pack_presence(cells), genome_count))
         return self.concatenate(parts)
 
     def presence(self) -> "PresencePatterns":

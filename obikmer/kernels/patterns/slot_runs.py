@@ -9,25 +9,31 @@ from obikmer.kernels.patterns.vectors import Vectors
 
 
 class SlotRuns(Struct, frozen=True):
-    """The slots from `borders[i]` up to `borders[i + 1]` have vector i."""
+    """The slots from `borders[i]` up to `borders[i + 1]` have vector i.
+
+    >>> from obikmer.kernels.patterns.counts import CountPatterns
+    >>> runs = SlotRuns.of(Vectors(np.array([0, 0, 0, 1, 0]), CountPatterns.single(np.arange(2), np.array([7, 3]), 2)))
+    >>> runs.borders.tolist(), runs.vectors.dense().tolist()
+    ([0, 3, 4, 5], [[7, 0], [0, 3], [7, 0]])
+    """
 
     borders: Ints
     vectors: Vectors
 
     @classmethod
     def of(cls, by_slot: Vectors) -> "SlotRuns":
-        borders = np.array([0, len(by_slot)]) if len(by_slot.rows) == 1 else run_borders(by_slot.ids)
+        borders = np.array([0, len(by_slot)]) if len(by_slot.patterns) == 1 else run_borders(by_slot.ids)
         return cls(borders, by_slot.take(borders[:-1]))
 
     def by_slot(self) -> Vectors:
         return self.vectors.repeated(np.diff(self.borders))
 
     def weights(self) -> Words:
-        """How many slots have each row of the vectors."""
-        return sum_by(self.vectors.ids, np.diff(self.borders), len(self.vectors.rows))
+        """How many slots have each pattern of the vectors."""
+        return sum_by(self.vectors.ids, np.diff(self.borders), len(self.vectors.patterns))
 
     def longest(self) -> "SlotRuns":
-        """The same vectors, with each used row once and no two neighbouring runs alike."""
+        """The same vectors, with each used pattern once and no two neighbouring runs alike."""
         vectors = self.vectors.compacted()
         firsts = run_borders(vectors.ids)
         return SlotRuns(self.borders.take(firsts), vectors.take(firsts[:-1]))
@@ -59,5 +65,5 @@ class SlotRuns(Struct, frozen=True):
         borders, stretches, runs = self.cut_at(np.append(cuts.take(filled), cuts[-1]))
         by_stretch = added.compacted().take(order).spread(np.arange(1, len(cuts) - 1, 2), len(cuts) - 1).take(filled)
         old = self.vectors.compacted()
-        old = old.with_rows(old.rows.widened(added.rows.genomes))
+        old = old.with_patterns(old.patterns.widened(added.patterns.genome_count))
         return SlotRuns(borders, old.take(runs).extended(by_stretch.take(stretches)))

@@ -1,11 +1,13 @@
-"""Super-kmers as rows of fixed width, so that every operation on them is an array operation.
+"""Super-kmers *packed* into a fixed number of words, so that every operation on them is an array operation.
 
-A row is a stream of W words. The low 27 bits of its last word are its *tail*:
+The words hold the bases from the top bits down. The low 27 bits of the last word are the *tail*:
 
-    route (14 bits) | the base at which its first k-mer starts (5 bits) | its number of k-mers (8 bits)
+    first word                last word
+    | bases ................ | bases ........ | route | start | k-mers |
+                                               26   13 12    8 7      0
 
-`index` makes its rows in `scan.py`, mostly with W = 2. Those of `superkmer` start at base 0, and have W = 9 for
-256 bases.
+*Start* is the base at which the first k-mer begins. The route is drawn in `store/scatter_files.py`. `index` packs
+its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words for 256 bases.
 """
 
 from collections.abc import Sequence
@@ -39,12 +41,12 @@ TAIL_BITS = ROUTE_BITS + ROUTE_SHIFT
 _PREFIX_MASKS = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)], np.uint64)
 
 
-def max_kmers(width: int, size: int) -> int:
-    """How many k-mers a row can hold."""
-    return min(MAX_BASES, (64 * width - TAIL_BITS) // 2) - size + 1
+def max_kmers(width: int, k: int) -> int:
+    """How many k-mers a packed super-kmer of `width` words can hold."""
+    return min(MAX_BASES, (64 * width - TAIL_BITS) // 2) - k + 1
 
 
-def read_rows(stream: Words, starts: Ints, bases: Ints, width: int) -> Words:
+def read_pieces(stream: Words, starts: Ints, bases: Ints, width: int) -> Words:
     """Pieces of a stream as a (width, n) array, zero past their last base."""
     word = starts >> 5
     shift = (starts & 31).view(np.uint64) << 1
@@ -61,24 +63,24 @@ def read_rows(stream: Words, starts: Ints, bases: Ints, width: int) -> Words:
     return columns
 
 
-def canonical_rows(stream: Words, starts: Ints, lengths: Ints, routes: Words, size: int, width: int) -> Words:
-    """The (n, width) rows of the runs of `lengths` k-mers at `starts`, each on its smaller strand.
+def pack_canonical(stream: Words, starts: Ints, lengths: Ints, routes: Words, k: int, width: int) -> Words:
+    """Pack the `lengths` k-mers from each of `starts`, on the lesser strand. The result has shape (n, width).
 
     The whole stream is reverse-complemented once, which is cheaper than doing so for each overlapping piece.
     """
     strands = np.concatenate([stream, reverse_complement(stream[::-1].copy(), WORD_BASES)])
-    rows = np.empty((len(starts), width), np.uint64)
+    packed = np.empty((len(starts), width), np.uint64)
     for block in cache_blocks(len(starts), 4):
-        bases = lengths[block] + (size - 1)
+        bases = lengths[block] + (k - 1)
         mirrored = len(strands) * WORD_BASES - starts[block] - bases
         flip = _reads_less(strands, mirrored, starts[block], bases)
         mirrored -= starts[block]
         mirrored *= flip  # a select without the branches of `where`
-        columns = read_rows(strands, starts[block] + mirrored, bases, width)
+        columns = read_pieces(strands, starts[block] + mirrored, bases, width)
         columns[-1] |= routes[block] << ROUTE_SHIFT | lengths[block].view(np.uint64)
         for index, column in enumerate(columns):
-            rows[block, index] = column
-    return rows
+            packed[block, index] = column
+    return packed
 
 
 def _reads_less(stream: Words, ours: Ints, theirs: Ints, bases: Ints) -> Mask:
@@ -92,74 +94,80 @@ def _reads_less(stream: Words, ours: Ints, theirs: Ints, bases: Ints) -> Mask:
     return less
 
 
-def row_routes(rows: Words) -> Array:
-    return (rows[:, -1].astype(np.uint32) >> ROUTE_SHIFT).astype(np.uint16) & (1 << ROUTE_BITS) - 1
+def superkmer_routes(packed: Words) -> Array:
+    return (packed[:, -1].astype(np.uint32) >> ROUTE_SHIFT).astype(np.uint16) & (1 << ROUTE_BITS) - 1
 
 
-def row_lengths(rows: Words) -> Ints:
-    return (rows[:, -1] & (1 << LENGTH_BITS) - 1).view(np.intp)
+def superkmer_lengths(packed: Words) -> Ints:
+    return (packed[:, -1] & (1 << LENGTH_BITS) - 1).view(np.intp)
 
 
 def bases_of(columns: Sequence[Words], start: int) -> Words:
-    """The 32 bases from base `start`, which is below 32, of rows that are given as their columns."""
+    """The 32 bases from base `start`, which is below 32, of packed super-kmers that are given as their columns."""
     bases = columns[0] << 2 * start
     bases |= columns[1] >> 64 - 2 * start
     return bases
 
 
-def _first_bases(rows: Words) -> Ints:
-    """Where each super-kmer starts, if the rows are read as one stream."""
-    starts = (rows[:, -1] >> LENGTH_BITS & (1 << START_BITS) - 1).view(np.intp)
-    return starts + np.arange(len(rows)) * (rows.shape[1] * WORD_BASES)
+def _first_bases(packed: Words) -> Ints:
+    """Where each super-kmer starts, if all are read as one stream."""
+    starts = (packed[:, -1] >> LENGTH_BITS & (1 << START_BITS) - 1).view(np.intp)
+    return starts + np.arange(len(packed)) * (packed.shape[1] * WORD_BASES)
 
 
-def _kmer_positions(rows: Words, lengths: Ints) -> Ints:
-    return ragged_range(_first_bases(rows), lengths)
+def _kmer_positions(packed: Words, lengths: Ints) -> Ints:
+    return ragged_range(_first_bases(packed), lengths)
 
 
-def expand(rows: Words, size: int) -> Words:
-    """Every k-mer of every row, in reading order and not canonical."""
-    return read_kmers(_kmer_positions(rows, row_lengths(rows)), rows.ravel(), size)
+def expand(packed: Words, k: int) -> Words:
+    """Every k-mer of every super-kmer, in reading order and not canonical."""
+    return read_kmers(_kmer_positions(packed, superkmer_lengths(packed)), packed.ravel(), k)
 
 
 class SuperKmers(Struct, frozen=True):
     """Super-kmers, each with the number of times it was seen and the number of its genome."""
 
-    rows: Words
+    packed: Words
     counts: Words
-    genomes: Array
+    genome_numbers: Array
 
     @classmethod
     def concatenate(cls, parts: list["SuperKmers"]) -> "SuperKmers":
-        return cls(join([p.rows for p in parts]), join([p.counts for p in parts]), join([p.genomes for p in parts]))
+        return cls(
+            join([p.packed for p in parts]), join([p.counts for p in parts]), join([p.genome_numbers for p in parts])
+        )
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.packed)
 
     def __getitem__(self, part: slice) -> "SuperKmers":
-        return SuperKmers(self.rows[part], self.counts[part], self.genomes[part])
+        return SuperKmers(self.packed[part], self.counts[part], self.genome_numbers[part])
 
     def take(self, positions: Ints) -> "SuperKmers":
-        return SuperKmers(self.rows.take(positions, axis=0), self.counts.take(positions), self.genomes.take(positions))
+        return SuperKmers(
+            self.packed.take(positions, axis=0), self.counts.take(positions), self.genome_numbers.take(positions)
+        )
 
     @property
     def nbytes(self) -> int:
-        return self.rows.nbytes + self.counts.nbytes + self.genomes.nbytes
+        return self.packed.nbytes + self.counts.nbytes + self.genome_numbers.nbytes
 
     def of_one_genome(self) -> bool:
-        return bool((self.genomes == self.genomes[:1]).all())
+        return bool((self.genome_numbers == self.genome_numbers[:1]).all())
 
-    def canonical(self, size: int) -> "SuperKmers":
-        """The same super-kmers, each on its lesser strand and from the first base of its row."""
-        rows, routes = self.rows, row_routes(self.rows).astype(np.uint64)
-        rows = canonical_rows(rows.ravel(), _first_bases(rows), row_lengths(rows), routes, size, rows.shape[1])
-        return SuperKmers(rows, self.counts, self.genomes)
+    def canonical(self, k: int) -> "SuperKmers":
+        """The same super-kmers, each on its lesser strand and starting at base 0."""
+        packed, routes = self.packed, superkmer_routes(self.packed).astype(np.uint64)
+        packed = pack_canonical(
+            packed.ravel(), _first_bases(packed), superkmer_lengths(packed), routes, k, packed.shape[1]
+        )
+        return SuperKmers(packed, self.counts, self.genome_numbers)
 
-    def letters(self, size: int) -> Bytes:
+    def letters(self, k: int) -> Bytes:
         """One row of ASCII per super-kmer, padded with zero bytes. The super-kmers must start at base 0."""
-        bases = row_lengths(self.rows) + (size - 1)
+        bases = superkmer_lengths(self.packed) + (k - 1)
         words = -(-int(bases.max(initial=1)) // WORD_BASES)
-        letters = decode(self.rows[:, :words]).reshape(len(self), words * WORD_BASES)
+        letters = decode(self.packed[:, :words]).reshape(len(self), words * WORD_BASES)
         letters *= np.arange(letters.shape[1], dtype=np.int16) < bases.astype(np.int16)[:, None]
         return letters
 
@@ -169,39 +177,48 @@ def _grouped_by_route(superkmers: SuperKmers) -> tuple[Ints, Ints]:
 
     One sort does both, on the route, then a hash, then the position. Neighbours are then compared in full.
     """
-    keys = superkmers.rows
+    keys = superkmers.packed
     if not superkmers.of_one_genome():
-        keys = np.column_stack([keys, superkmers.genomes.astype(np.uint64)])
+        keys = np.column_stack([keys, superkmers.genome_numbers.astype(np.uint64)])
     hash_bits = 64 - ROUTE_BITS - len(keys).bit_length()
     hashes = hash_rows(keys) >> 64 - hash_bits
-    hashes |= (superkmers.rows[:, -1] >> ROUTE_SHIFT & (1 << ROUTE_BITS) - 1) << hash_bits
+    hashes |= (superkmers.packed[:, -1] >> ROUTE_SHIFT & (1 << ROUTE_BITS) - 1) << hash_bits
     hashes, order = sorted_with_order(hashes, ROUTE_BITS + hash_bits)
     tied = np.flatnonzero(hashes[1:] == hashes[:-1])
     if np.array_equal(keys.take(order.take(tied), axis=0), keys.take(order[1:].take(tied), axis=0)):
         return order, run_borders(hashes)
-    order = np.lexsort([*keys.T, row_routes(superkmers.rows)])  # two different ones shared a hash
+    order = np.lexsort([*keys.T, superkmer_routes(superkmers.packed)])  # two different ones shared a hash
     return order, np.flatnonzero(
         np.concatenate([[True], np.diff(keys.take(order, axis=0), axis=0).any(axis=1), [True]])
     )
 
 
 def dereplicate(superkmers: SuperKmers) -> SuperKmers:
-    """One record for each distinct super-kmer and genome, with the counts summed, ordered by route."""
+    """One record for each distinct super-kmer and genome, with the counts summed, ordered by route.
+
+    >>> from obikmer import Parameters
+    >>> from obikmer.kernels.kmers.encoding import normalise
+    >>> from obikmer.kernels.superkmers.scan import scan
+    >>> both_strands = normalise(b"GATTACAGGCT AGCCTGTAATC")
+    >>> packed = scan(both_strands, Parameters(stored_size=11, minimizer_size=5)).superkmers
+    >>> dereplicate(SuperKmers(packed, np.ones(2, np.uint64), np.zeros(2, np.uint32))).counts.tolist()
+    [2]
+    """
     order, borders = _grouped_by_route(superkmers)
     kept, counts = order.take(borders[:-1]), sum_runs(superkmers.counts.take(order), borders)
-    return SuperKmers(superkmers.rows.take(kept, axis=0), counts, superkmers.genomes.take(kept))
+    return SuperKmers(superkmers.packed.take(kept, axis=0), counts, superkmers.genome_numbers.take(kept))
 
 
-def compact(superkmers: SuperKmers, valid: Mask, size: int) -> SuperKmers:
+def compact(superkmers: SuperKmers, valid: Mask, k: int) -> SuperKmers:
     """Cut out the k-mers that are not `valid` (one flag per k-mer of `expand`), and dereplicate again."""
-    rows = superkmers.rows
-    lengths = row_lengths(rows)
+    packed = superkmers.packed
+    lengths = superkmer_lengths(packed)
     joined = np.zeros(len(valid) + 1, bool)
     joined[1:-1] = valid[1:] & valid[:-1]
     joined[offsets_of(lengths)] = False
     first, last = np.flatnonzero(valid & ~joined[:-1]), np.flatnonzero(valid & ~joined[1:])
-    starts = _kmer_positions(rows, lengths)[first]
-    parent = starts // (rows.shape[1] * WORD_BASES)
-    routes = row_routes(rows)[parent].astype(np.uint64)
-    pieces = canonical_rows(rows.ravel(), starts, last - first + 1, routes, size, rows.shape[1])
-    return dereplicate(SuperKmers(pieces, superkmers.counts[parent], superkmers.genomes[parent]))
+    starts = _kmer_positions(packed, lengths)[first]
+    parent = starts // (packed.shape[1] * WORD_BASES)
+    routes = superkmer_routes(packed)[parent].astype(np.uint64)
+    pieces = pack_canonical(packed.ravel(), starts, last - first + 1, routes, k, packed.shape[1])
+    return dereplicate(SuperKmers(pieces, superkmers.counts[parent], superkmers.genome_numbers[parent]))

@@ -7,7 +7,7 @@ With k = 31 and m = 13, it then lies somewhere within 49 bases, and the bases ou
     ......bbbbbbbbbbbb MMMMMMMMMMMMM bbbbbbbbbbbbbbbb..
           ^ start: its first k-mer begins here
 
-Equal super-kmers are therefore equal rows, and a row can be cut into tiles by constant shifts.
+Equal super-kmers are therefore packed into equal words, and constant shifts cut one into tiles.
 """
 
 import functools
@@ -51,7 +51,7 @@ class Scan(Struct, frozen=True):
     """The super-kmers of some letters, in the order of the letters.
 
     Attributes:
-        superkmers: shape (n, words); see `superkmers.py`.
+        superkmers: shape (n, words); see `packed.py`.
         places: twice the position of each one's minimizer in the letters, plus 1 if it is written on their strand.
     """
 
@@ -59,8 +59,8 @@ class Scan(Struct, frozen=True):
     places: Ints
 
 
-def row_width(parameters: Parameters) -> int:
-    """The words of a row that has room for any super-kmer of a scan."""
+def packed_width(parameters: Parameters) -> int:
+    """How many words have room for any super-kmer of a scan."""
     bases = 2 * parameters.stored_size - parameters.minimizer_size
     return max(2, -(-(2 * bases + TAIL_BITS) // 64))
 
@@ -109,9 +109,9 @@ def _window_marks(stream: Words, windows: int, parameters: Parameters) -> Bytes:
 
 def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints:
     """The marks of tied windows, each by the full rule. That rule reads the canonical k-mer."""
-    size, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
-    forward = read_kmers(windows, stream, size)
-    reverse = reverse_complement(forward, size)
+    k, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
+    forward = read_kmers(windows, stream, k)
+    reverse = reverse_complement(forward, k)
     ahead = minimizer_positions(np.minimum(forward, reverse), parameters)
     ahead = np.where(forward <= reverse, ahead, flank - ahead)
     is_canonical = forward << 2 * ahead.view(np.uint64) < reverse << 2 * (flank - ahead).view(np.uint64)
@@ -119,50 +119,50 @@ def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints
 
 
 @functools.cache
-def _extent_masks(size: int, width: int) -> Words:
-    """For each word of a row and each value of start << 8 | k-mers, the mask of the super-kmer's bases."""
+def _extent_masks(k: int, width: int) -> Words:
+    """For each packed word and each value of start << 8 | k-mers, the mask of the super-kmer's bases."""
     start, kmers = np.divmod(np.arange(1 << ROUTE_SHIFT), 1 << LENGTH_BITS)
     prefixes = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)])
     firsts = WORD_BASES * np.arange(width)[:, None]
-    return prefixes.take(start + kmers + (size - 1) - firsts, mode="clip") & ~prefixes.take(start - firsts, mode="clip")
+    return prefixes.take(start + kmers + (k - 1) - firsts, mode="clip") & ~prefixes.take(start - firsts, mode="clip")
 
 
-def _write_rows(rows: Words, strands: Words, firsts: Ints, extents: Ints, parameters: Parameters) -> None:
-    """Fill `rows` with the bases from each of `firsts`, blanked outside the super-kmer, and with their tails."""
-    size, mmer_size = parameters.stored_size, parameters.minimizer_size
+def _pack(packed: Words, strands: Words, firsts: Ints, extents: Ints, parameters: Parameters) -> None:
+    """Fill `packed` with the bases from each of `firsts`, blanked outside the super-kmer, and with their tails."""
+    k, m = parameters.stored_size, parameters.minimizer_size
     word = firsts >> 5
     shift = (firsts & 31).view(np.uint64) << 1
     back = np.uint64(64) - shift
     columns, current = [], strands.take(word)
-    for following, masks in enumerate(_extent_masks(size, rows.shape[1]), 1):
+    for following, masks in enumerate(_extent_masks(k, packed.shape[1]), 1):
         column, current = current, strands[following:].take(word)
         column <<= shift
         column |= current >> back
         column &= masks.take(extents)
         columns.append(column)
-    minimizers = bases_of(columns, size - mmer_size) >> 64 - 2 * mmer_size
-    columns[-1] |= routes_of(splitmix_in_place(minimizers, 2 * mmer_size), parameters.hash_seed) << ROUTE_SHIFT
+    minimizers = bases_of(columns, k - m) >> 64 - 2 * m
+    columns[-1] |= routes_of(splitmix_in_place(minimizers, 2 * m), parameters.hash_seed) << ROUTE_SHIFT
     columns[-1] |= extents.view(np.uint64)
     for index, column in enumerate(columns):
-        rows[:, index] = column
+        packed[:, index] = column
 
 
 def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
-    size, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
+    k, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
     stream = pack_codes(base_codes(letters))
-    marks = _window_marks(stream, len(letters) - size + 1, parameters)
-    broken = sliding(np.logical_or, breaks_in(letters), size)
+    marks = _window_marks(stream, len(letters) - k + 1, parameters)
+    broken = sliding(np.logical_or, breaks_in(letters), k)
     if len(tied := np.flatnonzero((marks >= TIED) > broken)):
         marks[tied] = _settled_marks(tied, stream, parameters)
     marks |= np.negative(broken.view(np.uint8))
     borders = run_borders(marks)
     marks = marks.take(borders[:-1])
     kept = np.flatnonzero(marks != BROKEN)
-    # Both strands lie in one stream, with a margin, so that a row is read the same way from either.
+    # Both strands lie in one stream, with a margin, so that a super-kmer is read the same way from either.
     margin = np.zeros(1, np.uint64)
     strands = np.concatenate([margin, stream, reverse_complement(stream[::-1].copy(), WORD_BASES), *[margin] * 3])
-    mirror = 2 * WORD_BASES * len(stream) - size + flank
-    result = Scan(np.empty((len(kept), row_width(parameters)), np.uint64), np.empty(len(kept), np.intp))
+    mirror = 2 * WORD_BASES * len(stream) - k + flank
+    result = Scan(np.empty((len(kept), packed_width(parameters)), np.uint64), np.empty(len(kept), np.intp))
     for block in cache_blocks(len(kept), 2):
         starts = borders.take(kept[block])
         lengths = borders[1:].take(kept[block]) - starts
@@ -172,19 +172,31 @@ def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
         own &= 1
         np.add(2 * minimizers, own, out=result.places[block])
         flipped = own - 1  # all ones or all zeros: a select without the branches of `where`
-        row_starts = flank - ahead + (2 * ahead - lengths + (1 - flank) & flipped)
+        packed_starts = flank - ahead + (2 * ahead - lengths + (1 - flank) & flipped)
         firsts = minimizers + (mirror - 2 * minimizers & flipped) + (WORD_BASES - flank)
-        _write_rows(result.superkmers[block], strands, firsts, row_starts << LENGTH_BITS | lengths, parameters)
+        _pack(result.superkmers[block], strands, firsts, packed_starts << LENGTH_BITS | lengths, parameters)
     return result
 
 
 def scan(letters: Bytes, parameters: Parameters) -> Scan:
-    """Cut letters into super-kmers: runs of k-mers whose minimizer is at one position. A long one may come in two."""
-    size = parameters.stored_size
-    if len(letters) < size:
-        letters = np.zeros(size, np.uint8)
-    blocks = list(even_blocks(len(letters) - size + 1, BLOCK_WINDOWS))
-    scans = [_scan_block(letters[block.start : block.stop + size - 1], parameters) for block in blocks]
+    """Cut letters into super-kmers: neighbouring k-mers with one and the same minimizer. A long one may come in two.
+
+    Here six 11-mers share the minimizer CAGGC, and so make one super-kmer:
+
+    >>> from obikmer import decode_kmers
+    >>> from obikmer.kernels.kmers.encoding import normalise
+    >>> from obikmer.kernels.superkmers.packed import expand, superkmer_lengths
+    >>> packed = scan(normalise(b"GATTACAGGCTTAGCA"), Parameters(stored_size=11, minimizer_size=5)).superkmers
+    >>> superkmer_lengths(packed).tolist()
+    [6]
+    >>> decode_kmers(expand(packed, 11), 11)[::5]
+    ['GATTACAGGCT', 'CAGGCTTAGCA']
+    """
+    k = parameters.stored_size
+    if len(letters) < k:
+        letters = np.zeros(k, np.uint8)
+    blocks = list(even_blocks(len(letters) - k + 1, BLOCK_WINDOWS))
+    scans = [_scan_block(letters[block.start : block.stop + k - 1], parameters) for block in blocks]
     for block, own in zip(blocks[1:], scans[1:], strict=True):
         np.add(own.places, 2 * block.start, out=own.places)
     return Scan(*(join([getattr(own, name) for own in scans]) for name in Scan.__struct_fields__))

@@ -1,4 +1,4 @@
-"""The one arrangement in which a layer stores a set of k-mers. It depends on the set alone, so the bytes do too.
+"""The one order in which a layer stores a set of k-mers. It depends on the set alone, so the bytes do too.
 
 The k-mers of an anchor are chained into tiles. A k-mer can be followed by one at the next offset that overlaps it.
 Where several could meet at one overlap, the greatest variant before it is linked to the least after it. A tile that
@@ -13,14 +13,14 @@ from msgspec import Struct
 from obikmer.kernels.arrays.grouping import stable_order
 from obikmer.kernels.arrays.idioms import Ints, Mask, Words, all_but, join, offsets_of, ragged_range
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.kernels.tiles.merging import AnchorGroups, SharedKmers
+from obikmer.kernels.tiles.merging import AnchorGroups, AnchorKmers
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape
 
 MAX_TILES = 16
 
 
-class Arrangement(Struct, frozen=True):
+class StoredOrder(Struct, frozen=True):
     """Slots count through the k-mers of `tiles`, and then through the loose ones.
 
     Attributes:
@@ -37,7 +37,7 @@ class Arrangement(Struct, frozen=True):
 
 
 def _successors(keys: Words, shape: TileShape) -> Ints:
-    """For sorted, distinct keys as in `SharedKmers`: the k-mer that follows each in its tile, or -1."""
+    """For sorted, distinct keys as in `AnchorKmers`: the k-mer that follows each in its tile, or -1."""
     successors = np.full(len(keys), -1)
     if not shape.reach:
         return successors
@@ -53,7 +53,7 @@ def _successors(keys: Words, shape: TileShape) -> Ints:
     return successors
 
 
-class _Chained(Struct, frozen=True):
+class _ChainedAnchors(Struct, frozen=True):
     """Some anchors after chaining: the light ones' tiles, and the heavy ones' k-mers. Sources are in slot order."""
 
     anchors: Ints
@@ -66,7 +66,7 @@ class _Chained(Struct, frozen=True):
     loose_sources: Ints
 
 
-def _chained(shared: SharedKmers, shape: TileShape) -> _Chained:
+def _chained(shared: AnchorKmers, shape: TileShape) -> _ChainedAnchors:
     successors, anchors = _successors(shared.keys, shape), (shared.keys >> shape.variant_bits).view(np.intp)
     heads = np.flatnonzero(all_but(successors.compress(successors >= 0), len(successors)))
     tile_counts = np.bincount(anchors.take(heads), minlength=len(shared.anchors))
@@ -87,7 +87,7 @@ def _chained(shared: SharedKmers, shape: TileShape) -> _Chained:
     for step, (tiles, kmers) in enumerate(steps):
         by_slot[step:][starts.take(tiles)] = kmers
     loose = np.flatnonzero(is_heavy.take(anchors))
-    return _Chained(
+    return _ChainedAnchors(
         shared.anchors,
         np.where(is_heavy, 1, tile_counts),
         is_heavy,
@@ -99,9 +99,9 @@ def _chained(shared: SharedKmers, shape: TileShape) -> _Chained:
     )
 
 
-def arrange(table: TileTable) -> Arrangement:
+def arrange(table: TileTable) -> StoredOrder:
     """From tiles that share no k-mer, however they are cut and ordered."""
-    groups, shape, is_uniform = AnchorGroups.of(table.kmers), table.kmers.shape, len(table.vectors.rows) == 1
+    groups, shape, is_uniform = AnchorGroups.of(table.kmers), table.kmers.shape, len(table.vectors.patterns) == 1
     blocks = [_chained(shared, shape) for shared in groups.shared()]
     tile_counts = np.ones(len(groups.hashes), np.intp)
     for block in blocks:
@@ -116,11 +116,11 @@ def arrange(table: TileTable) -> Arrangement:
     loose = join([np.zeros(0, np.uint64), *(block.loose for block in blocks)])
     loose_borders = offsets_of(join([lone[:0], *(block.loose_counts for block in blocks)]))
     if is_uniform:
-        return Arrangement(tiles, loose, loose_borders, Vectors.uniform(table.kmer_count, table.vectors.rows))
+        return StoredOrder(tiles, loose, loose_borders, Vectors.uniform(table.kmer_count, table.vectors.patterns))
     by_tile, lengths, ids = np.zeros(len(tiles), np.intp), tiles.lengths, table.vectors.ids
     by_tile[lone_places] = ids.take(lone)
     by_slot, slots = np.repeat(by_tile, lengths), offsets_of(lengths)
     for block, own in zip(blocks, places, strict=True):
         by_slot[ragged_range(slots.take(own), lengths.take(own))] = ids.take(block.sources)
     by_slot = np.concatenate([by_slot, *(ids.take(block.loose_sources) for block in blocks)])
-    return Arrangement(tiles, loose, loose_borders, Vectors(by_slot, table.vectors.rows))
+    return StoredOrder(tiles, loose, loose_borders, Vectors(by_slot, table.vectors.patterns))

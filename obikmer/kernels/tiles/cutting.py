@@ -16,7 +16,7 @@ from obikmer.kernels.tiles.tile import OFFSET_BITS, Tiles, TileShape
 def _spans(shape: TileShape) -> Array:
     """For each start << 8 | k-mers of a super-kmer, the spans of its two tiles: first offset << 4 | k-mers, or 0.
 
-    The k-mers near the row's end have the longer flank after the minimizer, and make the tile that reads forwards.
+    The k-mers near its end have the longer flank after the minimizer, and make the tile that reads forwards.
     """
     flank = shape.kmer_size - shape.minimizer_size
     start, kmers = np.divmod(np.arange(1 << ROUTE_SHIFT), 1 << LENGTH_BITS)
@@ -27,25 +27,28 @@ def _spans(shape: TileShape) -> Array:
     return np.column_stack(spans).astype(np.uint8)
 
 
-def tiles_of_superkmers(rows: Words, shape: TileShape) -> tuple[Tiles, Ints]:
-    """The one or two tiles of each row, in order, and for each: 2 * its row, plus 1 if it is on the other strand."""
-    size, reach, flank = shape.kmer_size, shape.reach, shape.kmer_size - shape.minimizer_size
-    spans = _spans(shape).take((rows[:, -1] & (1 << ROUTE_SHIFT) - 1).view(np.intp), axis=0).ravel()
+def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints]:
+    """The one or two tiles of each super-kmer, in order, and the source of each.
+
+    A source is twice the number of the super-kmer, plus 1 if the tile is on its other strand.
+    """
+    k, reach, flank = shape.kmer_size, shape.reach, shape.kmer_size - shape.minimizer_size
+    spans = _spans(shape).take((packed[:, -1] & (1 << ROUTE_SHIFT) - 1).view(np.intp), axis=0).ravel()
     sources = np.flatnonzero(spans != 0)
     tiles = Tiles(shape, np.empty(len(sources), np.uint64), np.empty(len(sources), np.uint64))
-    for block in cache_blocks(len(rows), 4):
-        columns = list(np.ascontiguousarray(rows[block].T))
+    for block in cache_blocks(len(packed), 4):
+        columns = list(np.ascontiguousarray(packed[block].T))
         kmers, before = np.empty((2, len(columns[0]), 2), np.uint64)
         kmers[:, 0], before[:, 0] = bases_of(columns, flank), bases_of(columns, flank - reach) >> 64 - 2 * reach
         kmers[:, 1], before[:, 1] = (
-            reverse_complement(columns[0], size),
-            reverse_complement(bases_of(columns, size), 32),
+            reverse_complement(columns[0], k),
+            reverse_complement(bases_of(columns, k), 32),
         )
         own = slice(*np.searchsorted(sources, [2 * block.start, 2 * block.stop]))
         kept = sources[own] - 2 * block.start
         kmers, flanks = kmers.ravel().take(kept), before.ravel().take(kept)
         flanks <<= 2 * reach
-        flanks |= kmers >> 64 - 2 * size & shape.flank_mask
+        flanks |= kmers >> 64 - 2 * k & shape.flank_mask
         np.bitwise_and(kmers, top_bits(shape.anchor_size), out=tiles.anchors[own])
         tiles.bodies[own] = shape.bodies(flanks, spans.take(sources[own]).astype(np.intp))
     return tiles, sources
@@ -53,19 +56,19 @@ def tiles_of_superkmers(rows: Words, shape: TileShape) -> tuple[Tiles, Ints]:
 
 def tiles_of_kmers(kmers: Words, parameters: Parameters) -> Tiles:
     """A tile for each k-mer, which may be given on either strand."""
-    shape, size, mmer_size = TileShape.of(parameters), parameters.stored_size, parameters.minimizer_size
+    shape, k, m = TileShape.of(parameters), parameters.stored_size, parameters.minimizer_size
     tiles = Tiles(shape, np.empty(len(kmers), np.uint64), np.empty(len(kmers), np.uint64))
     for block in cache_blocks(len(kmers), 2):
-        forward = canonical(kmers[block], size)
-        reverse = reverse_complement(forward, size)
+        forward = canonical(kmers[block], k)
+        reverse = reverse_complement(forward, k)
         ahead = minimizer_positions(forward, parameters).view(np.uint64)
-        behind = np.uint64(size - mmer_size) - ahead
+        behind = np.uint64(k - m) - ahead
         # With equal flanks the two sides start with the minimizer's two strands, so the lesser side decides.
         ours, theirs = forward << 2 * ahead, reverse << 2 * behind
         flipped = (behind < ahead) | ((behind == ahead) & (theirs < ours))
         oriented, offsets = forward ^ (forward ^ reverse) * flipped, np.minimum(ahead, behind)
         rest = oriented << 2 * offsets
-        flanks = oriented >> 64 - 2 * offsets << 2 * shape.reach | rest >> 64 - 2 * size & shape.flank_mask
+        flanks = oriented >> 64 - 2 * offsets << 2 * shape.reach | rest >> 64 - 2 * k & shape.flank_mask
         tiles.anchors[block] = rest & top_bits(shape.anchor_size)
         tiles.bodies[block] = shape.bodies(flanks, (offsets << OFFSET_BITS | 1).view(np.intp))
     return tiles
@@ -73,5 +76,5 @@ def tiles_of_kmers(kmers: Words, parameters: Parameters) -> Tiles:
 
 def minimizers_of(tiles: Tiles) -> Words:
     """Each tile's canonical minimizer, right-aligned as its hash takes it."""
-    size = tiles.shape.minimizer_size
-    return canonical(tiles.anchors & top_bits(size), size) >> 64 - 2 * size
+    m = tiles.shape.minimizer_size
+    return canonical(tiles.anchors & top_bits(m), m) >> 64 - 2 * m

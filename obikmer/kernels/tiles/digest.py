@@ -10,8 +10,8 @@ from obikmer.kernels.tiles.tile import OFFSET_MASK, Tiles
 
 def _sums_of_longest_first(tiles: Tiles) -> Words:
     """Step i handles the i-th k-mer of every tile that has one. Those tiles are a prefix, so nothing is gathered."""
-    size, forward = tiles.shape.kmer_size, tiles.first_kmers()
-    reverse, mask = reverse_complement(forward, size), top_bits(size)
+    k, forward = tiles.shape.kmer_size, tiles.first_kmers()
+    reverse, mask = reverse_complement(forward, k), top_bits(k)
     sums = digest_terms(np.minimum(forward, reverse))
     longer = (len(tiles) - np.searchsorted(tiles.lengths[::-1], np.arange(2, tiles.shape.reach + 2))).tolist()
     rest = tiles[: max(longer, default=0)]
@@ -22,7 +22,7 @@ def _sums_of_longest_first(tiles: Tiles) -> Words:
         np.right_shift(forward[:count], 2 * step, out=kmers)
         kmers |= np.left_shift(before[:count], 64 - 2 * step, out=spare)
         np.left_shift(reverse[:count], 2 * step, out=other)
-        other |= np.right_shift(following[:count], 2 * (size - step), out=spare)
+        other |= np.right_shift(following[:count], 2 * (k - step), out=spare)
         np.minimum(kmers, other, out=kmers)
         kmers &= mask
         sums[:count] += digest_terms_in_place(kmers, spare)

@@ -25,7 +25,7 @@ from obikmer.kernels.tiles.tile import Tiles
 BLOCK_KMERS = 1 << 15
 
 
-class SharedKmers(Struct, frozen=True):
+class AnchorKmers(Struct, frozen=True):
     """The k-mers of some anchors, sorted. A key is the anchor's place in `anchors` << variant bits | the variant.
 
     `sources` has the tile that each came from.
@@ -56,7 +56,7 @@ class AnchorGroups(Struct, frozen=True):
         anchors = np.flatnonzero(np.diff(self.borders) == 1)
         return anchors, self.order.take(self.borders.take(anchors))
 
-    def shared(self) -> Iterator[SharedKmers]:
+    def shared(self) -> Iterator[AnchorKmers]:
         """The k-mers of the other anchors, in blocks that stay in cache."""
         sizes = np.diff(self.borders)
         anchors = np.flatnonzero(sizes > 1)
@@ -69,10 +69,10 @@ class AnchorGroups(Struct, frozen=True):
             tile_of_kmer = owners(lengths)
             keys |= (owners(sizes[part]).view(np.uint64) << shape.variant_bits).take(tile_of_kmer)
             keys, order = sorted_with_order(keys, (part.stop - part.start).bit_length() + shape.variant_bits)
-            yield SharedKmers(anchors[part], keys, members[own].take(tile_of_kmer.take(order)))
+            yield AnchorKmers(anchors[part], keys, members[own].take(tile_of_kmer.take(order)))
 
 
-class Merged(Struct, frozen=True):
+class MergedTiles(Struct, frozen=True):
     """Tiles that share no k-mer. The first `len(lone)` are tiles of the input, unchanged.
 
     Each of the others is one k-mer, and the j-th of them was in the input tiles `sources[borders[j]:borders[j + 1]]`.
@@ -84,7 +84,7 @@ class Merged(Struct, frozen=True):
     borders: Ints
 
 
-def merge_tiles(tiles: Tiles) -> Merged:
+def merge_tiles(tiles: Tiles) -> MergedTiles:
     groups, shape = AnchorGroups.of(tiles), tiles.shape
     lone = groups.lone()[1]
     parts, sources, sizes = [tiles.take(lone)], [lone[:0]], [lone[:0]]
@@ -95,4 +95,4 @@ def merge_tiles(tiles: Tiles) -> Merged:
         parts.append(Tiles.of_variants(shape, anchors, keys))
         sources.append(shared.sources)
         sizes.append(np.diff(borders))
-    return Merged(Tiles.concatenate(parts), lone, np.concatenate(sources), offsets_of(np.concatenate(sizes)))
+    return MergedTiles(Tiles.concatenate(parts), lone, np.concatenate(sources), offsets_of(np.concatenate(sizes)))

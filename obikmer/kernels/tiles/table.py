@@ -23,16 +23,16 @@ class TileTable(Table[Tiles]):
     slice_kmers = 1 << 19
 
     @classmethod
-    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genomes: int) -> Self:
+    def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
         shape = TileShape.of(parameters)
         if not superkmers.of_one_genome():
-            rows, vectors = pooled_superkmers(superkmers, genomes)
-            tiles, sources = tiles_of_superkmers(rows, shape)
+            packed, vectors = pooled_superkmers(superkmers, genome_count)
+            tiles, sources = tiles_of_superkmers(packed, shape)
             return cls(tiles, vectors.take(sources >> 1)).distinct()
-        tiles, sources = tiles_of_superkmers(superkmers.rows, shape)
+        tiles, sources = tiles_of_superkmers(superkmers.packed, shape)
         merged, counts = merge_tiles(tiles), superkmers.counts.take(sources >> 1)
         counts = np.concatenate([counts.take(merged.lone), sum_runs(counts.take(merged.sources), merged.borders)])
-        return cls(merged.tiles, Vectors.of_counts(counts, int(superkmers.genomes[0]), genomes))
+        return cls(merged.tiles, Vectors.of_counts(counts, int(superkmers.genome_numbers[0]), genome_count))
 
     @classmethod
     def of_kmers(cls, table: KmerTable, parameters: Parameters) -> Self:
@@ -47,9 +47,9 @@ class TileTable(Table[Tiles]):
         return int(self.kmers.lengths.sum())
 
     def weights(self) -> Words:
-        if len(self.vectors.rows) == 1:
+        if len(self.vectors.patterns) == 1:
             return np.array([self.kmer_count], np.uint64)
-        return sum_by(self.vectors.ids, self.kmers.lengths.view(np.uint64), len(self.vectors.rows))
+        return sum_by(self.vectors.ids, self.kmers.lengths.view(np.uint64), len(self.vectors.patterns))
 
     def digests(self) -> Words:
         return tile_digests(self.kmers)
@@ -70,7 +70,7 @@ class TileTable(Table[Tiles]):
             return self, dropped != 0
         # A tile that loses some of its k-mers is cut into the pieces that stay and the pieces that go.
         parts = [self.take(np.flatnonzero(dropped == 0)), kept, losing.pieces(lost_masks)]
-        vectors = Vectors(np.concatenate([part.vectors.ids for part in parts]), self.vectors.rows)
+        vectors = Vectors(np.concatenate([part.vectors.ids for part in parts]), self.vectors.patterns)
         flags = np.zeros(len(vectors), bool)
         flags[len(parts[0]) + len(kept) :] = True
         return type(self)(Tiles.concatenate([part.kmers for part in parts]), vectors), flags
@@ -78,5 +78,5 @@ class TileTable(Table[Tiles]):
     def distinct(self) -> Self:
         merged = merge_tiles(self.kmers)
         sums = self.vectors.take(merged.sources).summed(merged.borders)
-        vectors = Vectors(np.concatenate([self.vectors.ids.take(merged.lone), sums.ids]), sums.rows)
+        vectors = Vectors(np.concatenate([self.vectors.ids.take(merged.lone), sums.ids]), sums.patterns)
         return type(self)(merged.tiles, vectors.compacted())

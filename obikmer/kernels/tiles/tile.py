@@ -11,8 +11,10 @@ the number of bases before the minimizer is its *offset*. With k = 31 and m = 13
 
 A *tile* is the k-mers of one anchor at consecutive offsets, which overlap as the drawing shows. It is two words:
 
-    anchor   the anchor's bases, from the top bits down
-    body     before << (2 * reach + 8) | after << 8 | first offset << 4 | number of k-mers
+    anchor   | the anchor's bases, from the top bits down | zeros |
+
+    body     | zeros | bases before | bases after | first offset | k-mers |
+                       2 * reach      2 * reach     4              4        bits
 
 *Reach* is the greatest offset. Bases of the flanks that none of the tile's k-mers covers are zero.
 """
@@ -99,6 +101,21 @@ _MASKS_OF_SPANS = offset_masks(*np.divmod(np.arange(1 << SPAN_BITS), 1 << OFFSET
 
 
 class Tiles(Struct, frozen=True, dict=True):
+    """An array of tiles. With k = 11 and m = 5, anchors have 8 bases and offsets go up to 3:
+
+    >>> from obikmer import decode_kmers
+    >>> from obikmer.kernels.kmers.encoding import normalise
+    >>> from obikmer.kernels.superkmers.scan import scan
+    >>> from obikmer.kernels.tiles.cutting import tiles_of_superkmers
+    >>> parameters = Parameters(stored_size=11, minimizer_size=5)
+    >>> packed = scan(normalise(b"GATTACAGGCTTAGCA"), parameters).superkmers
+    >>> tiles = tiles_of_superkmers(packed, TileShape.of(parameters))[0][:1]
+    >>> decode_kmers(tiles.anchors, 8), tiles.offsets().tolist()
+    (['CAGGCTTA'], [0, 1, 2, 3])
+    >>> decode_kmers(tiles.kmers(), 11)
+    ['CAGGCTTAGCA', 'ACAGGCTTAGC', 'TACAGGCTTAG', 'TTACAGGCTTA']
+    """
+
     shape: TileShape
     anchors: Words
     bodies: Words

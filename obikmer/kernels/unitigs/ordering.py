@@ -26,7 +26,7 @@ from obikmer.kernels.arrays.idioms import (
 from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
 
 
-class UnitigLayout(Struct, frozen=True):
+class UnitigOrder(Struct, frozen=True):
     """Where the pieces of the input go. Everything is per piece, ten times fewer than k-mers, but `lengths`.
 
     Attributes:
@@ -60,9 +60,9 @@ class UnitigLayout(Struct, frozen=True):
         return np.abs(add_positions(numbers), out=numbers)
 
 
-def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
+def _piece_borders(kmers: Strands, k: int, forced: Ints) -> Ints:
     """Cut the input wherever a link between neighbours is not certain, and around the `forced` k-mers."""
-    count, mask = len(kmers), top_bits(size - 1)
+    count, mask = len(kmers), top_bits(k - 1)
     cut = np.ones(count + 1, bool)
     for block in cache_blocks(count - 1):
         np.not_equal(kmers.forward[block] << 2, kmers.forward[1:][block] & mask, out=cut[1:][block])
@@ -77,17 +77,17 @@ def _piece_borders(kmers: Strands, size: int, forced: Ints) -> Ints:
     for positions in (shared.first, shared.later, forced, forced + 1):
         cut[np.minimum(positions, count)] = True
     borders = np.flatnonzero(cut)
-    return np.append(split_runs(borders[:-1], np.diff(borders), size + 1)[1], count)
+    return np.append(split_runs(borders[:-1], np.diff(borders), k + 1)[1], count)
 
 
-def _successors(heads: Words, size: int, openings: Words) -> Ints:
+def _successors(heads: Words, k: int, openings: Words) -> Ints:
     """Which walk follows each walk, or -1.
 
     Walk 2i is piece i forwards and walk 2i + 1 is it backwards; `heads` holds each walk's first k-mer.
     No walk leads into one that starts with a k-mer of `openings`.
     """
-    node = heads & top_bits(size - 1)
-    mirror = reverse_complement(node, size - 1)
+    node = heads & top_bits(k - 1)
+    mirror = reverse_complement(node, k - 1)
     shared = find_repeats(np.minimum(node, mirror))
     pairs = np.flatnonzero(shared.sizes == 1)
     one, other = shared.first.take(pairs), shared.later.take(offsets_of(shared.sizes).take(pairs))
@@ -128,14 +128,14 @@ def _cycle_minima(kmers: Strands, borders: Ints, successors: Ints, cyclic: Ints)
     return smallest[run_borders(smallest)[:-1]]
 
 
-def order_unitigs(kmers: Strands, size: int) -> UnitigLayout:
+def order_unitigs(kmers: Strands, k: int) -> UnitigOrder:
     """Arrange distinct k-mers, at least one, into unitigs."""
     openings, forced = np.zeros(0, np.uint64), np.zeros(0, np.intp)
     while True:  # twice if there are cycles: the first round finds where to open them
-        borders = _piece_borders(kmers, size, forced)
+        borders = _piece_borders(kmers, k, forced)
         heads = np.empty(2 * len(borders) - 2, np.uint64)
         heads[0::2], heads[1::2] = kmers.forward.take(borders[:-1]), kmers.reverse.take(borders[1:] - 1)
-        successors = _successors(heads, size, openings)
+        successors = _successors(heads, k, openings)
         last, following, cyclic = _rank_walks(successors, np.diff(borders))
         if not len(cyclic):
             return _lay_out(borders, heads, last, following)
@@ -143,7 +143,7 @@ def order_unitigs(kmers: Strands, size: int) -> UnitigLayout:
         forced = np.flatnonzero(np.isin(kmers.canonical(), openings))
 
 
-def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> UnitigLayout:
+def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> UnitigOrder:
     # A unitig starts with the reverse of the walk on which its other strand ends.
     backwards = heads.take(last[0::2] ^ 1) < heads.take(last[1::2] ^ 1)
     opposite = np.arange(0, len(last), 2) + ~backwards
@@ -153,4 +153,4 @@ def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> Unitig
     numbers = np.empty(len(backwards), np.intp)
     numbers[leaders] = np.arange(len(leaders))
     lengths = np.diff(borders).take(leaders) + following.take(opposite.take(leaders) ^ 1)
-    return UnitigLayout(borders, backwards, numbers.take(first_walk >> 1), preceding, lengths)
+    return UnitigOrder(borders, backwards, numbers.take(first_walk >> 1), preceding, lengths)

@@ -7,7 +7,7 @@ from obikmer.operations.job import Job
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
 from obikmer.store.built import BuiltPartitions
 from obikmer.store.memory import UNEVENNESS, partition_bytes
-from obikmer.store.scatter_files import Run
+from obikmer.store.scatter_files import ScatterFile
 
 DEREPLICATE_SHARE = 0.25
 
@@ -21,7 +21,7 @@ def _bytes_per_worker(request: BuildRequest, plan: Plan) -> int:
 
 
 def index_partitions(
-    job: Job, request: BuildRequest, files: list[Run], plan: Plan, finished: FinishedWork
+    job: Job, request: BuildRequest, files: list[ScatterFile], plan: Plan, finished: FinishedWork
 ) -> BuiltPartitions:
     partition_count = 1 << plan.partition_bits
     with job.phase("dereplicate and index", partition_count) as phase:

@@ -11,26 +11,26 @@ from obikmer.kernels.parameters import Parameters, planned_partition_bits
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.pipeline.stage import run_in_process
-from obikmer.stages.count import Counting, Survey
+from obikmer.stages.count import CountingRules, CountOnly
 from obikmer.stages.dereplicate import BinRange, Dereplicate, bin_ranges
-from obikmer.store.scatter_files import BIN_BITS, BINS, Run
+from obikmer.store.scatter_files import BIN_BITS, BINS, ScatterFile
 
 
 class Forecast(msgspec.Struct, frozen=True):
-    """About how many k-mers, and how many non-zero counts of several genomes, some run files will give."""
+    """About how many k-mers, and how many non-zero counts of several genomes, some scatter files will give."""
 
     kmers: int
     counts: int
 
     @classmethod
-    def of(cls, runs: Sequence[Run], counting: Counting) -> "Forecast":
+    def of(cls, files: Sequence[ScatterFile], counting: CountingRules) -> "Forecast":
         """One fixed bin stands for all."""
-        sample = [BinRange(runs, range(1), BIN_BITS)] if runs else []
-        results = list(run_in_process(sample, [Dereplicate(counting.memory_bytes), Survey(counting)]))
+        sample = [BinRange(files, range(1), BIN_BITS)] if files else []
+        results = list(run_in_process(sample, [Dereplicate(counting.memory_bytes), CountOnly(counting)]))
         counts = sum(tally.all_kept() for _, tally in results)
         return cls(
             BINS * sum(kmers for kmers, _ in results),
-            BINS * counts * (counting.parameters.with_counts and counting.genomes > 1),
+            BINS * counts * (counting.parameters.with_counts and counting.genome_count > 1),
         )
 
     def partition_bits(self, parameters: Parameters) -> int:
@@ -45,11 +45,11 @@ class Plan(Struct, frozen=True, tag=True):
     forecast: Forecast
 
 
-def _valleys(job: Job, request: BuildRequest, files: list[Run]) -> list[int]:
+def _valleys(job: Job, request: BuildRequest, files: list[ScatterFile]) -> list[int]:
     """Count everything once, for the valley of each genome's exact spectrum."""
     ranges, workers = bin_ranges(files, BIN_BITS), job.workers()
     memory = job.share(workers) // 2
-    stages = [Dereplicate(memory), Survey(request.counting(request.stated_min_counts, memory))]
+    stages = [Dereplicate(memory), CountOnly(request.counting(request.stated_min_counts, memory))]
     total = Tally.zero()
     with job.phase("count for the spectrum", len(ranges)) as phase:
         for _, tally in job.run(ranges, stages, workers, phase.notice):
@@ -58,7 +58,7 @@ def _valleys(job: Job, request: BuildRequest, files: list[Run]) -> list[int]:
     return [Spectrum.of(total.spectrum(genome)).valley or 1 for genome in range(len(request.labels))]
 
 
-def make_plan(job: Job, request: BuildRequest, files: list[Run]) -> Plan:
+def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan:
     needs_spectra = request.options.min_count == "auto" and not request.histogram
     min_counts = _valleys(job, request, files) if needs_spectra else request.stated_min_counts
     with job.phase("sample", None):

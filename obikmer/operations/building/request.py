@@ -9,11 +9,11 @@ from msgspec import Struct
 from obikmer.errors import UsageError
 from obikmer.formats.histograms import read_histogram
 from obikmer.kernels.arrays.idioms import Ints
-from obikmer.kernels.counting.filters import Bounds
+from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
 from obikmer.operations.options import Options, parameters_for
-from obikmer.stages.count import Counting
+from obikmer.stages.count import CountingRules
 from obikmer.stages.index import Indexer
 from obikmer.store.snapshot import Genome, Snapshot
 from obikmer.store.transaction import Transaction
@@ -79,9 +79,9 @@ class BuildRequest(Struct, frozen=True):
         derived = self.histogram.count_bits(self.stated_min_counts[0]) if self.histogram else 0
         return self.options.count_bits or derived * self.parameters.with_counts
 
-    def counting(self, min_counts: Sequence[int], memory_bytes: int) -> Counting:
-        high = Bounds.uniform(len(self.labels), high=self.options.max_count).high
-        return Counting(self.parameters, Bounds(np.array(min_counts, np.uint64), high), memory_bytes)
+    def counting(self, min_counts: Sequence[int], memory_bytes: int) -> CountingRules:
+        high = CountBounds.uniform(len(self.labels), high=self.options.max_count).high
+        return CountingRules(self.parameters, CountBounds(np.array(min_counts, np.uint64), high), memory_bytes)
 
     def indexer(self, min_counts: Sequence[int], memory_bytes: int) -> Indexer:
         added = int((self.genome_numbers >= 0).sum())

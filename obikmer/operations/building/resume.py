@@ -13,11 +13,11 @@ from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead, Source
-from obikmer.stages.scatter import RunWritten
+from obikmer.stages.scatter import ScatterFileWritten
 from obikmer.store.built import BuiltPartitions, PartitionBuilt
 from obikmer.store.files import checksum, file_problem
 from obikmer.store.journal import Journal
-from obikmer.store.scatter_files import Run
+from obikmer.store.scatter_files import ScatterFile
 from obikmer.store.snapshot import LayerRecord, layer_files
 
 GENOMES_PER_PARTITION_IN_ENTRY = 80  # a tally grows with the genomes, so more partitions then share one entry
@@ -35,7 +35,7 @@ class _Read(msgspec.Struct, tag=True):
 
 
 class _Scattered(msgspec.Struct, tag=True):
-    run: RunWritten
+    written: ScatterFileWritten
 
 
 class _Built(msgspec.Struct, tag=True):
@@ -66,8 +66,8 @@ def _started(request: BuildRequest, genomes: Sequence[NewGenome], tmp_dir: str |
 class FinishedWork:
     """The finished work of a build, in memory and in its journal.
 
-    An input counts as done only if all of its pages are in run files. One that was cut off is read again under
-    a new source number, and what its earlier attempt left in the run files is ignored.
+    An input counts as done only if all of its pages are in scatter files. One that was cut off is read again under
+    a new source number, and what its earlier attempt left in the scatter files is ignored.
     """
 
     def __init__(self, request: BuildRequest, genomes: Sequence[NewGenome], job: Job) -> None:
@@ -92,7 +92,7 @@ class FinishedWork:
 
     def _forget(self) -> None:
         self.inputs: dict[int, InputRead] = {}
-        self.runs: list[RunWritten] = []
+        self.scatter_files: list[ScatterFileWritten] = []
         self.plan: Plan | None = None
         self.built = BuiltPartitions(self._transaction)
         self._tallied: set[int] = set()
@@ -109,12 +109,12 @@ class FinishedWork:
         )
 
     def _restore(self, entries: list[object]) -> str | None:
-        self.runs = [entry.run for entry in entries if isinstance(entry, _Scattered)]
-        if any(file_problem(run.path, run.file) for run in self.runs):
+        self.scatter_files = [entry.written for entry in entries if isinstance(entry, _Scattered)]
+        if any(file_problem(written.path, written.file) for written in self.scatter_files):
             return "its super-kmer files are missing or damaged"
         pages: Counter[int] = Counter()
-        for run in self.runs:
-            pages.update(run.pages)
+        for written in self.scatter_files:
+            pages.update(written.pages)
         reads = [entry.input for entry in entries if isinstance(entry, _Read)]
         whole = {read.source % len(self._files): read for read in reads if pages[read.source] == read.pages}
         self.inputs = {read.source: read for read in whole.values()}
@@ -142,15 +142,15 @@ class FinishedWork:
     def iterator_source(self, genome: int) -> int:
         return len(self._files) + genome
 
-    def usable_files(self) -> list[Run]:
-        return [Run(run.path, set(run.pages) - set(self.inputs)) for run in self.runs]
+    def usable_files(self) -> list[ScatterFile]:
+        return [ScatterFile(written.path, set(written.pages) - set(self.inputs)) for written in self.scatter_files]
 
-    def record(self, work: InputRead | RunWritten | Plan | PartitionBuilt) -> None:
+    def record(self, work: InputRead | ScatterFileWritten | Plan | PartitionBuilt) -> None:
         if isinstance(work, InputRead):
             self.inputs[work.source] = work
             self._journal.append(_Read(work))
-        elif isinstance(work, RunWritten):
-            self.runs.append(work)
+        elif isinstance(work, ScatterFileWritten):
+            self.scatter_files.append(work)
             self._journal.append(_Scattered(work))
         elif isinstance(work, Plan):
             self.plan = work

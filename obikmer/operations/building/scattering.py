@@ -13,7 +13,7 @@ from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead, NucPage, paged, reader_for, record_texts
 from obikmer.stages.scatter import Scatter, buffer_within
-from obikmer.store.scatter_files import Run
+from obikmer.store.scatter_files import ScatterFile
 
 IN_PROCESS_INPUT_BYTES = 3 << 20  # less is scattered sooner than workers could be started for it
 
@@ -21,7 +21,7 @@ IN_PROCESS_INPUT_BYTES = 3 << 20  # less is scattered sooner than workers could 
 class Scattered(Struct, frozen=True):
     """The scatter files of all inputs, and what was read from each input."""
 
-    files: list[Run]
+    files: list[ScatterFile]
     inputs: list[InputRead]
 
 

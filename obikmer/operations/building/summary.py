@@ -41,11 +41,11 @@ class BuildSummary:
     intermediate: str | None = None
 
 
-def _genome_warnings(genome: GenomeSummary, size: int, bounds: str) -> Iterator[str]:
+def _genome_warnings(genome: GenomeSummary, k: int, bounds: str) -> Iterator[str]:
     counted = genome.kmers_kept + genome.dropped_by_bounds
     seen = counted + genome.dropped_by_entropy
     if not seen:
-        cause = f"every sequence is shorter than k = {size}, or is broken by letters other than ACGT"
+        cause = f"every sequence is shorter than k = {k}, or is broken by letters other than ACGT"
         yield f"{genome.label} is an empty genome: {cause if genome.bases else 'its input holds no sequence'}"
     if genome.dropped_by_entropy > ENTROPY_WARNING_SHARE * seen:
         share = f"{genome.dropped_by_entropy / seen:.1%} of the k-mers of {genome.label}"

@@ -15,19 +15,19 @@ from obikmer.operations.building.planning import Forecast
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.options import Options
 from obikmer.pipeline.stage import Stage
-from obikmer.stages.count import Counting
+from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import MEMORY_BYTES, Dereplicate, Gather
 from obikmer.stages.scatter import Scatter
 from obikmer.store.built import BuiltPartitions, PartitionBuilt
-from obikmer.store.scatter_files import Run
+from obikmer.store.scatter_files import ScatterFile
 from obikmer.store.snapshot import Genome, require_label
 from obikmer.store.transaction import Transaction
 
 EMBEDDED_WORKER_BYTES = 8 * MEMORY_BYTES
 
 
-def _forecast_bits(counting: Counting, runs: list[Run]) -> int:
-    return Forecast.of(runs, counting).partition_bits(counting.parameters)
+def _forecast_bits(counting: CountingRules, files: list[ScatterFile]) -> int:
+    return Forecast.of(files, counting).partition_bits(counting.parameters)
 
 
 class IndexWriter:
@@ -94,7 +94,7 @@ class IndexWriter:
                 raise UsageError(f"commit got partition {output.number} twice; give it the outputs of one run")
             built.add(output)
         scattered = (self.folder / name for name in os.listdir(self.folder) if name.endswith(".skmer"))
-        if not built.layers and any(Run(path).block_rows().any() for path in scattered):
+        if not built.layers and any(ScatterFile(path).block_sizes().any() for path in scattered):
             raise UsageError("sequences were scattered, but commit got no partition; were the outputs used up?")
         self._committed = True
         min_counts, metas = self._request.stated_min_counts, [dict[str, str]()] * len(self._labels)

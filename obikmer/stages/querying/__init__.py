@@ -1,0 +1,15 @@
+"""The path of a query. `query`, `classify` and `extract` differ only in their answerer.
+
+    files ──▶ RecordReader ══ batches ══▶ Query ══ answers ══▶ answers_in_order ──▶ output
+                                          1. the look-up turns letters into hits
+                                          2. the answerer turns hits into text
+
+batches.py         `RecordReader`
+search.py          `Query` and `answers_in_order`
+long_records.py    a record that came in fragments
+answers.py         what all answerers share
+query_formats.py   the answerers of `query`
+classify.py        the answerer of `classify`
+extract.py         the answerer of `extract`
+matches.py         the answerer of `Index.query`
+"""

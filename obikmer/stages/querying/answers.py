@@ -59,7 +59,7 @@ class Answerer(abc.ABC):
 
     detail = Detail.TITLES
     echoes = False
-    needs = Needs.TALLIES
+    needs = Needs.MATCHES
 
     def header(self) -> bytes:
         return b""
@@ -92,7 +92,7 @@ class GenomeAnswerer(Answerer):
     def blocks(self, hits: Hits) -> Iterator[slice]:
         """Few enough records that a value for each genome that matches, or for each window too, stays small."""
         for part in hits.blocks():
-            if self.needs is Needs.TALLIES:
+            if self.needs is Needs.MATCHES:
                 yield part
                 continue
             values = hits.sizes[part] * np.diff(hits[part].matches().borders)
@@ -105,6 +105,6 @@ class GenomeAnswerer(Answerer):
     def coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
         """For each genome that matches: itself, its records, its values, and the records' borders in those."""
         hits, records = replace(hits, vectors=hits.vectors.compacted()), matches.records()
-        for genome in sorted(set(matches.genomes.tolist())):
-            own = records.compress(matches.genomes == genome)
+        for genome in sorted(set(matches.genome_numbers.tolist())):
+            own = records.compress(matches.genome_numbers == genome)
             yield genome, own.tolist(), *hits.coverage(genome, own, self.kmer_size)

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from obikmer.formats.parsing import Chunk, Detail, ReadLimits
+from obikmer.formats.parsing import Detail, ParsedText, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
@@ -16,7 +16,7 @@ from obikmer.pipeline.stage import InterleavingStage, Progress
 from obikmer.stages.reader import InputRead
 
 
-class Overlapping(Struct, frozen=True):
+class OverlappingFragment(Struct, frozen=True):
     """A fragment, with the bases before it that its first windows need."""
 
     before: bytes
@@ -24,13 +24,15 @@ class Overlapping(Struct, frozen=True):
     fragment: Fragment
 
 
-def batches(records: Iterable[Records | Fragment], size: int, kmer_size: int) -> Iterator[Records | Overlapping]:
+def batches(
+    records: Iterable[Records | Fragment], most_letters: int, kmer_size: int
+) -> Iterator[Records | OverlappingFragment]:
     before, position = b"", 0
-    for batch in gathered(records, size):
+    for batch in gathered(records, most_letters):
         if isinstance(batch, Records):
             yield batch
             continue
-        yield Overlapping(before, position - len(before), batch)
+        yield OverlappingFragment(before, position - len(before), batch)
         before, position = (before + batch.letters)[1 - kmer_size :], position + len(batch.letters)
         if batch.title is not None:
             before, position = b"", 0
@@ -66,6 +68,6 @@ class RecordReader(InterleavingStage):
         yield lane, None
 
 
-def chunks_of(sequences: Iterable[bytes]) -> Iterator[Chunk]:
+def as_parsed(sequences: Iterable[bytes]) -> Iterator[ParsedText]:
     """Sequences as a parser would give them."""
-    return (Chunk(letters + b"\n", 1, [b""]) for letters in sequences)
+    return (ParsedText(letters + b"\n", 1, [b""]) for letters in sequences)

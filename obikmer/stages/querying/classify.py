@@ -66,7 +66,7 @@ class Classifier(GenomeAnswerer):
         best, winners = hits.winners()
         enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
         winners = winners.take(enough).spread(enough, len(hits)).compacted()
-        names, numbers = self._assignments(winners.rows.presence()), winners.ids
+        names, numbers = self._assignments(winners.patterns.presence()), winners.ids
         outcomes: Counter[str] = Counter()
         for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
             outcomes[name] += records

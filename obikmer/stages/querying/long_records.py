@@ -48,7 +48,7 @@ class LongRecord:
     def add(self, fragment: FragmentHits) -> None:
         hits = fragment.hits
         self._echo.write(fragment.echo)
-        for genome in hits.matches().genomes.tolist() if self._with_coverage else ():
+        for genome in hits.matches().genome_numbers.tolist() if self._with_coverage else ():
             values = hits.coverage(genome, np.zeros(1, np.intp), self._kmer_size)[0]
             position = self._values.seek(0, os.SEEK_END)
             self._spooled[genome].append(_Spooled(fragment.offset, values.dtype, position))

@@ -12,12 +12,12 @@ from obikmer.stages.querying.long_records import LongRecord
 class MatchAnswerer(GenomeAnswerer):
     def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
+        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.MATCHES
 
     def _results(self, hits: Hits, matches: Matches) -> list[Match]:
         figures = zip(hits.sizes.tolist(), hits.totals.tolist(), hits.found().tolist(), strict=True)
         results = [Match(*row, {}, {} if self.with_coverage else None) for row in figures]
-        cells = matches.records().tolist(), matches.genomes.tolist(), matches.counts.tolist()
+        cells = matches.records().tolist(), matches.genome_numbers.tolist(), matches.counts.tolist()
         for record, genome, count in zip(*cells, strict=True):
             results[record].kmer_matches[self.labels[genome]] = count
         return results
@@ -27,7 +27,8 @@ class MatchAnswerer(GenomeAnswerer):
         [result] = self._results(hits, matches := hits.matches())
         if self.with_coverage:
             values = {
-                self.labels[g]: np.concatenate([*record.coverage(g)], dtype=np.uint32) for g in matches.genomes.tolist()
+                self.labels[g]: np.concatenate([*record.coverage(g)], dtype=np.uint32)
+                for g in matches.genome_numbers.tolist()
             }
             result = Match(result.length, result.kmer_total, result.kmer_found, result.kmer_matches, values)
         yield Answer(matches=[result])

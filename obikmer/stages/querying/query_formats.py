@@ -24,25 +24,25 @@ class FastaAnswerer(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.TALLIES
+        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.MATCHES
         self.keys = [json_text(label) for label in labels]
 
     def _match_members(self, matches: Matches) -> list[bytes]:
         """The members of `kmer_matches` for each record. Each distinct member is formatted once."""
-        distinct, numbers = find_repeats(matches.cells()).renumber(len(matches.genomes))
-        pairs = zip(matches.genomes[distinct].tolist(), matches.counts[distinct].tolist(), strict=True)
+        distinct, numbers = find_repeats(matches.cells()).renumber(len(matches.genome_numbers))
+        pairs = zip(matches.genome_numbers[distinct].tolist(), matches.counts[distinct].tolist(), strict=True)
         members = picked([b"%b:%d" % (self.keys[number], count) for number, count in pairs], numbers)
         return [b",".join(members[start:stop]) for start, stop in itertools.pairwise(matches.borders.tolist())]
 
-    def _tallies(self, hits: Hits, matches: Matches) -> list[bytes]:
-        """How each record's JSON object starts. Most reads of a run have the same few tallies."""
+    def _json_openings(self, hits: Hits, matches: Matches) -> list[bytes]:
+        """How each record's JSON object starts. Most reads of a sample have the same few figures."""
         found, kinds = hits.found(), matches.repeats().renumber(len(hits))[1]
         distinct, numbers = find_repeats(np.column_stack([hits.totals, found, kinds]).view(np.uint64)).renumber(
             len(hits)
         )
         members = self._match_members(matches.take(distinct))
-        tallies = zip(hits.totals[distinct].tolist(), found[distinct].tolist(), members, strict=True)
-        return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % tally for tally in tallies], numbers)
+        figures = zip(hits.totals[distinct].tolist(), found[distinct].tolist(), members, strict=True)
+        return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % own for own in figures], numbers)
 
     def _in_pieces(
         self, title: bytes, letters: Iterable[bytes], hits: Hits, coverage: Callable[[int], Iterable[Array]]
@@ -50,9 +50,9 @@ class FastaAnswerer(GenomeAnswerer):
         """One record with its coverage, a little at a time: it may be a chromosome that many genomes match."""
         matches, (ids, theirs) = hits.matches(), header_parts([title], with_coverage=True)
         yield Answer(
-            lines_of(b">", ids, self._tallies(hits, matches), b',"coverage":{'), matched_outcomes(hits.found())
+            lines_of(b">", ids, self._json_openings(hits, matches), b',"coverage":{'), matched_outcomes(hits.found())
         )
-        for order, genome in enumerate(matches.genomes.tolist()):
+        for order, genome in enumerate(matches.genome_numbers.tolist()):
             opening = b"%b%b:[" % (b"]," if order else b"", self.keys[genome])
             for values in coverage(genome):
                 for start in range(0, len(values), answers.COVERAGE_VALUES):
@@ -60,7 +60,7 @@ class FastaAnswerer(GenomeAnswerer):
                         opening + squeezed(separated(values[None, start : start + answers.COVERAGE_VALUES], b","))[1:]
                     )
                     opening = b","
-        yield Answer(b"%b}%b}\n" % (b"]" * bool(len(matches.genomes)), theirs[0]))
+        yield Answer(b"%b}%b}\n" % (b"]" * bool(len(matches.genome_numbers)), theirs[0]))
         yield from map(Answer, itertools.chain(letters, [b"\n"]))
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
@@ -85,7 +85,14 @@ class FastaAnswerer(GenomeAnswerer):
         matches, (ids, theirs) = hits.matches(), header_parts(titles, with_coverage=self.with_coverage)
         coverage = self._coverage_members(hits, matches) if self.with_coverage else b""
         lines = lines_of(
-            b">", ids, self._tallies(hits, matches), coverage, theirs if any(theirs) else b"", b"}\n", sequences, b"\n"
+            b">",
+            ids,
+            self._json_openings(hits, matches),
+            coverage,
+            theirs if any(theirs) else b"",
+            b"}\n",
+            sequences,
+            b"\n",
         )
         yield Answer(lines, matched_outcomes(hits.found()))
 

@@ -9,7 +9,7 @@ from obikmer.formats.records import Records
 from obikmer.kernels.patterns.hits import Needs
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.querying.answers import Answer, Answerer
-from obikmer.stages.querying.batches import Overlapping
+from obikmer.stages.querying.batches import OverlappingFragment
 from obikmer.stages.querying.long_records import FragmentHits, LongRecord
 from obikmer.store.lookup import Lookup
 
@@ -20,18 +20,18 @@ class Query(Stage):
     def __init__(self, lookup: Lookup[Any], answerer: Answerer) -> None:
         self.lookup, self.answerer = lookup, answerer
 
-    def process(self, item: tuple[int, Records | Overlapping | None]) -> Iterable[tuple[int, Any]]:
+    def process(self, item: tuple[int, Records | OverlappingFragment | None]) -> Iterable[tuple[int, Any]]:
         lane, batch = item
         return [item] if batch is None else ((lane, result) for result in self.results(batch))
 
-    def results(self, item: Records | Overlapping) -> Iterable[Answer | FragmentHits]:
+    def results(self, item: Records | OverlappingFragment) -> Iterable[Answer | FragmentHits]:
         answerer = self.answerer
         if isinstance(item, Records):
             return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs))
         fragment = item.fragment
         hits = self.lookup.hits(item.before + fragment.letters + b"\n", answerer.needs)
         echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
-        hits = hits.without_positions() if answerer.needs is Needs.TALLIES else hits
+        hits = hits.without_positions() if answerer.needs is Needs.MATCHES else hits
         return (FragmentHits(hits, item.offset, echo if answerer.echoes else b"", fragment.title),)
 
 

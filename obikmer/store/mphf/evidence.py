@@ -31,11 +31,11 @@ class ExactEvidence:
         # Unpacked once, the offsets cost one gather a k-mer. Blocks too long to walk are decoded in full.
         self.offsets = PackedArray(offsets.view("<u8"), offset_width).head(samples).astype(np.uint32)
         if self.block_bits > MAX_WALKED_BLOCK_BITS:
-            self.offsets, self.block_bits = unitigs.chunk_layout[0].astype(np.uint32), 0
+            self.offsets, self.block_bits = unitigs.chunk_ranges[0].astype(np.uint32), 0
 
     @staticmethod
     def encode(unitigs: Unitigs, kmer_places: Array, slots: Ints, block_bits: int) -> Contents:
-        offsets, rank_bits = unitigs.chunk_layout[0], unitigs.rank_bits
+        offsets, rank_bits = unitigs.chunk_ranges[0], unitigs.rank_bits
         by_slot = np.empty(len(slots), np.uint32)
         by_slot[slots] = kmer_places
         places = PackedArray.of(by_slot, (unitigs.chunks - 1).bit_length() + rank_bits)
@@ -53,7 +53,7 @@ class ExactEvidence:
         within = chunks & (1 << self.block_bits) - 1
         for back in range(1, 1 << self.block_bits):
             further = np.flatnonzero(within >= back)
-            offsets[further] += chunk_spans(self.unitigs.descriptors.take(chunks[further] - back), self.unitigs.size)
+            offsets[further] += chunk_spans(self.unitigs.descriptors.take(chunks[further] - back), self.unitigs.k)
         return offsets
 
     def confirms(self, kmers: Words, slots: Ints) -> Mask:
@@ -61,8 +61,8 @@ class ExactEvidence:
         offsets = self._chunk_offsets(places >> self.rank_bits)
         places &= (1 << self.rank_bits) - 1
         places += offsets
-        stored = read_kmers(places, self.unitigs.stream, self.unitigs.size)
-        return canonical(stored, self.unitigs.size) == kmers
+        stored = read_kmers(places, self.unitigs.stream, self.unitigs.k)
+        return canonical(stored, self.unitigs.k) == kmers
 
 
 class FingerprintEvidence:

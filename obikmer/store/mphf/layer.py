@@ -29,14 +29,14 @@ class MphfLayer(Layer[KmerTable]):
     @classmethod
     def encode(cls, take_table: Callable[[], KmerTable], parameters: Parameters) -> tuple[Contents, SlotRuns]:
         table = take_table()
-        layout = order_unitigs(table.kmers, parameters.stored_size)
-        unitigs = Unitigs.of(table.kmers, layout, parameters.stored_size)
+        order = order_unitigs(table.kmers, parameters.stored_size)
+        unitigs = Unitigs.of(table.kmers, order, parameters.stored_size)
         if unitigs.chunks > MAX_CHUNKS:
             raise ResourceError("a partition has too many k-mers for one layer; raise -p")
-        kmers, places, vectors = table.kmers.canonical(), unitigs.places(layout).astype(np.uint32), table.vectors
-        del table, layout
+        kmers, places, vectors = table.kmers.canonical(), unitigs.places(order).astype(np.uint32), table.vectors
+        del table, order
         mphf, slots = BBHash.build(kmers)
-        fields = [unitigs.size, unitigs.kmers, unitigs.chunks]
+        fields = [unitigs.k, unitigs.kmers, unitigs.chunks]
         contents = {
             "unitigs": ("unitigs.bin", framed(b"UNIT", fields, [unitigs.descriptors.words, unitigs.stream])),
             "mphf": ("mphf.bin", framed(b"BBHA", [len(slots)], [mphf.level_words, mphf.bits.words, mphf.leftovers])),
@@ -44,8 +44,8 @@ class MphfLayer(Layer[KmerTable]):
         }
         del kmers, places
         by_slot = vectors
-        if len(vectors.rows) > 1:
-            by_slot = Vectors(np.empty_like(vectors.ids), vectors.rows)
+        if len(vectors.patterns) > 1:
+            by_slot = Vectors(np.empty_like(vectors.ids), vectors.patterns)
             by_slot.ids[slots] = vectors.ids
         return contents, SlotRuns.of(by_slot)
 
@@ -56,8 +56,8 @@ class MphfLayer(Layer[KmerTable]):
 
     @cached_property
     def _unitigs(self) -> Unitigs:
-        (size, kmers, chunks), (descriptors, stream) = self.open_file("unitigs", b"UNIT")
-        return Unitigs(size, kmers, chunks, PackedArray(descriptors.view("<u8"), DESCRIPTOR_BITS), stream.view("<u8"))
+        (k, kmers, chunks), (descriptors, stream) = self.open_file("unitigs", b"UNIT")
+        return Unitigs(k, kmers, chunks, PackedArray(descriptors.view("<u8"), DESCRIPTOR_BITS), stream.view("<u8"))
 
     @cached_property
     def _mphf(self) -> BBHash:
@@ -71,7 +71,7 @@ class MphfLayer(Layer[KmerTable]):
         return FingerprintEvidence(self.open_file)
 
     def kmers(self) -> Words:
-        return canonical(self._unitigs.forward_kmers(), self._unitigs.size)
+        return canonical(self._unitigs.forward_kmers(), self._unitigs.k)
 
     def unitigs(self) -> Unitigs:
         return self._unitigs
@@ -105,7 +105,7 @@ class MphfLayer(Layer[KmerTable]):
         return values, table.where(all_but(found, len(table)))
 
     def table(self, runs: SlotRuns | None = None) -> KmerTable:
-        kmers = Strands.of(self._unitigs.forward_kmers(), self._unitigs.size)
+        kmers = Strands.of(self._unitigs.forward_kmers(), self._unitigs.k)
         if runs is None and self.stored_vectors.uniform:
             return KmerTable(kmers, self.stored_vectors.take(np.arange(len(self))))
         slots = self._mphf.slots(kmers.canonical())

@@ -1,4 +1,4 @@
-"""The `tiles` layout, which stores and finds runs of k-mers.
+"""The `tiles` layout, which stores and finds k-mers by tiles, several at a time.
 
 file.py       the bytes of tiles.bin: writing it, and reading it back whole
 finding.py    finding tiles in several of those files at once, where they are mapped

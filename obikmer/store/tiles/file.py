@@ -1,10 +1,13 @@
 """`tiles.bin`: a layer's tiles, sorted by the hash of their anchor. The hash stands in for the anchor, in three parts:
 
-    | bucket | tag (8 bits) | remainder |
+    | prefix | tag (8 bits) | remainder |
 
-The directory gives the tiles of each bucket, so those bits are not stored. The tags lie side by side, so that one
-read compares eight. The rest of a tile is a record of, from its low bits, its first offset, the remainder and its
-flanks. The lengths are kept apart, 16 to a word, with the first slot of each word: a slot is a sum within one word.
+The directory gives the tiles of each prefix, so those bits are not stored. The tags lie side by side, so that one
+read compares eight. The rest of a tile is a record, shown from its high bits down:
+
+    | flanks | remainder | first offset (4 bits) |
+
+The tiles' lengths are kept apart, 16 to a word, with the first slot of each word: a slot is a sum within one word.
 """
 
 import numpy as np
@@ -12,14 +15,14 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.bitpack import pack_records, read_bits
 from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners
-from obikmer.kernels.tiles.chaining import Arrangement
+from obikmer.kernels.tiles.chaining import StoredOrder
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape
 from obikmer.store.container import Contents, framed, section_starts
 from obikmer.store.mapped import MappedFile
 
 KIND = b"TILE"
 TAG_BITS = 8
-BUCKET_TILES = 4  # at most, on average; one read of tags then serves nearly every bucket
+TILES_PER_PREFIX = 4  # at most, on average; one read of tags then serves nearly every prefix
 GROUP_TILES = 16
 MAX_TILES_IN_FILE = 2**31 - 1  # two entries of the directory must fit one read
 MAX_SLOTS = 2**32 - 1
@@ -28,7 +31,7 @@ MAX_SLOTS = 2**32 - 1
 class Geometry(Struct, frozen=True):
     """The widths in a file, in bits, and the bit at which each of its sections starts."""
 
-    bucket_bits: int
+    prefix_bits: int
     entry_bits: int
     remainder_bits: int
     flank_bits: int
@@ -49,39 +52,39 @@ def _nibbles(lengths: Ints) -> Words:
     return (padded[0::2] | padded[1::2] << OFFSET_BITS).view("<u8")
 
 
-def encode_tiles(arrangement: Arrangement) -> Contents:
-    tiles, shape = arrangement.tiles, arrangement.tiles.shape
+def encode_tiles(stored: StoredOrder) -> Contents:
+    tiles, shape = stored.tiles, stored.tiles.shape
     hashes, flanks, lengths = shape.hashed(tiles.anchors), tiles.flanks, tiles.lengths
     heavy = np.flatnonzero(lengths == 0)
     flanks[heavy] = np.arange(len(heavy))
-    bucket_bits = min(((len(tiles) - 1) // BUCKET_TILES).bit_length(), 2 * shape.anchor_size - TAG_BITS)
-    remainder_bits = 2 * shape.anchor_size - TAG_BITS - bucket_bits
+    prefix_bits = min(((len(tiles) - 1) // TILES_PER_PREFIX).bit_length(), 2 * shape.anchor_size - TAG_BITS)
+    remainder_bits = 2 * shape.anchor_size - TAG_BITS - prefix_bits
     flank_bits = max(4 * shape.reach, len(heavy).bit_length())
-    directory = offsets_of(np.bincount((hashes >> 64 - bucket_bits).view(np.intp), minlength=1 << bucket_bits))
-    heads = hashes << bucket_bits + TAG_BITS >> 64 - remainder_bits << OFFSET_BITS | tiles.firsts.view(np.uint64)
+    directory = offsets_of(np.bincount((hashes >> 64 - prefix_bits).view(np.intp), minlength=1 << prefix_bits))
+    heads = hashes << prefix_bits + TAG_BITS >> 64 - remainder_bits << OFFSET_BITS | tiles.firsts.view(np.uint64)
     sections = [
         pack_records([directory], [len(tiles).bit_length()]),
-        (hashes >> 64 - bucket_bits - TAG_BITS).astype(np.uint8),
+        (hashes >> 64 - prefix_bits - TAG_BITS).astype(np.uint8),
         pack_records([heads, flanks], [OFFSET_BITS + remainder_bits, flank_bits]),
         _nibbles(lengths),
         offsets_of(lengths)[:-1:GROUP_TILES].astype("<u4"),
-        arrangement.loose_borders.astype("<u4"),
-        pack_records([arrangement.loose], [shape.variant_bits]),
+        stored.loose_borders.astype("<u4"),
+        pack_records([stored.loose], [shape.variant_bits]),
         bytes(8),  # so that a read of two words never passes the end
     ]
-    fields = [len(arrangement.vectors), len(tiles), len(heavy), len(arrangement.loose), bucket_bits, flank_bits]
+    fields = [len(stored.vectors), len(tiles), len(heavy), len(stored.loose), prefix_bits, flank_bits]
     return {"tiles": ("tiles.bin", framed(KIND, fields, sections))}
 
 
 class TileFile:
     def __init__(self, file: MappedFile, shape: TileShape) -> None:
         self.file, self.shape = file, shape
-        (slots, self.tile_count, self.heavy_count, self.loose_count, bucket_bits, flank_bits), starts = section_starts(
+        (slots, self.tile_count, self.heavy_count, self.loose_count, prefix_bits, flank_bits), starts = section_starts(
             file.head(), len(file), KIND, file.path
         )
-        remainder_bits = 2 * shape.anchor_size - TAG_BITS - bucket_bits
+        remainder_bits = 2 * shape.anchor_size - TAG_BITS - prefix_bits
         self.geometry = Geometry(
-            bucket_bits,
+            prefix_bits,
             self.tile_count.bit_length(),
             remainder_bits,
             flank_bits,
@@ -96,7 +99,7 @@ class TileFile:
     def tiles(self) -> Tiles:
         """Every k-mer in the order of the slots: the stored tiles, then a tile for each loose k-mer."""
         at, count, shape = self.geometry, self.tile_count, self.shape
-        directory = self._fields(at.directory, (1 << at.bucket_bits) + 1, at.entry_bits, at.entry_bits)
+        directory = self._fields(at.directory, (1 << at.prefix_bits) + 1, at.entry_bits, at.entry_bits)
         heads = self._fields(at.records, count, at.record_bits, OFFSET_BITS + at.remainder_bits)
         hashes = owners(np.diff(directory.view(np.intp))).view(np.uint64) << TAG_BITS
         hashes |= self._fields(at.tags, count, TAG_BITS, TAG_BITS)

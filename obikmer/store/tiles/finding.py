@@ -21,7 +21,7 @@ EVERY_BYTE = np.uint64(0x0101010101010101)
 LOW_NIBBLES = np.uint64(0x0F0F0F0F0F0F0F0F)
 
 
-class Found(Struct, frozen=True):
+class FoundRanges(Struct, frozen=True):
     """Ranges of k-mers that are stored: `lengths` of them from offset `firsts` of the tile `queries`, which ascend.
 
     They have consecutive slots from `slots`.
@@ -32,16 +32,16 @@ class Found(Struct, frozen=True):
     lengths: Ints
     slots: Ints
 
-    def among(self, asked: Ints) -> "Found":
+    def among(self, asked: Ints) -> "FoundRanges":
         """The same, if the tiles that were looked for are those at `asked` in a longer array."""
-        return Found(asked.take(self.queries), self.firsts, self.lengths, self.slots)
+        return FoundRanges(asked.take(self.queries), self.firsts, self.lengths, self.slots)
 
     def strike_out(self, masks: Array) -> None:
         """Clear the offsets that were found from the queries' masks."""
         np.subtract.at(masks, self.queries, offset_masks(self.firsts, self.lengths))
 
 
-class _Readers:
+class _ElementsByFile:
     """Elements that are grouped by file: those from `borders[i]` up to `borders[i + 1]` belong to `files[i]`."""
 
     def __init__(self, files: Sequence[TileFile], borders: Ints) -> None:
@@ -51,9 +51,9 @@ class _Readers:
         spans = zip(files, itertools.pairwise(borders.tolist()), strict=True)
         self._parts = [(file.file, start, stop) for file, (start, stop) in spans if start < stop]
 
-    def of(self, elements: Ints) -> "_Readers":
+    def of(self, elements: Ints) -> "_ElementsByFile":
         """For some of the elements, which ascend and may repeat."""
-        return _Readers(self.files, np.searchsorted(elements, self.borders))
+        return _ElementsByFile(self.files, np.searchsorted(elements, self.borders))
 
     def each(self, name: str) -> Ints:
         """A figure of the files' `Geometry`, for each element or, if they all agree, once."""
@@ -87,7 +87,7 @@ def _low_bits(values: Ints, widths: Ints) -> Ints:
     return values & (1 << widths) - 1
 
 
-def _equal_tags(readers: _Readers, starts: Ints, sizes: Ints, tags: Words) -> tuple[Ints, Ints]:
+def _equal_tags(readers: _ElementsByFile, starts: Ints, sizes: Ints, tags: Words) -> tuple[Ints, Ints]:
     """Among the first eight of each range of stored tiles, those with the range's tag: (range, stored tile)."""
     stored = readers.bits("tags", starts << 3).view(np.uint64)
     stored ^= tags * EVERY_BYTE
@@ -97,10 +97,10 @@ def _equal_tags(readers: _Readers, starts: Ints, sizes: Ints, tags: Words) -> tu
     return ranges, starts.take(ranges) + (equal & 7)
 
 
-def _candidates(readers: _Readers, hashes: Words) -> tuple[Ints, Ints]:
-    """The pairs of (query, stored tile) that agree on bucket and tag, in order."""
+def _candidates(readers: _ElementsByFile, hashes: Words) -> tuple[Ints, Ints]:
+    """The pairs of (query, stored tile) that agree on prefix and tag, in order."""
     entry_bits = readers.each("entry_bits")
-    tops = hashes >> (64 - TAG_BITS - readers.each("bucket_bits")).view(np.uint64)
+    tops = hashes >> (64 - TAG_BITS - readers.each("prefix_bits")).view(np.uint64)
     entries = readers.bits("directory", (tops >> TAG_BITS).view(np.intp) * entry_bits)
     starts, tags = _low_bits(entries, entry_bits), tops & (1 << TAG_BITS) - 1
     sizes = _low_bits(entries >> entry_bits, entry_bits) - starts
@@ -121,7 +121,7 @@ def _nibble_sums(words: Words) -> Ints:
     return (pairs * EVERY_BYTE >> 56).view(np.intp)
 
 
-def _find_loose(readers: _Readers, queries: Ints, tiles: Tiles, heavy_numbers: Ints) -> Found:
+def _find_loose(readers: _ElementsByFile, queries: Ints, tiles: Tiles, heavy_numbers: Ints) -> FoundRanges:
     """Look for each k-mer of tiles whose anchor is heavy, by bisection among that anchor's loose k-mers."""
     borders = readers.bits("loose_borders", 32 * heavy_numbers)
     tile_of_kmer, width = owners(tiles.lengths), tiles.shape.variant_bits
@@ -135,12 +135,12 @@ def _find_loose(readers: _Readers, queries: Ints, tiles: Tiles, heavy_numbers: I
     found = np.flatnonzero(readers.bits("loose", places * width) & (1 << width) - 1 == wanted)
     slots = (places + readers.each("first_loose_slot")).take(found)
     offsets = wanted.take(found) >> 2 * tiles.shape.reach
-    return Found(queries.take(tile_of_kmer.take(found)), offsets, np.ones_like(found), slots)
+    return FoundRanges(queries.take(tile_of_kmer.take(found)), offsets, np.ones_like(found), slots)
 
 
-def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_slots: bool = True) -> list[Found]:
+def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_slots: bool = True) -> list[FoundRanges]:
     """Look for the tiles from `borders[i]` up to `borders[i + 1]` in `files[i]`. Without slots, one read is saved."""
-    readers, hashes = _Readers(files, borders), tiles.shape.hashed(tiles.anchors)
+    readers, hashes = _ElementsByFile(files, borders), tiles.shape.hashed(tiles.anchors)
     queries, stored = _candidates(readers, hashes)
     readers = readers.of(queries)
     record_bits, remainder_bits = readers.each("record_bits"), readers.each("remainder_bits")
@@ -163,7 +163,7 @@ def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_s
         slots = readers.of(hits).bits("slots", 32 * groups.take(hits)) & 2**32 - 1
         slots += _nibble_sums(group_lengths.take(hits) << np.uint64(64) - shifts.take(hits))
         slots += starts - firsts.take(hits)
-    found = [Found(queries.take(hits), starts, stops.take(hits) - starts, slots)]
+    found = [FoundRanges(queries.take(hits), starts, stops.take(hits) - starts, slots)]
     if len(heavy := np.flatnonzero(same_anchor & (lengths == 0))):
         queries = queries.take(heavy)
         found.append(_find_loose(readers.of(heavy), queries, tiles.take(queries), flanks.take(heavy)))

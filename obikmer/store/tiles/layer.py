@@ -20,7 +20,7 @@ from obikmer.store.container import Contents
 from obikmer.store.layer import Layer, SlotValues
 from obikmer.store.mapped import MappedFile, block_numbers
 from obikmer.store.tiles.file import MAX_SLOTS, MAX_TILES_IN_FILE, TileFile, encode_tiles
-from obikmer.store.tiles.finding import Found, find_tiles
+from obikmer.store.tiles.finding import FoundRanges, find_tiles
 from obikmer.store.tiles.presence import RunPresence
 
 
@@ -29,10 +29,10 @@ class TileLayer(Layer[TileTable]):
 
     @classmethod
     def encode(cls, take_table: Callable[[], TileTable], parameters: Parameters) -> tuple[Contents, SlotRuns]:
-        arrangement = arrange(take_table())
-        if len(arrangement.tiles) > MAX_TILES_IN_FILE or len(arrangement.vectors) > MAX_SLOTS:
+        stored = arrange(take_table())
+        if len(stored.tiles) > MAX_TILES_IN_FILE or len(stored.vectors) > MAX_SLOTS:
             raise ResourceError("a partition has too many k-mers for one layer; raise -p")
-        return encode_tiles(arrangement), SlotRuns.of(arrangement.vectors)
+        return encode_tiles(stored), SlotRuns.of(stored.vectors)
 
     @cached_property
     def file(self) -> TileFile:
@@ -58,18 +58,18 @@ class TileLayer(Layer[TileTable]):
         return canonical(self.file.tiles().kmers(), self.snapshot.parameters.stored_size)
 
     def unitigs(self) -> Unitigs:
-        size = self.snapshot.parameters.stored_size
+        k = self.snapshot.parameters.stored_size
         # Reversed, each tile's k-mers follow one another as in a sequence, so most of their links are known.
-        kmers = Strands.of(self.file.tiles().kmers()[::-1].copy(), size)
-        return Unitigs.of(kmers, order_unitigs(kmers, size), size)
+        kmers = Strands.of(self.file.tiles().kmers()[::-1].copy(), k)
+        return Unitigs.of(kmers, order_unitigs(kmers, k), k)
 
-    def _find(self, tiles: Tiles) -> Found:
+    def _find(self, tiles: Tiles) -> FoundRanges:
         parts = [
-            Found(found.queries + block.start, found.firsts, found.lengths, found.slots)
+            FoundRanges(found.queries + block.start, found.firsts, found.lengths, found.slots)
             for block in list(cache_blocks(len(tiles))) or [slice(0, 0)]
             for found in find_tiles([self.file], tiles[block], np.array([0, block.stop - block.start]))
         ]
-        return Found(*(join([getattr(part, name) for part in parts]) for name in Found.__struct_fields__))
+        return FoundRanges(*(join([getattr(part, name) for part in parts]) for name in FoundRanges.__struct_fields__))
 
     def match(self, table: TileTable) -> tuple[SlotValues, TileTable]:
         found, missing = self._find(table.kmers), table.kmers.masks()

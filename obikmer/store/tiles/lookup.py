@@ -1,6 +1,6 @@
-"""From sequences to hits in the `tiles` layout. Every step works on a super-kmer, a tile or a run, never a k-mer.
+"""From sequences to hits in the `tiles` layout. Every step works on a super-kmer, a tile or a hit, never a k-mer.
 
-letters ─scan─▶ super-kmers ─sort by partition─▶ tiles ─find─▶ ranges of slots ─▶ runs of one vector ─sort─▶ hits
+letters ─scan─▶ super-kmers ─sort by partition─▶ tiles ─find─▶ ranges of slots ─vectors─▶ hits ─sort by position─▶ Hits
 """
 
 import itertools
@@ -15,27 +15,27 @@ from obikmer.kernels.arrays.hashing import splitmix_in_place
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, run_borders, sum_runs
 from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.kmers.minimizers import partitions_of_hashes, partitions_of_routes
-from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.kernels.patterns.presence import PresencePatterns
-from obikmer.kernels.patterns.vectors import Vectors, blank_rows, join_rows
-from obikmer.kernels.superkmers.packed import row_lengths, row_routes
+from obikmer.kernels.patterns.vectors import Vectors, blank_patterns, join_patterns
+from obikmer.kernels.superkmers.packed import superkmer_lengths, superkmer_routes
 from obikmer.kernels.superkmers.scan import Scan, scan
 from obikmer.kernels.tiles.cutting import minimizers_of, tiles_of_kmers, tiles_of_superkmers
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.tile import Tiles, TileShape
 from obikmer.store.lookup import Lookup
-from obikmer.store.tiles.finding import Found, find_tiles
+from obikmer.store.tiles.finding import FoundRanges, find_tiles
 from obikmer.store.tiles.layer import TileLayer
 
 BLOCK_SUPERKMERS = 1 << 14
 BLOCK_PARTITIONS = 64
 ENTROPY_TILES = 1 << 16
-RUNS_PER_SHARED_ROW = 8
+HITS_PER_SHARED_PATTERN = 8
 
 
-class _Runs(Struct, frozen=True):
-    """`lengths` k-mers from offset `firsts` of the tiles `queries` are stored, and have the rows `ids`."""
+class _TileHits(Struct, frozen=True):
+    """`lengths` k-mers from offset `firsts` of the tiles `queries` are stored, and have the patterns `ids`."""
 
     queries: Ints
     firsts: Ints
@@ -44,43 +44,45 @@ class _Runs(Struct, frozen=True):
 
 
 @dataclass
-class _Rows:
-    """The rows that the layers give during one batch, numbered end to end. The first is empty."""
+class _PatternPool:
+    """The patterns that the layers give during one batch, numbered end to end. The first is empty."""
 
-    tables: list[Rows]
+    tables: list[Patterns]
     with_counts: bool
     count: int = 1
     firsts: dict[int, int] = field(default_factory=dict)  # by the id of a table
 
     def numbers(self, vectors: Vectors) -> Ints:
-        rows = vectors.rows if self.with_counts else vectors.rows.presence()
-        if id(rows) not in self.firsts:
-            self.tables.append(rows)
-            self.firsts[id(rows)], self.count = self.count, self.count + len(rows)
-        return vectors.ids + self.firsts[id(rows)]
+        patterns = vectors.patterns if self.with_counts else vectors.patterns.presence()
+        if id(patterns) not in self.firsts:
+            self.tables.append(patterns)
+            self.firsts[id(patterns)], self.count = self.count, self.count + len(patterns)
+        return vectors.ids + self.firsts[id(patterns)]
 
     def vectors(self, ids: Ints) -> Vectors:
-        """Equal rows of different layers get one number if they are few, so that neighbouring runs can be joined."""
-        rows = join_rows(self.tables)
-        if RUNS_PER_SHARED_ROW * len(rows) > len(ids):
-            return Vectors(ids, rows)
-        distinct, numbers = rows.repeats().renumber(len(rows))
-        return Vectors(numbers.take(ids), rows.take(distinct))
+        """Equal patterns of different layers get one number if they are few, so that neighbouring hits can join."""
+        patterns = join_patterns(self.tables)
+        if HITS_PER_SHARED_PATTERN * len(patterns) > len(ids):
+            return Vectors(ids, patterns)
+        distinct, numbers = patterns.repeats().renumber(len(patterns))
+        return Vectors(numbers.take(ids), patterns.take(distinct))
 
 
 class TileLookup(Lookup[TileLayer]):
     layer_type, bytes_per_letter, letters_per_layer = TileLayer, 20, 1 << 14
 
-    def _new_rows(self, needs: Needs) -> _Rows:
+    def _new_patterns(self, needs: Needs) -> _PatternPool:
         with_counts = needs is Needs.COUNTS and self.snapshot.parameters.with_counts
-        rows = _Rows([blank_rows(1, len(self.snapshot.genomes), with_counts=with_counts)], with_counts=with_counts)
-        if self._is_uniform(rows):
-            rows.numbers(Vectors.uniform(1, PresencePatterns.of_members(np.arange(2), np.zeros(1, np.uint32), 1)))
-        return rows
+        patterns = _PatternPool(
+            [blank_patterns(1, len(self.snapshot.genomes), with_counts=with_counts)], with_counts=with_counts
+        )
+        if self._is_uniform(patterns):
+            patterns.numbers(Vectors.uniform(1, PresencePatterns.of_members(np.arange(2), np.zeros(1, np.uint32), 1)))
+        return patterns
 
-    def _is_uniform(self, rows: _Rows) -> bool:
+    def _is_uniform(self, patterns: _PatternPool) -> bool:
         """The presence of one genome needs no reading: it has every stored k-mer."""
-        return len(self.snapshot.genomes) == 1 and not rows.with_counts
+        return len(self.snapshot.genomes) == 1 and not patterns.with_counts
 
     def _blocks(self, partitions: Array) -> Iterator[tuple[slice, list[list[TileLayer]], Ints]]:
         """Cut sorted partition numbers into blocks: each with its partitions' layers, and their borders within it."""
@@ -96,20 +98,24 @@ class TileLookup(Lookup[TileLayer]):
             yield slice(start, stop), stacks, borders[first : last + 1].clip(start, stop) - start
             start = stop
 
-    def _runs(self, layers: list[TileLayer], borders: Ints, found: Found, rows: _Rows) -> Iterator[_Runs]:
-        if self._is_uniform(rows):
-            yield _Runs(found.queries, found.firsts, found.lengths, np.ones_like(found.queries))
+    def _tile_hits(
+        self, layers: list[TileLayer], borders: Ints, found: FoundRanges, patterns: _PatternPool
+    ) -> Iterator[_TileHits]:
+        if self._is_uniform(patterns):
+            yield _TileHits(found.queries, found.firsts, found.lengths, np.ones_like(found.queries))
             return
         own_borders = itertools.pairwise(np.searchsorted(found.queries, borders).tolist())
         for layer, own in zip(layers, itertools.starmap(slice, own_borders), strict=True):
             if own.start < own.stop:
                 pieces = layer.stored_vectors.along(found.slots[own], found.lengths[own])
                 queries, firsts = found.queries[own].take(pieces.ranges), found.firsts[own].take(pieces.ranges)
-                yield _Runs(queries, firsts + pieces.skipped, pieces.lengths, rows.numbers(pieces.vectors))
+                yield _TileHits(queries, firsts + pieces.skipped, pieces.lengths, patterns.numbers(pieces.vectors))
 
-    def _find(self, stacks: list[list[TileLayer]], tiles: Tiles, borders: Ints, rows: _Rows) -> tuple[_Runs, Array]:
+    def _find(
+        self, stacks: list[list[TileLayer]], tiles: Tiles, borders: Ints, patterns: _PatternPool
+    ) -> tuple[_TileHits, Array]:
         """The stored k-mers of tiles that are grouped by partition, and for each tile the mask of the others."""
-        runs, missing = [_Runs(*[np.zeros(0, np.intp)] * 4)], tiles.masks()
+        tile_hits, missing = [_TileHits(*[np.zeros(0, np.intp)] * 4)], tiles.masks()
         for depth in range(max(map(len, stacks))):
             deep_enough = np.array([len(stack) > depth for stack in stacks])
             waiting = np.flatnonzero(np.repeat(deep_enough, np.diff(borders)) & (missing != 0))
@@ -117,11 +123,13 @@ class TileLookup(Lookup[TileLayer]):
             layers = [stack[depth] for stack in stacks if len(stack) > depth]
             asked = tiles if len(waiting) == len(tiles) else tiles.take(waiting)
             files = [layer.file for layer in layers]
-            for found in find_tiles(files, asked, own_borders, with_slots=not self._is_uniform(rows)):
+            for found in find_tiles(files, asked, own_borders, with_slots=not self._is_uniform(patterns)):
                 found = found if asked is tiles else found.among(waiting)
                 found.strike_out(missing)
-                runs += self._runs(layers, np.append(borders[:-1][deep_enough], len(tiles)), found, rows)
-        return _Runs(*(join([getattr(run, name) for run in runs]) for name in _Runs.__struct_fields__)), missing
+                tile_hits += self._tile_hits(layers, np.append(borders[:-1][deep_enough], len(tiles)), found, patterns)
+        return _TileHits(
+            *(join([getattr(part, name) for part in tile_hits]) for name in _TileHits.__struct_fields__)
+        ), missing
 
     def _discount_low_entropy(self, unstored: list[tuple[Tiles, Ints]], records: Ints, totals: Ints) -> None:
         """Take from the records' totals what the filter drops of some tiles, each with its position. Empties them."""
@@ -132,61 +140,63 @@ class TileLookup(Lookup[TileLayer]):
         record = np.searchsorted(records, positions.take(losers), "right") - 1
         np.subtract.at(totals, record, dropped.take(losers).astype(np.intp))
 
-    def _search(self, scanned: Scan, records: Ints, totals: Ints, rows: _Rows) -> Iterator[tuple[_Runs, Ints]]:
-        """Block by block, the runs that are stored and the place of each tile, as `Scan` has it for a super-kmer.
+    def _search(
+        self, scanned: Scan, records: Ints, totals: Ints, patterns: _PatternPool
+    ) -> Iterator[tuple[_TileHits, Ints]]:
+        """Block by block, the hits and the place of each tile, as `Scan` has it for a super-kmer.
 
         The k-mers that the entropy filter drops are taken from `totals`.
         """
         parameters, unstored = self.snapshot.parameters, []
-        partitions = partitions_of_routes(row_routes(scanned.superkmers), parameters)
+        partitions = partitions_of_routes(superkmer_routes(scanned.superkmers), parameters)
         order = np.argsort(partitions, kind="stable")
         for block, stacks, borders in self._blocks(partitions.take(order)):
             tiles, sources = tiles_of_superkmers(
                 scanned.superkmers.take(order[block], axis=0), TileShape.of(parameters)
             )
-            runs, missing = self._find(stacks, tiles, np.searchsorted(sources, 2 * borders), rows)
+            tile_hits, missing = self._find(stacks, tiles, np.searchsorted(sources, 2 * borders), patterns)
             places = scanned.places.take(order[block]).take(sources >> 1) ^ sources & 1
-            yield runs, places
+            yield tile_hits, places
             incomplete = np.flatnonzero(missing != 0)  # only a k-mer that is not stored can have been dropped
             unstored.append((tiles.take(incomplete), places.take(incomplete) >> 1))
             if block.stop == len(order) or sum(len(own) for own, _ in unstored) >= ENTROPY_TILES:
                 self._discount_low_entropy(unstored, records, totals)
 
     def hits(self, letters: bytes, needs: Needs) -> Hits:
-        parameters, rows, records = self.snapshot.parameters, self._new_rows(needs), record_borders(letters)
+        parameters, patterns, records = self.snapshot.parameters, self._new_patterns(needs), record_borders(letters)
         scanned, flank = scan(normalise(letters), parameters), parameters.stored_size - parameters.minimizer_size
-        totals = sum_runs(row_lengths(scanned.superkmers), np.searchsorted(scanned.places, 2 * records))
-        blocks = self._search(scanned, records, totals, rows)
-        if needs is Needs.TALLIES and self._is_uniform(rows):
+        totals = sum_runs(superkmer_lengths(scanned.superkmers), np.searchsorted(scanned.places, 2 * records))
+        blocks = self._search(scanned, records, totals, patterns)
+        if needs is Needs.MATCHES and self._is_uniform(patterns):
             record_of, found = (
                 np.repeat(np.arange(len(totals), dtype=np.uint32), np.diff(records)),
                 np.zeros_like(totals),
             )
-            for runs, places in blocks:
-                np.add.at(found, record_of.take(places.take(runs.queries) >> 1), runs.lengths)
+            for tile_hits, places in blocks:
+                np.add.at(found, record_of.take(places.take(tile_hits.queries) >> 1), tile_hits.lengths)
             matched = np.flatnonzero(found)
-            return Hits.of_runs(
-                records.take(matched), found.take(matched), rows.vectors(np.ones_like(matched)), records, totals
+            return Hits.of_ranges(
+                records.take(matched), found.take(matched), patterns.vectors(np.ones_like(matched)), records, totals
             )
         starts, lengths, ids = ([np.zeros(0, np.intp)] for _ in range(3))
-        for runs, places in blocks:
+        for tile_hits, places in blocks:
             # A higher offset starts earlier in the letters if the tile is on their strand, and later if it is not.
-            places, behind = places.take(runs.queries), flank - runs.firsts
-            behind += (runs.firsts + runs.lengths - 1 - behind) * (places & 1)
+            places, behind = places.take(tile_hits.queries), flank - tile_hits.firsts
+            behind += (tile_hits.firsts + tile_hits.lengths - 1 - behind) * (places & 1)
             starts.append((places >> 1) - behind)
-            lengths.append(runs.lengths)
-            ids.append(runs.ids)
+            lengths.append(tile_hits.lengths)
+            ids.append(tile_hits.ids)
         del scanned, blocks
         order = stable_order(positions := join(starts))
-        vectors = rows.vectors(join(ids).take(order))
-        return Hits.of_runs(positions.take(order), join(lengths).take(order), vectors, records, totals)
+        vectors = patterns.vectors(join(ids).take(order))
+        return Hits.of_ranges(positions.take(order), join(lengths).take(order), vectors, records, totals)
 
     def loose(self, kmers: Words) -> Vectors:
-        parameters, rows = self.snapshot.parameters, self._new_rows(Needs.COUNTS)
+        parameters, patterns = self.snapshot.parameters, self._new_patterns(Needs.COUNTS)
         tiles = tiles_of_kmers(kmers, parameters)
         partitions = partitions_of_hashes(splitmix_in_place(minimizers_of(tiles), 64), parameters)
         order, ids = np.argsort(partitions, kind="stable"), np.zeros(len(kmers), np.intp)
         for block, stacks, borders in self._blocks(partitions.take(order)):
-            runs, _ = self._find(stacks, tiles.take(order[block]), borders, rows)
-            ids[order[block].take(runs.queries)] = runs.ids
-        return rows.vectors(ids)
+            tile_hits, _ = self._find(stacks, tiles.take(order[block]), borders, patterns)
+            ids[order[block].take(tile_hits.queries)] = tile_hits.ids
+        return patterns.vectors(ids)

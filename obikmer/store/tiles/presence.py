@@ -11,7 +11,7 @@ import zstandard
 from obikmer.kernels.arrays.bitpack import read_bits
 from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of, set_bits
-from obikmer.kernels.patterns.counts import Rows
+from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
@@ -23,8 +23,8 @@ KIND = b"PRUN"
 COMPRESSION_LEVEL = 1
 
 
-def _genome_type(genomes: int) -> str:
-    return "<u2" if genomes <= 1 << 16 else "<u4"
+def _genome_type(genome_count: int) -> str:
+    return "<u2" if genome_count <= 1 << 16 else "<u4"
 
 
 def _compressed(values: Array) -> bytes:
@@ -36,34 +36,34 @@ def _decompressed(section: Bytes, dtype: str) -> Array:
 
 
 class RunPresence(StoredVectors):
-    def __init__(self, opened: Opener, genomes: int) -> None:
-        (self.slots, self.run_count, *widths, known_genomes), sections = opened("vectors", KIND)
+    def __init__(self, opened: Opener, genome_count: int) -> None:
+        (self.slots, self.run_count, *widths, known_genome_count), sections = opened("vectors", KIND)
         self.run_starts, self.numbers = BitVector(sections[0].view("<u8")), PatternNumbers.stored(widths, sections[1:4])
         forms, sizes, listed, bitmaps = sections[4:]
         patterns = PresencePatterns(
             _decompressed(forms, "u1"),
             offsets_of(_decompressed(sizes, "<u4")),
-            _decompressed(listed, _genome_type(known_genomes)).astype(np.uint32),
-            _decompressed(bitmaps, "<u8").reshape(-1, bitmap_words(known_genomes)),
-            known_genomes,
+            _decompressed(listed, _genome_type(known_genome_count)).astype(np.uint32),
+            _decompressed(bitmaps, "<u8").reshape(-1, bitmap_words(known_genome_count)),
+            known_genome_count,
         )
-        self.patterns = patterns.widened(genomes)  # genomes added since have none of this layer's k-mers
+        self.patterns = patterns.widened(genome_count)  # genomes added since have none of this layer's k-mers
         self.nbytes, self.uniform = self.patterns.nbytes + self.run_starts.words.nbytes, self.run_count == 1
 
     @staticmethod
     def encode(runs: SlotRuns) -> Contents:
         runs = runs.longest()
-        patterns, slots = runs.vectors.rows.presence(), int(runs.borders[-1])
+        patterns, slots = runs.vectors.patterns.presence(), int(runs.borders[-1])
         numbers, order = PatternNumbers.of(runs.vectors, patterns.sorted_order())
         patterns, run_starts = patterns.take(order), np.zeros(slots if len(order) > 1 else 0, bool)
         run_starts[runs.borders[: -1 if len(order) > 1 else 0]] = True
         arrays = [
             patterns.forms,
             np.diff(patterns.borders).astype("<u4"),
-            patterns.listed.astype(_genome_type(patterns.genomes)),
+            patterns.listed.astype(_genome_type(patterns.genome_count)),
             patterns.bitmaps,
         ]
-        fields = [slots, len(runs.vectors), *numbers.widths(), patterns.genomes]
+        fields = [slots, len(runs.vectors), *numbers.widths(), patterns.genome_count]
         sections = [pack_flags(run_starts), *numbers.sections(), *map(_compressed, arrays)]
         return {"vectors": ("presence.bin", framed(KIND, fields, sections))}
 
@@ -92,5 +92,5 @@ class RunPresence(StoredVectors):
             lengths = stops - skipped
         return RangeVectors(ranges, skipped, lengths, Vectors(self.numbers.take(runs), self.patterns).trimmed())
 
-    def weighted(self, most_slots: int) -> Iterator[tuple[Rows, Words]]:
+    def weighted(self, most_slots: int) -> Iterator[tuple[Patterns, Words]]:
         yield self.patterns, self.runs().weights()
