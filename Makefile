@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: install demo test lint package floors collection doc benchmark clean
+.PHONY: install demo test coverage lint package floors collection doc benchmark clean
 
 install: $(VENV)/.installed
 
@@ -25,6 +25,9 @@ demo: install
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+coverage: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal --timeout 600 --cov --cov-report term-missing:skip-covered
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -58,7 +58,7 @@ class InputRead(Notice):
     warnings: list[str] = field(default_factory=list)
 
 
-def paged(texts: Iterable[bytes], overlap: int, page_letters: int = PAGE_LETTERS) -> Iterator[Bytes]:
+def paged(texts: Iterable[bytes], overlap: int, page_letters: int) -> Iterator[Bytes]:
     """Cut a stream of raw letters into normalised pages, each with at least one whole window.
 
     >>> [page.tobytes() for page in paged([b"acgtNac", b"gu"], overlap=2, page_letters=6)]
@@ -103,10 +103,14 @@ def record_texts(sequences: Iterable[str | bytes], summary: InputRead) -> Iterat
     yield b"".join(held)
 
 
+def default_pages(texts: Iterable[bytes], k: int) -> Iterator[Bytes]:
+    return paged(texts, k - 1, PAGE_LETTERS)
+
+
 def pages(sequences: Iterable[str | bytes], parameters: Parameters, genome: int = 0) -> Iterator[NucPage]:
     """NucPages from sequences held in Python, for a pipeline that starts after the reader."""
     texts = record_texts(sequences, InputRead("", genome, 0))
-    return (NucPage(letters, genome) for letters in paged(texts, parameters.stored_size - 1))
+    return (NucPage(letters, genome) for letters in default_pages(texts, parameters.stored_size))
 
 
 class Reader(Stage):

@@ -30,9 +30,10 @@ from obikmer.kernels.superkmers.packed import (
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.count import route_slices
 from obikmer.stages.dereplicate import Partition, take_batches
-from obikmer.stages.reader import PAGE_LETTERS, NucPage, Reader, reader_for
+from obikmer.stages.reader import NucPage, Reader, reader_for
 from obikmer.stages.scatter import Cutter, Scatter, scatter_with
 
+BATCH_LETTERS = 1 << 16
 TAIL_LETTERS = 1024
 SLICE_KMERS = 1 << 18
 RECORDS_PER_TEXT = 1 << 13
@@ -89,7 +90,7 @@ def _maximal_superkmers(letters: Bytes, parameters: Parameters) -> tuple[Words, 
 
 
 def maximal_scatter(parameters: Parameters, folder: PathLike, buffer_bytes: int) -> Scatter:
-    return scatter_with(Cutter(_maximal_superkmers, WIDE, PAGE_LETTERS), parameters, folder, buffer_bytes)
+    return scatter_with(Cutter(_maximal_superkmers, WIDE, BATCH_LETTERS), parameters, folder, buffer_bytes)
 
 
 @dataclass

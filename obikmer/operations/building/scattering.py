@@ -11,7 +11,7 @@ from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
 from obikmer.operations.job import Job
 from obikmer.operations.samples import NewGenome
-from obikmer.stages.reader import InputRead, NucPage, paged, reader_for, record_texts
+from obikmer.stages.reader import InputRead, NucPage, default_pages, reader_for, record_texts
 from obikmer.stages.scatter import Scatter, buffer_within
 from obikmer.store.scatter_files import ScatterFile
 
@@ -30,7 +30,7 @@ def _pages_of_iterators(genomes: list[NewGenome], k: int, finished: FinishedWork
     for number, genome in enumerate(genomes):
         if genome.sequences is not None:
             read = InputRead(genome.label, number, finished.iterator_source(number))
-            for letters in paged(record_texts(genome.sequences, read), k - 1):
+            for letters in default_pages(record_texts(genome.sequences, read), k):
                 yield NucPage(letters, number, read.source)
             finished.record(read)
 

@@ -1,0 +1,22 @@
+"""Merging equal super-kmers."""
+
+from collections import Counter
+from unittest import mock
+
+import numpy as np
+from helpers import dna
+
+from obikmer import Parameters
+from obikmer.kernels.kmers.encoding import normalise
+from obikmer.kernels.superkmers import packed as superkmers
+from obikmer.kernels.superkmers.scan import scan
+
+
+def test_dereplication_is_exact_even_when_hashes_collide():
+    rows = scan(normalise(("N".join([dna(300, 1, "AAAC")] * 3)).encode()), Parameters(minimizer_size=3)).superkmers
+    given = superkmers.SuperKmers(rows, np.ones(len(rows), np.uint64), np.zeros(len(rows), np.uint32))
+    with mock.patch.object(superkmers, "hash_rows", lambda rows: np.zeros(len(rows), np.uint64)):
+        found = superkmers.dereplicate(given)
+    counted = sorted(zip(map(tuple, found.packed.tolist()), found.counts.tolist(), strict=True))
+    assert counted == sorted(Counter(map(tuple, rows.tolist())).items())
+    assert (np.diff(superkmers.superkmer_routes(found.packed).astype(int)) >= 0).all()

@@ -1,0 +1,110 @@
+"""Distances and trees, beside the oracle, SciPy and DendroPy."""
+
+import io
+from pathlib import Path
+from unittest import mock
+
+import dendropy
+import numpy as np
+import oracle
+import pytest
+from helpers import cli, dna, fasta, genomes, mutated, scratch, table, tiny_buffers
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.cluster import hierarchy
+from scipy.spatial import distance as scipy_distance
+
+import obikmer
+from obikmer.kernels.comparing import overlaps
+from obikmer.kernels.patterns.counts import CountPatterns
+
+
+@given(genomes(1, 5), st.booleans(), st.booleans(), st.integers(1, 2))
+def test_distances_equal_the_oracles(collection, with_counts, approx, threads):
+    counts = [oracle.count(own, 15 - 2 * approx) for own in collection.values()]
+    options = [
+        "-t1",
+        "-k15",
+        "-p2",
+        "--no-entropy-filter",
+        *["--with-counts"] * with_counts,
+        *["-z3", "--evidence-bits=1"] * approx,
+    ]
+    with scratch(), tiny_buffers():
+        for label, own in collection.items():
+            cli("index", *options, "-o", "idx", fasta(f"{label}.fa", own))
+        for metric in ["jaccard", "containment", "mash", *["bray-curtis"] * with_counts]:
+            header, *rows = table(cli("distance", "-t", threads, "--metric", metric, "idx").out)
+            assert header == ["genome", *collection] == ["genome", *(row[0] for row in rows)]
+            expected = [[oracle.distance(one, other, metric, 15 - 2 * approx) for other in counts] for one in counts]
+            assert np.allclose([list(map(float, row[1:])) for row in rows], expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "bray-curtis"])
+def test_distances_of_more_genomes_than_a_word_or_a_block_holds(metric):
+    collection = [[mutated(dna(150, n % 7), 0.01, n)] * (1 + n % 3) for n in range(140)]
+    samples = [obikmer.Sample(f"g{n}", sequences=own) for n, own in enumerate(collection)]
+    obikmer.build("idx", samples, obikmer.Options(with_counts=True, entropy_filter=False))
+    counts = [oracle.count(own, 31) for own in collection]
+    expected = [[oracle.distance(one, other, metric, 31) for other in counts] for one in counts]
+    owner, step = (overlaps.SharedKmers, "_add_bitmaps") if metric == "jaccard" else (CountPatterns, "dense")
+    with (
+        tiny_buffers(),
+        mock.patch.multiple(overlaps, BAND_CELLS=5000, PRODUCT_CELLS=5000, LEAST_COUNTED_PATTERNS=50),
+        mock.patch.object(owner, step, autospec=True, side_effect=getattr(owner, step)) as block,
+    ):
+        assert len(list(overlaps.bands_of(len(counts)))) > 2
+        found = obikmer.Index("idx", resources=obikmer.Resources(threads=1)).distances(metric).matrix
+    assert block.call_count > 2 and np.allclose(found, expected, rtol=0, atol=1e-12)
+
+
+def path_lengths(tree, labels):
+    paths, taxa = tree.phylogenetic_distance_matrix(), {taxon.label: taxon for taxon in tree.taxon_namespace}
+    return np.array([[paths.distance(taxa[one], taxa[other]) for other in labels] for one in labels])
+
+
+def parsed(newick):
+    return dendropy.Tree.get(data=newick, schema="newick")
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 9, 70])
+def test_trees_agree_with_scipy_and_dendropy(count):
+    condensed = scipy_distance.pdist(np.random.default_rng(count).random((count, 6)))
+    labels, matrix = [f"g{number}" for number in range(count)], scipy_distance.squareform(condensed)
+    ours = obikmer.Distances(labels, "jaccard", matrix)
+    expected = scipy_distance.squareform(hierarchy.cophenet(hierarchy.average(condensed)))
+    assert np.allclose(path_lengths(parsed(ours.tree("upgma")), labels), expected, atol=1e-7)
+    text = "\n".join(",".join(map(str, row)) for row in [["", *labels], *zip(labels, *matrix.tolist(), strict=True)])
+    theirs = dendropy.PhylogeneticDistanceMatrix.from_csv(io.StringIO(text)).nj_tree()
+    assert np.allclose(path_lengths(parsed(ours.tree("nj")), labels), path_lengths(theirs, labels), atol=1e-7)
+
+
+LABELS = ["it's", "a_b", "c d", "(x,y):1;", "[z]", "é$\\frac$", "007"]
+
+
+@pytest.mark.parametrize("count", [1, 2, len(LABELS)])
+def test_outputs_with_awkward_labels(count):
+    obikmer.build(
+        "idx", [obikmer.Sample(label, sequences=mutated(dna(500, 1), 0.02, label)) for label in LABELS[:count]]
+    )
+    for method in ("nj", "upgma"):
+        tree = parsed(cli("distance", "--tree", method, "idx").out)
+        assert sorted(leaf.taxon.label for leaf in tree.leaf_nodes()) == sorted(LABELS[:count])
+    out = cli("distance", "--format", "phylip", "--tree", "nj", "--tree-output", "t.nwk", "--plot", "p.png", "idx").out
+    assert [len(line.split()) for line in out.splitlines()] == [1] + [count + 1] * count
+    assert Path("t.nwk").read_text().endswith(";\n") and Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--metric containment --tree nj",
+        "--metric containment --format phylip",
+        "--tree-output t",
+        "--metric x",
+        "--plot p.bmp",
+    ],
+)
+def test_impossible_requests(options):
+    cli("index", "-o", "idx", fasta("a.fa", dna(99, 1)))
+    assert cli("distance", *options.split(), "idx", status=2).out == ""

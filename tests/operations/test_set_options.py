@@ -1,0 +1,73 @@
+"""Choosing genomes and k-mers."""
+
+import math
+from pathlib import Path
+
+import oracle
+import pytest
+from helpers import cli, counted, dumped, genomes, layouts, records, scratch, written
+from hypothesis import given
+from hypothesis import strategies as st
+
+import obikmer
+
+
+@given(genomes(2, 5), st.booleans(), st.data())
+def test_set_options_equal_pythons_sets(collection, with_counts, data):
+    counts, labels = counted(collection, 13), list(collection)
+    outgroup = data.draw(st.lists(st.sampled_from(labels[1:]), unique=True))
+    named = data.draw(st.lists(st.sampled_from([label for label in labels if label not in outgroup]), unique=True))
+    ingroup = named or [label for label in labels if label not in outgroup]
+    min_in, least = data.draw(
+        st.sampled_from([(1, 1), ("all", len(ingroup)), ("60%", math.ceil(len(ingroup) * 3 / 5)), (0, 0)])
+    )
+    max_out, low = data.draw(st.integers(0, len(outgroup))), data.draw(st.integers(1, 2)) if with_counts else 1
+    dropped = data.draw(st.sampled_from(labels))
+    options = ["--min-in", min_in, "--max-out", max_out]
+    options += [f"--ingroup={label}" for label in named] + [f"--outgroup={label}" for label in outgroup]
+
+    def chosen(rows):
+        return {
+            k: r for k, r in rows.items() if len(r.keys() & ingroup) >= least and len(r.keys() & outgroup) <= max_out
+        }
+
+    with scratch():
+        layout = data.draw(layouts)
+        for file in written(collection):
+            cli(
+                "index",
+                "-t1",
+                f"--layout={layout}",
+                "-k13",
+                "-m5",
+                "-p1",
+                "--no-entropy-filter",
+                *["--with-counts"] * with_counts,
+                "-o",
+                "idx",
+                file,
+            )
+        expected = chosen(oracle.matrix(counts, with_counts))
+        assert dumped("idx", *options) == expected
+        unitigs = [sequence for _, _, sequence in records(cli("unitig", "-t1", *options, "idx").out)]
+        assert oracle.count(unitigs, 13) == dict.fromkeys(expected, 1)
+        bounds = ["--min-count", low, "--max-count", 3] * with_counts
+        cli("rebuild", "-t1", *options, *bounds, "--drop", dropped, "-o", "out", "idx")
+        bounded = {
+            label: {k: n for k, n in own.items() if not bounds or low <= n <= 3} for label, own in counts.items()
+        }
+        rows = {
+            k: {g: n for g, n in r.items() if g != dropped}
+            for k, r in chosen(oracle.matrix(bounded, with_counts)).items()
+        }
+        assert dumped("out") == {kmer: row for kmer, row in rows.items() if row}
+        cli("check", "-t1", "out")
+
+
+@pytest.mark.parametrize(
+    ("selector", "labels"), [("b[1]", ["b[1]"]), ("group=x", ["a1", "b[1]"]), ("a*", ["a1", "a2"])]
+)
+def test_selectors(trio, selector, labels):
+    cli("rebuild", "--keep", selector, "--in-place", "idx")
+    assert obikmer.Index("idx").labels == labels
+    assert len(list(Path("idx/spectrums").iterdir())) == len(labels)
