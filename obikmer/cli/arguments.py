@@ -28,7 +28,7 @@ RESOURCES = """\
   --max-memory SIZE         For all processes together, as 2G or 500M (default: 80% of free).
   --tmp-dir DIR             Where bulky temporary files go."""
 CLUSTER = """\
-  --scheduler ADDRESS       ScatterFile on this Dask cluster, which must share our file system."""
+  --scheduler ADDRESS       Run on this Dask cluster, which must share our file system."""
 SIZES = """\
   -k, --kmer-size K         Odd, 11 to 31 (default: 31).
   -m, --minimizer-size M    Odd, from 3 to below k (default: 13).

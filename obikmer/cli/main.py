@@ -99,7 +99,7 @@ def _failed(message: object, status: int) -> int:
 
 
 def run(argv: Sequence[str]) -> int:
-    """ScatterFile one command, and turn whatever ends it into a line and an exit status."""
+    """Run one command, and turn whatever ends it into a line and an exit status."""
     try:
         status = _dispatch(argv)
         sys.stdout.flush()

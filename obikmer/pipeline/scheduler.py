@@ -9,12 +9,12 @@ so a worker that is killed cannot block the others. The parent sends:
 
 and a worker answers:
 
-    READY                        the arena is mapped
-    TAKEN                        the input is copied out, so its outbox is free
-    EMIT parcel                  outputs; the worker waits for GO
-    DONE parcel or None          the last outputs of this task
-    NOTICE notice                for `on_notice`
-    FAILED (traceback, error)    the run is over
+    READY                          the arena is mapped
+    TAKEN                          the input is copied out, so its outbox is free
+    EMIT parcel                    outputs; the worker waits for GO
+    DONE parcel or None            the last outputs of this task
+    NOTICE notice                  for `on_notice`
+    FAILED (traceback, error)      the run is over
 
 A worker gets GO only when one of its outboxes is free, which bounds every queue, and when fewer than `threads`
 workers are running, so the CPUs go to whichever stage has work. Any failure or death ends the run: the parent

@@ -4,10 +4,11 @@ from collections import Counter
 from unittest import mock
 
 import numpy as np
+import oracle
 from helpers import dna
 
-from obikmer import Parameters
-from obikmer.kernels.kmers.encoding import normalise
+from obikmer import Parameters, decode_kmers
+from obikmer.kernels.kmers.encoding import base_codes, normalise, pack_codes
 from obikmer.kernels.superkmers import packed as superkmers
 from obikmer.kernels.superkmers.scan import scan
 
@@ -20,3 +21,11 @@ def test_dereplication_is_exact_even_when_hashes_collide():
     counted = sorted(zip(map(tuple, found.packed.tolist()), found.counts.tolist(), strict=True))
     assert counted == sorted(Counter(map(tuple, rows.tolist())).items())
     assert (np.diff(superkmers.superkmer_routes(found.packed).astype(int)) >= 0).all()
+
+
+def test_strands_that_agree_on_their_first_word_are_told_apart():
+    arm, k = dna(70, 1), 31
+    for sequence in (arm + middle + oracle.revcomp(arm) for middle in "AT"):
+        stream, lengths = pack_codes(base_codes(normalise(sequence.encode()))), np.array([len(sequence) - k + 1])
+        packed = superkmers.pack_canonical(stream, np.zeros(1, np.intp), lengths, np.zeros(1, np.uint64), k, 9)
+        assert "".join(decode_kmers(packed[0], 32))[: len(sequence)] == oracle.canonical(sequence)

@@ -75,3 +75,10 @@ def test_an_interrupted_build_outlives_refused_commands_and_copies(base):
     assert "--tmp-dir has changed" in cli("index", "-o", "moved", "c.fa", "--tmp-dir", "larger").err
     assert "1 partitions built" in cli(*command, "tmp").err
     assert contents("base") == contents("moved")
+
+
+def test_an_input_whose_last_pages_never_reached_a_file_is_read_again(build):
+    with mock.patch("obikmer.stages.scatter.BUFFER_BYTES", 1 << 20), interrupted_at(Scatter, 25):
+        cli(*build, status=130)
+    assert "0 of 3 inputs read" in cli(*build).err
+    assert contents("idx") == contents("whole")

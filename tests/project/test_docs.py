@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import oracle
 import pytest
 from helpers import ROOT, debian_file, shell, table
 
@@ -40,3 +41,14 @@ def test_the_tutorial():
 def test_the_programs(page):
     done = subprocess.run([sys.executable, "-c", blocks(page, "python")], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_kmer_that_the_architecture_page_follows():
+    page, kmer = (ROOT / "docs/architecture.md").read_text(), "TTACAGGCTTA"
+    out = shell(blocks("docs/architecture.md", "bash")).out
+    assert blocks("docs/architecture.md", "text") == out
+    anchor, offset, _ = oracle.placed(kmer, 5)
+    route = oracle.partition(kmer, 5, 14)
+    facts = [f"minimizer is `{oracle.minimizer(kmer, 5)}`", f"anchor `{anchor}`", f"offset {offset}"]
+    facts += [f"`{route >> 6:08b} {route & 63:06b}`", f"bin {route >> 6}", f"partition {route >> 12}"]
+    assert [fact for fact in facts if fact not in page] == []

@@ -4,8 +4,12 @@ import shutil
 from pathlib import Path
 from unittest import mock
 
+import msgspec
 import pytest
-from helpers import cli, contents, dna, fasta
+from helpers import GENOME, cli, contents, dna, fasta
+
+import obikmer
+from obikmer.store.transaction import Transaction
 
 
 @pytest.mark.parametrize("options", ["", "--with-counts", "--layout mphf --with-counts", "--approx"])
@@ -52,3 +56,19 @@ def test_check_finds_kmers_in_the_wrong_partition_or_in_two_layers(base, layout)
     with mock.patch("obikmer.stages.index._fill_old_layers", lambda base, number, *_: base.partitions[number]):
         cli("index", "-t1", "-o", "idx", "b.fa")
     assert "in an earlier layer too" in cli("check", "-t1", "idx", status=1).err
+
+
+def test_a_file_that_grows_after_opening_is_refused(base):
+    index = obikmer.Index("base")
+    for path in Path("base").rglob("tiles.bin"):
+        path.write_bytes(path.read_bytes() + bytes(8))
+    with pytest.raises(obikmer.StoreError, match=r"tiles\.bin is damaged"):
+        list(index.query([GENOME]))
+
+
+def test_a_manifest_cannot_name_a_file_outside_the_index(base):
+    with Transaction("base") as transaction:
+        old = transaction.existing
+        outside = [msgspec.structs.replace(record, name="../../a.fa") for record in old.manifest.spectra]
+        transaction.commit(old.parameters, old.genomes, msgspec.structs.replace(old.manifest, spectra=outside))
+    assert "it names the file '../../a.fa'" in cli("info", "base", status=1).err

@@ -37,7 +37,7 @@ class Result:
 
 
 def cli(*arguments, status=0):
-    """ScatterFile a command in this process, and require an exit status unless that is None."""
+    """Run a command in this process, and require an exit status unless that is None."""
     out, err = io.TextIOWrapper(io.BytesIO(), encoding="utf-8"), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         found = run([str(argument) for argument in arguments])
@@ -47,7 +47,7 @@ def cli(*arguments, status=0):
 
 
 def shell(script, status=0, **options):
-    """ScatterFile bash, in which `obikmer` is the launcher of this checkout."""
+    """Run bash, in which `obikmer` is the launcher of this checkout."""
     prelude = f'set -e -o pipefail; obikmer() {{ "{COMMAND[0]}" "{COMMAND[1]}" "$@"; }}\n'
     done = subprocess.run(["bash", "-c", prelude + script], capture_output=True, timeout=120, **options)
     assert done.returncode == status, done.stderr.decode()

@@ -42,7 +42,7 @@ def even_blocks(size: int, most: int) -> Iterator[slice]:
 
 
 def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callable[Concatenate[Array, P], Array]:
-    """ScatterFile an element-wise function block by block: twice as fast, as its temporaries stay in the L2 cache."""
+    """Run an element-wise function block by block: twice as fast, as its temporaries stay in the L2 cache."""
 
     @functools.wraps(function)
     def blocked(values: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
