@@ -17,4 +17,5 @@ nav:
   - migrating.md
   - performance.md
   - architecture.md
+  - glossary.md
   - format.md
