@@ -17,6 +17,7 @@ from obikmer.operations.building.writer import IndexWriter as IndexWriter
 from obikmer.operations.check import check as check
 from obikmer.operations.distance import Distances as Distances
 from obikmer.operations.estimate import estimate as estimate
+from obikmer.operations.graph import Graph as Graph
 from obikmer.operations.job import Reporter as Reporter
 from obikmer.operations.job import Resources as Resources
 from obikmer.operations.kmers import decode_kmers as decode_kmers
@@ -39,6 +40,7 @@ from obikmer.stages.dereplicate import Dereplicate as Dereplicate
 from obikmer.stages.dereplicate import Gather as Gather
 from obikmer.stages.dereplicate import Partition as Partition
 from obikmer.stages.querying.answers import Match as Match
+from obikmer.stages.querying.markers import Marker as Marker
 from obikmer.stages.reader import InputRead as InputRead
 from obikmer.stages.reader import NucPage as NucPage
 from obikmer.stages.reader import Reader as Reader

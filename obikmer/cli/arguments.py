@@ -43,6 +43,7 @@ APPROXIMATION = """\
 SETS = """\
   --ingroup SEL             Genomes that should have a k-mer (default: all but the outgroup).
   --min-in N                How many of them must: a number, all, or as 80% (default: 1).
+  --max-in N                How many of them may at most; 1 picks the k-mers of one genome only.
   --outgroup SEL            Genomes that should lack it.
   --max-out N               How many of those may have it (default: 0)."""
 SEL = "SEL is an exact label, else key=value on the metadata, else a glob. Repeat an option to add more."
@@ -91,7 +92,11 @@ class Arguments(dict[str, Any]):
 
         min_in = 1 if self["--min-in"] is None else self["--min-in"]
         return SetOptions(
-            ingroup=self["--ingroup"], outgroup=self["--outgroup"], min_in=min_in, max_out=self.integer("--max-out", 0)
+            ingroup=self["--ingroup"],
+            outgroup=self["--outgroup"],
+            min_in=min_in,
+            max_out=self.integer("--max-out", 0),
+            max_in=self["--max-in"],
         )
 
     def sizes(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 
 BAR_DELAY_SECONDS = 0.3
-INPUT_ARGUMENTS = ("INPUT", "--mate")
+INPUT_ARGUMENTS = ("INPUT", "REFERENCE", "--mate")
 OUTPUT_OPTIONS = ("--output", "--mate-output", "--report", "--tree-output", "--histogram-output", "--plot")
 
 

@@ -19,7 +19,9 @@ Asking:
   extract    Keep, or remove, the reads that match
   distance   Distances between genomes, with trees and heat maps
   dump       Print the k-mers and their counts as CSV
-  unitig     Print the unitigs as FASTA
+  graph      Print the maximal unitigs and their links, as GFA or FASTA
+  markers    Find the stretches of a reference that only some genomes have
+  unitig     Print the unitigs of each partition as FASTA
   superkmer  Cut sequences into canonical super-kmers
   spectrum   Print a genome's k-mer histogram
   estimate   Size up reads before indexing, or work out approximate parameters

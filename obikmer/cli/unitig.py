@@ -1,3 +1,5 @@
+from pathlib import PurePath
+
 from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
 
 USAGE = f"""
@@ -6,7 +8,8 @@ Print an index's unitigs as FASTA. Each k-mer is in exactly one.
 Usage:
   obikmer unitig [options] [--ingroup SEL]... [--outgroup SEL]... INDEX
 
-A unitig ends at the border of its partition and layer. For those of the whole graph, build or rebuild with -p 0.
+A unitig ends at the border of its partition and layer. `obikmer graph` gives the maximal unitigs, with their
+links, and `obikmer markers` gives long stretches of chosen k-mers.
 {SEL}
 
 Options:
@@ -26,5 +29,9 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.export import write_unitigs
 
     with reading(arguments) as (job, snapshot, output):
+        if ".gfa" in PurePath((arguments["--output"] or "").lower()).suffixes:
+            job.warn("`unitig` writes FASTA, whatever the file is called; `obikmer graph` writes GFA")
         count = write_unitigs(job, snapshot, arguments.sets(), output)
     job.reporter.info(plural(count, "unitig"))
+    if snapshot.parameters.partition_bits or len(snapshot.partitions[0]) > 1:
+        job.reporter.info("they end at the borders of partitions and layers; `obikmer graph` gives the maximal ones")

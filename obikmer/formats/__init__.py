@@ -18,6 +18,7 @@ output.py           output files, which appear whole or not at all
 text_arrays.py      numbers as text, without a loop
 lines.py            lines from columns of texts
 matrices.py         distance matrices and Newick trees
+graphs.py           GFA, and FASTA with BCALM's header
 superkmer_file.py   the binary output of `superkmer`
 plots.py            pictures
 """

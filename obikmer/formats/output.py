@@ -5,14 +5,18 @@ import contextlib
 import io
 import lzma
 import os
+import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from obikmer.aliases import PathLike
+from obikmer.errors import UsageError
 from obikmer.formats.paths import real_path, status_of
 from obikmer.formats.sources import OWN_DESCRIPTOR
+
+FASTA_NAME = re.compile(r"\.(fa|fasta|fna|fas|ffn|fsa)(\.(gz|bgz|zst|bz2|xz))?$", re.IGNORECASE)
 
 
 @contextlib.contextmanager
@@ -101,3 +105,12 @@ def open_output(path: PathLike | None) -> Iterator[IO[bytes]]:
     else:
         with naming(path), replacing(path) as file, _compressing(file, os.fspath(path)) as stream:
             yield stream
+
+
+def chosen_format(asked: str | None, path: PathLike | None, formats: Sequence[str]) -> str:
+    """The format asked for; else "fasta" for a file that is named like one; else the first of `formats`."""
+    if asked is None:
+        return "fasta" if path is not None and FASTA_NAME.search(os.fspath(path)) else formats[0]
+    if asked not in formats:
+        raise UsageError(f"--format must be one of {', '.join(formats)}, not {asked!r}")
+    return asked

@@ -23,6 +23,16 @@ def digits(values: Array) -> Bytes:
     return text
 
 
+def decimals(values: Array, places: int) -> Bytes:
+    """Non-negative numbers with a fixed number of decimal places.
+
+    >>> squeezed(side_by_side(decimals(np.array([0.05, 12.999]), 2), b" "))
+    b'0.05 13.00 '
+    """
+    whole, fraction = np.divmod(np.rint(values * 10**places).astype(np.uint64), 10**places)
+    return side_by_side(digits(whole), b".", digits(fraction + 10**places)[:, 1:])
+
+
 def side_by_side(*columns: Bytes | bytes) -> Bytes:
     """Join arrays of shape (..., width), and constants, along the last axis."""
     arrays = [np.frombuffer(column, np.uint8) if isinstance(column, bytes) else column for column in columns]

@@ -10,6 +10,8 @@ advice.py       warnings about an index that has just been written
 annotate.py     `annotate` and `utils`
 query.py        `query`, `classify` and `extract`
 export.py       `dump`, `unitig` and `superkmer`
+graph.py        `graph`
+markers.py      `markers`
 distance.py     `distance`
 estimate.py     `estimate`
 check.py        `check`

@@ -18,13 +18,17 @@ from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.operations.annotate import genome_number
 from obikmer.operations.distance import Distances, distances
+from obikmer.operations.graph import Graph, build_graph
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.kmers import letter_matrix, smers_of
+from obikmer.operations.markers import MIN_LENGTH, find_markers
 from obikmer.operations.query import batch_letters
+from obikmer.operations.samples import Inputs
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
 from obikmer.stages.querying.answers import Match
 from obikmer.stages.querying.batches import as_parsed, batches
+from obikmer.stages.querying.markers import Marker
 from obikmer.stages.querying.matches import MatchAnswerer
 from obikmer.stages.querying.search import Query, answers_in_order
 from obikmer.stages.reader import sequence_letters
@@ -142,7 +146,7 @@ class Index:
             for found in query.results(batch)
         )
         answers = answers_in_order(results, answerer, self.parameters.kmer_size)
-        return (match for answer in answers for match in answer.matches)
+        return (match for answer in answers for match in answer.objects)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
         """Batches of stored canonical k-mers, each with its (k-mers, genomes) counts; all, or those `sets` picks."""
@@ -165,6 +169,27 @@ class Index:
         """Exact "jaccard", "bray-curtis", "containment" or "mash" distances between all genomes."""
         with Job(self._resources, reporter, client) as job:
             return distances(job, self._snapshot, metric)
+
+    def graph(self, sets: SetOptions | None = None, *, min_length: int = 0, reporter: Reporter | None = None) -> Graph:
+        """The maximal unitigs of all k-mers, or of those that `sets` picks, and their links.
+
+        Unitigs of fewer than `min_length` bases are left out, with their links.
+        """
+        with Job(self._resources, reporter) as job:
+            return build_graph(job, self._snapshot, sets, min_length)
+
+    def markers(
+        self,
+        references: Inputs,
+        sets: SetOptions | None = None,
+        *,
+        min_length: int = MIN_LENGTH,
+        reporter: Reporter | None = None,
+    ) -> list[Marker]:
+        """The maximal stretches of some sequence files in which every window is a k-mer that `sets` picks."""
+        with Job(self._resources, reporter) as job:
+            answers = find_markers(job, self._snapshot, references, sets, min_length, None)
+            return [marker for answer in answers for marker in answer.objects]
 
 
 def _reopened(path: Path, resources: Resources | None) -> Index:

@@ -97,6 +97,10 @@ def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
 
 
+def answers_to_files(job: Job, snapshot: Snapshot, answerer: Answerer, inputs: Inputs) -> Iterator[Answer]:
+    return _answers(job, snapshot, answerer, _items(job, inputs, None))
+
+
 def answer_files(
     job: Job,
     snapshot: Snapshot,

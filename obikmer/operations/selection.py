@@ -3,7 +3,7 @@
 import fnmatch
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -53,30 +53,45 @@ class SetOptions:
     Attributes:
         ingroup: by default, every genome outside the outgroup.
         min_in: a number, "all", or a percentage such as "80%", which is rounded up.
+        max_in: the most genomes of the ingroup that may have a k-mer. A percentage is rounded down.
     """
 
     ingroup: Selectors = ()
     outgroup: Selectors = ()
     min_in: int | str = 1
     max_out: int = 0
+    max_in: int | str | None = None
 
 
-def _least_members(min_in: int | str, members: int) -> int:
-    text = str(min_in).strip()
+def _members(option: str, value: int | str, members: int, rounded: Callable[[Fraction], int]) -> int:
+    text = str(value).strip()
     if text == "all":
         return members
     if (share := PERCENTAGE.fullmatch(text)) and Fraction(share[1]) <= 100:
-        return math.ceil(Fraction(share[1]) * members / 100)
+        return rounded(Fraction(share[1]) * members / 100)
     if not (text.isascii() and text.isdigit()):
-        raise UsageError(f"--min-in must be a whole number, 'all' or a percentage up to 100%, not {min_in!r}")
-    if int(text) > members:
-        raise UsageError(f"--min-in {text} is more than the {members} genome(s) of the ingroup")
+        raise UsageError(f"{option} must be a whole number, 'all' or a percentage up to 100%, not {value!r}")
     return int(text)
+
+
+def _ingroup_range(options: SetOptions, members: int) -> tuple[int, int | None]:
+    least = _members("--min-in", options.min_in, members, math.ceil)
+    if least > members:
+        raise UsageError(f"--min-in {least} is more than the {members} genome(s) of the ingroup")
+    if options.max_in is None:
+        return least, None
+    if (most := _members("--max-in", options.max_in, members, math.floor)) < least:
+        raise UsageError(
+            f"--max-in allows {most} genome(s), and --min-in asks for {least}, so no k-mer could be chosen"
+        )
+    return least, min(most, members)
 
 
 def quorum_for(genomes: Sequence[Genome], options: SetOptions | None) -> Quorum | None:
     """None if the options are the defaults, which keep every k-mer."""
-    if not options or not (options.ingroup or options.outgroup or str(options.min_in) != "1" or options.max_out):
+    options = options or SetOptions()
+    is_limited = str(options.min_in) != "1" or options.max_out or options.max_in is not None
+    if not (options.ingroup or options.outgroup or is_limited):
         return None
     outgroup = select(genomes, options.outgroup)
     ingroup = select(genomes, options.ingroup) if options.ingroup else ~outgroup
@@ -86,4 +101,5 @@ def quorum_for(genomes: Sequence[Genome], options: SetOptions | None) -> Quorum 
         raise UsageError("the outgroup holds every genome, which leaves none for the ingroup")
     if options.max_out < 0 or (options.max_out and not outgroup.any()):
         raise UsageError("--max-out must be 0 or more, and needs an --outgroup")
-    return Quorum(ingroup, _least_members(options.min_in, int(ingroup.sum())), outgroup, options.max_out)
+    least, most = _ingroup_range(options, int(ingroup.sum()))
+    return Quorum(ingroup, least, outgroup, options.max_out, most)

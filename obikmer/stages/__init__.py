@@ -8,6 +8,7 @@ index.py         those to layers on disk
 querying/        `query`, `classify` and `extract`
 rewrite.py       `merge`, `rebuild` and `reindex`
 export.py        `dump` and `unitig`
+graph.py         `graph`
 superkmers.py    `superkmer`
 distance.py      `distance`
 sketch.py        `estimate`

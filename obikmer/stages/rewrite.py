@@ -70,7 +70,8 @@ class Origin(Struct, frozen=True):
 
     def recipe(self) -> list[object]:
         """Everything that decides what it passes on."""
-        rules = [np.asarray(value).tolist() for rule in (self.bounds, self.quorum) if rule for value in astuple(rule)]
+        values = (value for rule in (self.bounds, self.quorum) if rule for value in astuple(rule))
+        rules = [np.asarray(value).tolist() for value in values if value is not None]
         return [self.snapshot.identity, self.numbers.tolist(), rules]
 
     def nests_in(self, parameters: Parameters) -> bool:

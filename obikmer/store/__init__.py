@@ -21,5 +21,6 @@ leftovers.py       removing what no committed state names
 journal.py         the record from which a build resumes
 scatter_files.py   temporary files of super-kmers; draws route, bin, bucket and partition
 shards.py          temporary files of k-mers, for `merge` and `rebuild`
+exchange.py        temporary files that one partition leaves for others, for `graph`
 memory.py          what it costs to read or build a partition
 """

@@ -23,12 +23,15 @@ def test_set_options_equal_pythons_sets(collection, with_counts, data):
     )
     max_out, low = data.draw(st.integers(0, len(outgroup))), data.draw(st.integers(1, 2)) if with_counts else 1
     dropped = data.draw(st.sampled_from(labels))
-    options = ["--min-in", min_in, "--max-out", max_out]
+    max_in, most = data.draw(st.sampled_from([(None, 9), (least, least), ("100%", 9), (7, 7)]))
+    options = ["--min-in", min_in, "--max-out", max_out, *([] if max_in is None else ["--max-in", max_in])]
     options += [f"--ingroup={label}" for label in named] + [f"--outgroup={label}" for label in outgroup]
 
     def chosen(rows):
         return {
-            k: r for k, r in rows.items() if len(r.keys() & ingroup) >= least and len(r.keys() & outgroup) <= max_out
+            k: r
+            for k, r in rows.items()
+            if least <= len(r.keys() & ingroup) <= most and len(r.keys() & outgroup) <= max_out
         }
 
     with scratch():
@@ -71,3 +74,10 @@ def test_selectors(trio, selector, labels):
     cli("rebuild", "--keep", selector, "--in-place", "idx")
     assert obikmer.Index("idx").labels == labels
     assert len(list(Path("idx/spectrums").iterdir())) == len(labels)
+
+
+def test_max_in_rounds_a_percentage_down_and_must_leave_a_choice(pair):
+    cli("index", "--per-file", "-o", "idx", *pair)
+    assert dumped("idx", "--max-in", "99%") == {kmer: row for kmer, row in dumped("idx").items() if len(row) == 1}
+    assert "no k-mer could be chosen" in cli("dump", "--min-in", "all", "--max-in", 1, "idx", status=2).err
+    assert "--max-in must be" in cli("dump", "--max-in", "few", "idx", status=2).err

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pytest
+from graph_files import comparable
 from helpers import cli, counts_in, debian_file, dna, fasta, fastq_text, info, mutated, reads_of, records, shell, table
 
 import obikmer
@@ -51,13 +52,16 @@ def test_the_default_filter_on_real_genomes():
     assert info("falciparum")["kmers"] == 18_199_554
 
 
-def test_ecoli_unitigs_equal_bcalm():
+def test_ecoli_unitigs_links_and_counts_equal_bcalm():
     require("bcalm")
     cli("index", "-p0", "--no-entropy-filter", "-o", "idx", ecoli())
     shell(f"bcalm -in {ecoli()} -kmer-size 31 -abundance-min 1 -nb-cores 2 -out theirs")
     theirs = sorted(map(oracle.canonical, Path("theirs.unitigs.fa").read_text().splitlines()[1::2]))
     assert sorted(oracle.canonical(unitig) for _, _, unitig in records(cli("unitig", "idx").out)) == theirs
     assert len(theirs) == 2166
+    cli("index", *UNFILTERED, "-p6", "-o", "counted", ecoli())
+    ours = comparable(cli("graph", "--format", "fasta", "counted").out, 31)
+    assert ours == comparable(Path("theirs.unitigs.fa").read_text(), 31) and len(ours[1]) == 6175
 
 
 @pytest.mark.parametrize(

@@ -230,3 +230,17 @@ def assignment(tally, fraction, lineages):
         shared = itertools.takewhile(lambda names: len(set(names)) == 1, ranks)
         return ";".join(names[0] for names in shared) or "ambiguous", best
     return winners[0] if len(winners) == 1 else "ambiguous", best
+
+
+def links(sequences, k):
+    """(from, its sign, to, its sign) wherever one strand ends with the k - 1 bases that start another."""
+    strands = [
+        (n, sign, own) for n, one in enumerate(sequences) for sign, own in zip("+-", (one, revcomp(one)), strict=True)
+    ]
+    return {(*one[:2], *other[:2]) for one in strands for other in strands if one[2][1 - k :] == other[2][: k - 1]}
+
+
+def markers(sequence, chosen, k):
+    """(start, end) of each maximal stretch in which every window is a chosen k-mer."""
+    flags = "".join("1" if canonical(kmer) in chosen else "0" for kmer in windows(clean(sequence), k))
+    return [(found.start(), found.end() + k - 1) for found in re.finditer("1+", flags)]

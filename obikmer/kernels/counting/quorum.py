@@ -4,17 +4,22 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.idioms import Mask
 from obikmer.kernels.counting.tables import AnyTable
+from obikmer.kernels.patterns.counts import Patterns
 
 
 class Quorum(Struct, frozen=True):
-    """Keeps the k-mers that are in at least `min_in` of the ingroup and at most `max_out` of the outgroup."""
+    """Keeps the k-mers that are in `min_in` to `max_in` of the ingroup, and in at most `max_out` of the outgroup."""
 
     ingroup: Mask
     min_in: int
     outgroup: Mask
     max_out: int
+    max_in: int | None = None
+
+    def passes(self, patterns: Patterns) -> Mask:
+        inside = patterns.members(self.ingroup)
+        passing = (inside >= self.min_in) & (patterns.members(self.outgroup) <= self.max_out)
+        return passing if self.max_in is None else passing & (inside <= self.max_in)
 
     def applied(self, table: AnyTable) -> AnyTable:
-        patterns = table.vectors.patterns
-        passing = (patterns.members(self.ingroup) >= self.min_in) & (patterns.members(self.outgroup) <= self.max_out)
-        return table.where(passing.take(table.vectors.ids))
+        return table.where(self.passes(table.vectors.patterns).take(table.vectors.ids))

@@ -79,6 +79,9 @@ class CountPatterns(Struct, frozen=True, dict=True):
     def members(self, group: Mask | None = None) -> Ints:
         return np.diff(self.borders) if group is None else sum_runs(group.take(self.columns), self.borders)
 
+    def totals(self, group: Mask | None = None) -> Ints:
+        return sum_runs(self.counts if group is None else self.counts * group.take(self.columns), self.borders)
+
     def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
         """As for presence, with each weight times the count if `counted`."""
         terms = np.repeat(weights, self.members())

@@ -270,6 +270,15 @@ class Hits(Struct, frozen=True):
         values[ragged_range(starts, lengths)] = np.repeat(hit_values.take(hits), lengths)
         return values, np.append(firsts.take(records), firsts[-1])
 
+    def unbroken(self, chosen: Mask, k: int) -> Ints:
+        """Rows of (record, start, end): the maximal stretches in which every window has a `chosen` pattern."""
+        hits = np.flatnonzero(chosen.take(self.vectors.ids))
+        records, starts = self.records.take(hits), self.starts.take(hits)
+        stops, apart = starts + self.lengths.take(hits), np.ones(len(hits) + 1, bool)
+        apart[1:-1] = (records[1:] != records[:-1]) | (starts[1:] != stops[:-1])
+        borders = np.flatnonzero(apart)
+        return np.column_stack([records[borders[:-1]], starts[borders[:-1]], stops[borders[1:] - 1] + (k - 1)])
+
     def stretches(self, k: int) -> Ints:
         """Rows of (record, start, end, genome): the maximal stretches that each genome's k-mers cover, in order."""
         parts = [np.zeros((0, 4), np.intp)]

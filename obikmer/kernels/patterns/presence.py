@@ -220,6 +220,10 @@ class PresencePatterns(Struct, frozen=True, dict=True):
             return self._by_form(np.diff(self.borders), self.genome_count, in_bitmaps)
         return self._by_form(sum_runs(group.take(self.listed), self.borders), int(group.sum()), in_bitmaps)
 
+    def totals(self, group: Mask | None = None) -> Ints:
+        """Each pattern's values added up, in a group of genomes or in all."""
+        return self.members(group)
+
     def column_sums(self, weights: Words, *, counted: bool = True) -> Words:
         """For each genome, the weights of its patterns added up, modulo 2**64."""
         is_others = self.forms == OTHERS

@@ -6,7 +6,6 @@ import numpy as np
 
 from obikmer.kernels.arrays.idioms import Mask, Words, sum_by, sum_runs
 from obikmer.kernels.counting.tables import KmerTable, Table, pooled_superkmers
-from obikmer.kernels.kmers.encoding import Strands
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.superkmers.packed import SuperKmers
@@ -39,8 +38,7 @@ class TileTable(Table[Tiles]):
         return cls(tiles_of_kmers(table.kmers.forward, parameters), table.vectors)
 
     def kmer_table(self) -> KmerTable:
-        kmers = Strands.of(self.kmers.kmers(), self.kmers.shape.kmer_size)
-        return KmerTable(kmers, self.vectors.repeated(self.kmers.lengths))
+        return KmerTable(self.kmers.in_reading_order(), self.vectors.repeated(self.kmers.lengths))
 
     @property
     def kmer_count(self) -> int:

@@ -27,7 +27,7 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.hashing import GOLDEN
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, ragged_range, set_bits
-from obikmer.kernels.kmers.encoding import top_bits
+from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
 from obikmer.kernels.parameters import Parameters
 
 OFFSET_BITS = 4
@@ -196,6 +196,11 @@ class Tiles(Struct, frozen=True, dict=True):
         """Every k-mer, tile after tile and by rising offset, on the strand of its anchor."""
         kmers, before = self._halves()
         return self._shifted(np.repeat(kmers, self.lengths), np.repeat(before, self.lengths), self.offsets())
+
+    def in_reading_order(self) -> Strands:
+        """As `kmers`, but on the other strand, where a tile's k-mers follow one another as in a sequence."""
+        kmers = self.kmers()
+        return Strands(reverse_complement(kmers, self.shape.kmer_size), kmers)
 
     def narrowed(self, firsts: Ints, lengths: Ints) -> "Tiles":
         """Each tile with only some of its offsets."""

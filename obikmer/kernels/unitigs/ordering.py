@@ -11,7 +11,7 @@ k-mer, and unitigs are ordered by their first k-mer.
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays.grouping import find_repeats, tied_hashes
+from obikmer.kernels.arrays.grouping import tied_hashes
 from obikmer.kernels.arrays.hashing import scramble
 from obikmer.kernels.arrays.idioms import (
     Ints,
@@ -19,11 +19,11 @@ from obikmer.kernels.arrays.idioms import (
     Words,
     add_positions,
     cache_blocks,
-    offsets_of,
     run_borders,
     split_runs,
 )
-from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
+from obikmer.kernels.kmers.encoding import Strands, top_bits
+from obikmer.kernels.unitigs.nodes import NO_NODES, joined_heads
 
 
 class UnitigOrder(Struct, frozen=True):
@@ -60,19 +60,19 @@ class UnitigOrder(Struct, frozen=True):
         return np.abs(add_positions(numbers), out=numbers)
 
 
-def _piece_borders(kmers: Strands, k: int, forced: Ints) -> Ints:
+def _piece_borders(kmers: Strands, k: int, forced: Ints, barriers: Words) -> Ints:
     """Cut the input wherever a link between neighbours is not certain, and around the `forced` k-mers."""
     count, mask = len(kmers), top_bits(k - 1)
     cut = np.ones(count + 1, bool)
     for block in cache_blocks(count - 1):
         np.not_equal(kmers.forward[block] << 2, kmers.forward[1:][block] & mask, out=cut[1:][block])
     ends = kmers.take(np.flatnonzero(cut[1:]))
-    hashes = np.empty(count + len(ends), np.uint64)
+    hashes = np.empty(count + len(ends) + len(barriers), np.uint64)
     for block in cache_blocks(count):
         node, mirror = kmers.forward[block] & mask, kmers.reverse[block] << 2
         cut[block] |= node == mirror  # a hairpin: the path could also turn back on itself
         scramble(np.minimum(node, mirror, out=node), hashes[block])
-    hashes[count:] = scramble(np.minimum(ends.forward << 2, ends.reverse & mask))
+    hashes[count:] = scramble(np.concatenate([np.minimum(ends.forward << 2, ends.reverse & mask), barriers]))
     shared = tied_hashes(hashes)
     for positions in (shared.first, shared.later, forced, forced + 1):
         cut[np.minimum(positions, count)] = True
@@ -80,21 +80,16 @@ def _piece_borders(kmers: Strands, k: int, forced: Ints) -> Ints:
     return np.append(split_runs(borders[:-1], np.diff(borders), k + 1)[1], count)
 
 
-def _successors(heads: Words, k: int, openings: Words) -> Ints:
+def _successors(heads: Words, k: int, openings: Words, barriers: Words) -> Ints:
     """Which walk follows each walk, or -1.
 
     Walk 2i is piece i forwards and walk 2i + 1 is it backwards; `heads` holds each walk's first k-mer.
     No walk leads into one that starts with a k-mer of `openings`.
     """
-    node = heads & top_bits(k - 1)
-    mirror = reverse_complement(node, k - 1)
-    shared = find_repeats(np.minimum(node, mirror))
-    pairs = np.flatnonzero(shared.sizes == 1)
-    one, other = shared.first.take(pairs), shared.later.take(offsets_of(shared.sizes).take(pairs))
-    linked = node.take(one) != node.take(other)
+    one, other = joined_heads(heads, k, barriers)
     if len(openings):
-        linked &= ~np.isin(heads[one], openings) & ~np.isin(heads[other], openings)
-    one, other = one[linked], other[linked]
+        linked = ~np.isin(heads[one], openings) & ~np.isin(heads[other], openings)
+        one, other = one[linked], other[linked]
     successors = np.full(len(heads), -1, np.intp)
     successors[one ^ 1], successors[other ^ 1] = other, one
     return successors
@@ -128,14 +123,14 @@ def _cycle_minima(kmers: Strands, borders: Ints, successors: Ints, cyclic: Ints)
     return smallest[run_borders(smallest)[:-1]]
 
 
-def order_unitigs(kmers: Strands, k: int) -> UnitigOrder:
-    """Arrange distinct k-mers, at least one, into unitigs."""
+def order_unitigs(kmers: Strands, k: int, barriers: Words = NO_NODES) -> UnitigOrder:
+    """Arrange distinct k-mers, at least one, into unitigs. None goes through a node of `barriers`."""
     openings, forced = np.zeros(0, np.uint64), np.zeros(0, np.intp)
     while True:  # twice if there are cycles: the first round finds where to open them
-        borders = _piece_borders(kmers, k, forced)
+        borders = _piece_borders(kmers, k, forced, barriers)
         heads = np.empty(2 * len(borders) - 2, np.uint64)
         heads[0::2], heads[1::2] = kmers.forward.take(borders[:-1]), kmers.reverse.take(borders[1:] - 1)
-        successors = _successors(heads, k, openings)
+        successors = _successors(heads, k, openings, barriers)
         last, following, cyclic = _rank_walks(successors, np.diff(borders))
         if not len(cyclic):
             return _lay_out(borders, heads, last, following)

@@ -11,5 +11,6 @@ answers.py         what all answerers share
 query_formats.py   the answerers of `query`
 classify.py        the answerer of `classify`
 extract.py         the answerer of `extract`
+markers.py         the answerer of `markers`
 matches.py         the answerer of `Index.query`
 """

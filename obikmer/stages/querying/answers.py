@@ -4,6 +4,7 @@ import abc
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, field
@@ -43,7 +44,7 @@ class Answer(Struct, frozen=True):
     data: bytes = b""
     outcomes: Counter[str] = field(default_factory=Counter)
     mate_data: bytes = b""
-    matches: Sequence[Match] = ()
+    objects: Sequence[Any] = ()  # for the library, in place of text
 
 
 def reaches(matches: Ints, totals: Ints, fraction: float) -> Mask:

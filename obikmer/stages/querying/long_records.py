@@ -63,6 +63,10 @@ class LongRecord:
         self._echo.seek(0)
         return iter(lambda: self._echo.read(COPY_BYTES), b"")
 
+    def echo_between(self, start: int, stop: int) -> bytes:
+        self._echo.seek(start)
+        return self._echo.read(stop - start)
+
     def coverage(self, genome: int) -> Iterator[Array]:
         """A genome's value at every window, a fragment at a time."""
         spooled = {piece.offset: piece for piece in self._spooled[genome]}

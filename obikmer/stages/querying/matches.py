@@ -31,11 +31,11 @@ class MatchAnswerer(GenomeAnswerer):
                 for g in matches.genome_numbers.tolist()
             }
             result = Match(result.length, result.kmer_total, result.kmer_found, result.kmer_matches, values)
-        yield Answer(matches=[result])
+        yield Answer(objects=[result])
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         results = self._results(hits, matches := hits.matches())
         for genome, covered, values, borders in self.coverages(hits, matches) if self.with_coverage else ():
             for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
                 results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
-        yield Answer(matches=results)
+        yield Answer(objects=results)

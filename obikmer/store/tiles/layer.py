@@ -7,7 +7,7 @@ import numpy as np
 
 from obikmer.errors import ResourceError, StoreError
 from obikmer.kernels.arrays.idioms import Words, cache_blocks, join, offsets_of
-from obikmer.kernels.kmers.encoding import Strands, canonical
+from obikmer.kernels.kmers.encoding import canonical
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.tiles.chaining import arrange
@@ -58,9 +58,7 @@ class TileLayer(Layer[TileTable]):
         return canonical(self.file.tiles().kmers(), self.snapshot.parameters.stored_size)
 
     def unitigs(self) -> Unitigs:
-        k = self.snapshot.parameters.stored_size
-        # Reversed, each tile's k-mers follow one another as in a sequence, so most of their links are known.
-        kmers = Strands.of(self.file.tiles().kmers()[::-1].copy(), k)
+        k, kmers = self.snapshot.parameters.stored_size, self.file.tiles().in_reading_order()
         return Unitigs.of(kmers, order_unitigs(kmers, k), k)
 
     def _find(self, tiles: Tiles) -> FoundRanges:

@@ -1,0 +1,35 @@
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
+
+USAGE = f"""
+Print the compacted de Bruijn graph of an index: its maximal unitigs, and the links between them.
+
+Usage:
+  obikmer graph [options] [--ingroup SEL]... [--outgroup SEL]... INDEX
+
+{SEL}
+
+Options:
+  --format FORMAT           gfa, or fasta with BCALM's header (default: gfa, unless -o ends in .fa or the like).
+  --min-length N            Leave out unitigs of fewer bases, and their links.
+{SETS}
+{OUTPUT}
+{RESOURCES}
+{MESSAGES}
+
+Examples:
+  obikmer graph -o ecoli.gfa ecoli.idx
+  obikmer graph --ingroup 'O157*' --min-in all --outgroup K12 --min-length 200 -o specific.fa genomes.idx
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer.cli.console import plural, reading
+    from obikmer.formats.output import chosen_format
+    from obikmer.operations.graph import FORMATS, build_graph, write_graph
+
+    output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
+    with reading(arguments) as (job, snapshot, output):
+        graph = build_graph(job, snapshot, arguments.sets(), arguments.integer("--min-length", 0))
+        with job.phase("write", None):
+            write_graph(graph, output, output_format)
+    job.reporter.info(f"{plural(len(graph), 'unitig')}, {plural(graph.link_count, 'link')}, N50 {graph.n50:,} bases")

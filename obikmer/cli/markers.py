@@ -1,0 +1,39 @@
+from collections import Counter
+
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
+
+USAGE = f"""
+Print each longest stretch of a reference in which every k-mer is one that the set options choose.
+
+Usage:
+  obikmer markers [options] [--ingroup SEL]... [--outgroup SEL]... INDEX REFERENCE...
+
+A REFERENCE is a sequence file, usually a genome of the ingroup.
+{SEL}
+
+Options:
+  --min-length N            Leave out stretches of fewer bases (default: 100).
+  --format FORMAT           bed or fasta (default: bed, unless -o ends in .fa or the like).
+{SETS}
+{OUTPUT}
+{RESOURCES}
+{MESSAGES}
+
+Examples:
+  obikmer markers --ingroup 'O157*' --min-in all --outgroup K12 genomes.idx O157_Sakai.fa > markers.bed
+  obikmer markers --max-in 1 --min-length 300 -o unique.fa genomes.idx K12.fa
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer.cli.console import plural, reading
+    from obikmer.formats.output import chosen_format
+    from obikmer.operations.markers import FORMATS, MIN_LENGTH, find_markers
+
+    output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
+    min_length, outcomes = arguments.integer("--min-length", MIN_LENGTH), Counter[str]()
+    with reading(arguments) as (job, snapshot, output):
+        for answer in find_markers(job, snapshot, arguments["REFERENCE"], arguments.sets(), min_length, output_format):
+            output.write(answer.data)
+            outcomes.update(answer.outcomes)
+    job.reporter.info(f"{plural(outcomes['markers'], 'marker')}, {plural(outcomes['bases'], 'base')} in all")

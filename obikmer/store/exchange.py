@@ -1,0 +1,47 @@
+"""Exchange files: rows of words that the work on one partition leaves for the work on others.
+
+A worker gathers the rows of many partitions before it writes a file, so that there are few files to read.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from obikmer.kernels.arrays.idioms import Array, Words, offsets_of
+from obikmer.store.container import framed, unframed
+from obikmer.store.files import map_file, write_new_file
+
+BUFFER_BYTES = 16 << 20
+KIND = b"EXCH"
+
+
+class ExchangeWriter:
+    def __init__(self, folder: Path, partition_count: int) -> None:
+        self._folder, self._partition_count = folder, partition_count
+        self._waiting: list[tuple[Words, Array]] = []
+
+    def send(self, rows: Words, partitions: Array) -> Iterable[Path]:
+        """Row i is for `partitions[i]`. Returns the file that this has filled, if any."""
+        self._waiting.append((rows, partitions))
+        return self.flush() if sum(own.nbytes for own, _ in self._waiting) >= BUFFER_BYTES else ()
+
+    def flush(self) -> Iterable[Path]:
+        if not self._waiting:
+            return ()
+        rows, partitions = map(np.concatenate, zip(*self._waiting, strict=True))
+        self._waiting, path = [], self._folder / f"{os.urandom(8).hex()}.shard"
+        borders = offsets_of(np.bincount(partitions, minlength=self._partition_count))
+        write_new_file(path, framed(KIND, [], [borders, rows.take(np.argsort(partitions, kind="stable"), axis=0)]))
+        return (path,)
+
+
+def received(paths: Sequence[Path], partition: int, width: int) -> Words:
+    """The rows for one partition, which have `width` words each."""
+    parts = [np.zeros((0, width), np.uint64)]
+    for path in paths:
+        borders, rows = unframed(map_file(path), KIND, path)[1]
+        start, stop = borders.view(np.intp)[partition : partition + 2]
+        parts.append(rows.view(np.uint64).reshape(-1, width)[start:stop].copy())
+    return np.concatenate(parts)
