@@ -3,7 +3,7 @@
 Usage:
   benchmarks [--work DIR] [--runs N] [ROW...]
 
-A ROW is one of those below, or a group: targets (the default), scale, collections, accuracy, all.
+A ROW is one of those below, or a group: targets (the default), scale, collections, graphs, accuracy, all.
 
 Options:
   --work DIR  Workloads and indexes go here; allow 60 GB [default: benchmarks/work].
@@ -20,11 +20,17 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, many_genomes, scale, targets
+from benchmarks import accuracy, graphs, many_genomes, scale, targets
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 
-GROUPS = {"targets": targets.ROWS, "scale": scale.ROWS, "collections": many_genomes.ROWS, "accuracy": accuracy.ROWS}
+GROUPS = {
+    "targets": targets.ROWS,
+    "scale": scale.ROWS,
+    "collections": many_genomes.ROWS,
+    "graphs": graphs.ROWS,
+    "accuracy": accuracy.ROWS,
+}
 
 
 def main() -> int:

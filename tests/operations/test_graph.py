@@ -94,7 +94,7 @@ SHAPES = {
 def test_cycles_hairpins_and_loops_are_the_same_at_every_p(shape):
     sequences, unitigs, links = SHAPES[shape]
     texts = set()
-    for p in range(15) if shape == "a cycle with a tail" else (0, 1, 3, 6):
+    for p in range(15) if shape == "a cycle" else (0, 1, 3, 6):
         cli("index", *UNFILTERED, "-k15", "-m9", "-p", p, "-o", f"p{p}", fasta("g.fa", sequences))
         result = cli("graph", "-t1", f"p{p}")
         assert re.search(rf"{unitigs} unitigs?, {links} links?, N50", result.err)

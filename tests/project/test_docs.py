@@ -35,6 +35,7 @@ def test_the_tutorial():
     assert "its spectrum has no valley" in err and "the spectrum has no valley" in err
     report = dict(table(Path("report.tsv").read_text()))
     assert int(report["Bacteria;Staphylococcus aureus"]) > 20_000 and int(report["unclassified"]) > 33_000
+    assert min(map(len, Path("markers.fa").read_text().splitlines()[1::2])) >= 500
 
 
 @pytest.mark.parametrize("page", ["docs/library.md", "docs/embedding.md"])

@@ -1,0 +1,41 @@
+"""The compacted de Bruijn graph, beside BCALM. BCALM takes minutes, so it is timed once."""
+
+from pathlib import Path
+
+from benchmarks import workloads
+from benchmarks.measure import Bench, Command, agree, info
+from benchmarks.targets import UNFILTERED, index
+
+COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
+
+
+def _unitigs(path: str) -> list[tuple[bytes, list[bytes], int]]:
+    """Each unitig with its LN and KC and its number of links. A cycle may open anywhere, so it loses its bases."""
+    lines, found = Path(path).read_bytes().splitlines(), []
+    for title, bases in zip(lines[0::2], lines[1::2], strict=True):
+        canonical = b"" if bases[:30] == bases[-30:] else min(bases, bases.translate(COMPLEMENTS)[::-1])
+        found.append((canonical, title.split()[1:3], title.count(b" L:")))
+    return sorted(found)
+
+
+def _race(bench: Bench, name: str, inputs: str, files: list[Path]) -> None:
+    Path("bcalm.txt").write_text("".join(f"{path.resolve()}\n" for path in files))
+    theirs = Command(f"bcalm -in bcalm.txt -kmer-size 31 -abundance-min 1 -nb-cores 2 -out {name}").seconds()
+    graph = Command("obikmer graph -q -o graph.fa graph.idx")
+    indexing = index("graph.idx", inputs, f"--with-counts {UNFILTERED}")
+    (seconds,) = bench.medians(Command(f"{indexing.line}; {graph.line}", indexing.fresh))
+    agree(f"the graph of {name}", _unitigs("graph.fa") == _unitigs(f"{name}.unitigs.fa"), True)
+    bench.report(f"index {name}, then graph", f"{seconds:.1f} s", f"BCALM {theirs:.0f} s", seconds / theirs, "x", 0.3)
+    allowed = 400 + 6 * info("graph.idx")["kmers"] / 2**20
+    bench.report(f"graph of {name}: peak memory", "", "", graph.peak_megabytes(), " MB", round(allowed))
+
+
+def graph_genomes(bench: Bench) -> None:
+    _race(bench, "genomes", workloads.genomes(), sorted(Path(workloads.genomes()).iterdir()))
+
+
+def graph_chrx(bench: Bench) -> None:
+    _race(bench, "chrx", workloads.chrx(), [Path(workloads.chrx())])
+
+
+ROWS = [graph_genomes, graph_chrx]
