@@ -6,8 +6,9 @@ from obikmer.errors import ResourceError as ResourceError
 from obikmer.errors import StoreError as StoreError
 from obikmer.errors import UsageError as UsageError
 from obikmer.errors import WorkerError as WorkerError
-from obikmer.kernels.counting.spectra import Spectrum as Spectrum
 from obikmer.kernels.parameters import Parameters as Parameters
+from obikmer.kernels.spectra.genome_model import GenomeModel as GenomeModel
+from obikmer.kernels.spectra.spectrum import Spectrum as Spectrum
 from obikmer.operations.annotate import annotate as annotate
 from obikmer.operations.annotate import rename as rename
 from obikmer.operations.building.steps import build as build

@@ -46,6 +46,10 @@ SETS = """\
   --max-in N                How many of them may at most; 1 picks the k-mers of one genome only.
   --outgroup SEL            Genomes that should lack it.
   --max-out N               How many of those may have it (default: 0)."""
+SPECTRUM_MODEL = """\
+  --ploidy N                1, 2, or auto, which takes 2 if the spectrum has both peaks (default: auto).
+  --plot FILE               Draw the spectrum and its model, as .png, .svg or .pdf.
+  --linear                  Draw it on a linear axis, not a logarithmic one."""
 SEL = "SEL is an exact label, else key=value on the metadata, else a glob. Repeat an option to add more."
 
 

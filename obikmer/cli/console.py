@@ -11,6 +11,7 @@ from obikmer.cli.arguments import Arguments
 from obikmer.errors import UsageError
 from obikmer.formats.output import open_output
 from obikmer.formats.paths import exists, is_file, real_path
+from obikmer.formats.plots.figures import plot_format
 from obikmer.operations.job import Job, Reporter
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
@@ -100,6 +101,13 @@ def refuse_overwriting(arguments: Arguments) -> None:
         taken[real] = f"also {name}"
 
 
+def check_outputs(arguments: Arguments) -> None:
+    """Find out before the work whether its results can be written."""
+    refuse_overwriting(arguments)
+    if arguments.get("--plot"):
+        plot_format(arguments["--plot"])
+
+
 @contextlib.contextmanager
 def second_output(job: Job, path: str) -> Iterator[IO[bytes]]:
     """A file that is whole only if the main output is."""
@@ -114,7 +122,7 @@ def second_output(job: Job, path: str) -> Iterator[IO[bytes]]:
 @contextlib.contextmanager
 def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, IO[bytes]]]:
     """The frame of a command that reads an index and writes one output."""
-    refuse_overwriting(arguments)
+    check_outputs(arguments)
     snapshot = Snapshot.open(arguments["INDEX"])
     with (
         cluster(arguments) as client,

@@ -30,7 +30,6 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.matrices import phylip_lines, tsv_lines
     from obikmer.formats.output import open_output
-    from obikmer.formats.plots import plot_format
     from obikmer.operations.distance import distances, require_tree_method
 
     metric, method, tree_path = arguments["--metric"] or "jaccard", arguments["--tree"], arguments["--tree-output"]
@@ -41,8 +40,6 @@ def run(arguments: Arguments) -> None:
         require_tree_method(method, metric)
     elif tree_path:
         raise UsageError("--tree-output needs --tree nj or --tree upgma")
-    if arguments["--plot"]:
-        plot_format(arguments["--plot"])
     with reading(arguments) as (job, snapshot, output):
         # The files come first, as standard output may be closed early.
         with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:

@@ -1,10 +1,10 @@
 import contextlib
 
-from obikmer.cli.arguments import APPROXIMATION, MESSAGES, OUTPUT, RESOURCES, Arguments
+from obikmer.cli.arguments import APPROXIMATION, MESSAGES, OUTPUT, RESOURCES, SPECTRUM_MODEL, Arguments
 from obikmer.errors import UsageError
 
 USAGE = f"""
-With inputs, sketch their k-mer spectrum in one pass and suggest how to index them.
+With inputs, sketch their k-mer spectrum in one pass, size up the genome, and suggest how to index them.
 Without, work out the parameters of an approximate index.
 
 Usage:
@@ -18,7 +18,7 @@ Options:
 
 Options with inputs:
   --histogram-output FILE   Write the sketched spectrum, which `index --histogram` reads.
-  --plot FILE               Draw it, with the valley and the peak, as .png, .svg or .pdf.
+{SPECTRUM_MODEL}
 
 Options without inputs:
 {APPROXIMATION}
@@ -32,8 +32,8 @@ Examples:
 def _approximation(arguments: Arguments) -> dict[str, object]:
     from obikmer.operations.options import Options, parameters_for
 
-    if arguments["--plot"] or arguments["--histogram-output"]:
-        raise UsageError("--plot and --histogram-output need INPUT files")
+    if any(arguments[name] for name in ("--plot", "--histogram-output", "--ploidy", "--linear")):
+        raise UsageError("--plot and --histogram-output need INPUT files, and so do --ploidy and --linear")
     options = Options(kmer_size=arguments.integer("--kmer-size"), approx=True, **arguments.approximation())
     parameters = parameters_for(options, None)
     bits, z = parameters.evidence_bits, parameters.z
@@ -45,42 +45,46 @@ def _sketch(arguments: Arguments) -> dict[str, object]:
     from obikmer.cli.console import Console
     from obikmer.formats.histograms import histogram_lines
     from obikmer.formats.output import open_output
-    from obikmer.formats.plots import plot_format, plot_spectrum
+    from obikmer.formats.plots.figures import saved
+    from obikmer.formats.plots.spectra import plot_spectrum
     from obikmer.kernels.parameters import fitted_minimizer_size, planned_partition_bits
+    from obikmer.kernels.spectra.spectrum import require_ploidy
     from obikmer.operations.estimate import estimate
 
     if any(value is not None for value in arguments.approximation().values()):
         raise UsageError("-z, --evidence-bits and --fp go with no INPUT")
-    if arguments["--plot"]:
-        plot_format(arguments["--plot"])
+    ploidy = require_ploidy(arguments["--ploidy"] or "auto")
     size, console, path = arguments.integer("--kmer-size", 31), Console(arguments), arguments["--histogram-output"]
     with open_output(path) if path else contextlib.nullcontext() as histogram:
         spectrum = estimate(arguments["INPUT"], size, resources=arguments.resources(), reporter=console)
         if histogram:
             histogram.write(b"".join(histogram_lines(spectrum)))
-    if arguments["--plot"]:
-        plot_spectrum(spectrum, f"sketched spectrum, k = {size}", arguments["--plot"])
-    if not spectrum.valley:
-        console.info(
-            "the spectrum has no valley (an assembly, or low coverage): genome_size is just the distinct k-mers"
-        )
-    least = spectrum.valley or 1
+    model = spectrum.fit(ploidy)
+    if path := arguments["--plot"]:
+        saved(plot_spectrum(spectrum, model, f"sketched spectrum, k = {size}", linear=arguments["--linear"]), path)
+    for doubt in model.doubts if spectrum.total else ():
+        console.warning(doubt)
+    if model.ploidy == 2 and ploidy == "auto":
+        console.info("the spectrum has two peaks, so the genome was taken to be diploid; --ploidy 1 overrides that")
+    least = model.valley or 1
     return {
         "total": spectrum.total,
         "distinct": spectrum.distinct,
-        "coverage": round(spectrum.coverage, 2),
-        "genome_size": spectrum.genome_size,
+        "coverage": round(model.coverage, 2),
+        "genome_size": model.genome_size,
         "partition_bits": planned_partition_bits(spectrum.distinct_within(least), fitted_minimizer_size(size)),
         "count_bits": spectrum.count_bits(least),
         "min_count": least,
+        "ploidy": model.ploidy,
+        "heterozygosity": round(model.heterozygosity or 0.0, 6),
     }
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import refuse_overwriting
+    from obikmer.cli.console import check_outputs
     from obikmer.formats.output import open_output
 
-    refuse_overwriting(arguments)
+    check_outputs(arguments)
     with open_output(arguments["--output"]) as output:
         figures = _sketch(arguments) if arguments["INPUT"] else _approximation(arguments)
         output.write("".join(f"{key}\t{value}\n" for key, value in figures.items()).encode())

@@ -20,5 +20,5 @@ lines.py            lines from columns of texts
 matrices.py         distance matrices and Newick trees
 graphs.py           GFA, and FASTA with BCALM's header
 superkmer_file.py   the binary output of `superkmer`
-plots.py            pictures
+plots/              pictures
 """

@@ -7,7 +7,7 @@ from fractions import Fraction
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError
 from obikmer.formats.tables import read_text
-from obikmer.kernels.counting.spectra import Spectrum
+from obikmer.kernels.spectra.spectrum import Spectrum
 
 MAX_ROWS = 10_000
 SEPARATOR = re.compile(r'[\s,;"]+')
@@ -50,7 +50,7 @@ def read_histogram(path: PathLike, k: int) -> Spectrum:
         raise InputError(f"{name}: expected a histogram of ntCard, KMC or Jellyfish, found no row of counts")
     if k not in sizes:
         raise InputError(f"{name}: this histogram is for k = {', '.join(map(str, sorted(sizes)))}, not for {k}")
-    return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"))
+    return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"), k)
 
 
 def histogram_lines(spectrum: Spectrum, max_count: int = MAX_ROWS) -> Iterator[bytes]:

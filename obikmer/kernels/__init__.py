@@ -6,7 +6,8 @@ kmers/          DNA as bits, and what is computed from one k-mer: its minimizer 
 superkmers/     cutting sequences into super-kmers, and merging the equal ones
 patterns/       which genomes have a k-mer, and how often
 counting/       from super-kmers to counted and filtered k-mers, and figures about them
+spectra/        what the histogram of counts says about a genome
 tiles/          the arithmetic of the `tiles` layout
 unitigs/        joining k-mers into paths
-comparing/      distances and trees
+comparing/      distances, trees and pangenome curves
 """

@@ -1,13 +1,15 @@
 """`distance`: exact distances between all genomes, and their trees."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.matrices import newick
-from obikmer.formats.plots import plot_distances
+from obikmer.formats.plots.distances import plot_distances
+from obikmer.formats.plots.figures import saved
 from obikmer.kernels.arrays.idioms import Floats
 from obikmer.kernels.comparing.distances import METRICS, turn_into_distances
 from obikmer.kernels.comparing.overlaps import LesserCounts, SharedKmers
@@ -41,10 +43,10 @@ class Distances:
         require_tree_method(method, self.metric)
         return newick(self._tree(method), self.labels)
 
-    def plot(self, path: PathLike, method: str = "upgma") -> None:
-        """Draw a heat map with its tree, as PNG, SVG or PDF. Containment is clustered by its mean of both ways."""
+    def plot(self, path: PathLike | None = None, method: str = "upgma") -> Any:
+        """The Figure of a heat map with its tree. Containment is clustered by its mean of both ways."""
         require_tree_method(method, "")
-        plot_distances(self.labels, self.matrix, self._tree(method), f"{self.metric} distance", path)
+        return saved(plot_distances(self.labels, self.matrix, self._tree(method), f"{self.metric} distance"), path)
 
 
 def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:

@@ -2,9 +2,9 @@
 
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import total_size
-from obikmer.kernels.counting.sketch import Sketch
-from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
+from obikmer.kernels.spectra.sketch import Sketch
+from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.stages.reader import Source, reader_for
@@ -21,7 +21,9 @@ def estimate(
         files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
         stages = [reader_for(files, workers, parameters), Sketcher(kmer_size)]
         with job.phase("sketch", total_size(files), "B") as phase:
-            spectrum = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty()).spectrum()
+            spectrum = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty()).spectrum(
+                kmer_size
+            )
         if not spectrum.total:
             job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
         return spectrum

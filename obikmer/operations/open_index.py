@@ -11,11 +11,11 @@ from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.records import whole_records
 from obikmer.kernels.arrays.idioms import Words
-from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.kmers.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.annotate import genome_number
 from obikmer.operations.distance import Distances, distances
 from obikmer.operations.graph import Graph, build_graph

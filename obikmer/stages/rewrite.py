@@ -12,11 +12,11 @@ from obikmer.kernels.arrays.hashing import scramble
 from obikmer.kernels.arrays.idioms import Ints, offsets_of
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.counting.quorum import Quorum
-from obikmer.kernels.counting.sketch import Sketch
 from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.pipeline.stage import Stage
 from obikmer.store.built import PartitionBuilt
 from obikmer.store.layer_writer import LayerWriter

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from obikmer.kernels.arrays.idioms import Words
-from obikmer.kernels.counting.sketch import CAPACITY, Sketch, sample_page
+from obikmer.kernels.spectra.sketch import CAPACITY, Sketch, sample_page
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
 

@@ -11,11 +11,11 @@ import numpy as np
 from obikmer.kernels.arrays.bitpack import PackedArray
 from obikmer.kernels.arrays.grouping import find_repeats, sum_equal_keys
 from obikmer.kernels.arrays.idioms import Ints, Mask, offsets_of, owners, ragged_range
-from obikmer.kernels.counting.spectra import count_width
 from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.kernels.patterns.counts import CountPatterns
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors, join_patterns
+from obikmer.kernels.spectra.spectrum import count_width
 from obikmer.store.container import Contents, Opener, framed
 from obikmer.store.vectors import StoredVectors
 

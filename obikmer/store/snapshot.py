@@ -13,8 +13,8 @@ import msgspec
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
 from obikmer.formats.paths import exists
-from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2
@@ -245,4 +245,4 @@ class Snapshot(msgspec.Struct, frozen=True, dict=True):
 
     def spectrum(self, genome: int) -> Spectrum:
         file = msgspec.json.decode(self.spectrum_file(genome), type=_SpectrumFile)
-        return Spectrum.of(dict(zip(file.counts, file.kmers, strict=True)))
+        return Spectrum.of(dict(zip(file.counts, file.kmers, strict=True)), kmer_size=self.parameters.stored_size)

@@ -30,7 +30,7 @@ def test_the_sketch_is_exact_when_small_and_close_when_sampled(sequenced):
     assert (found["total"], found["distinct"], found["min_count"]) == (2400 * 80, spectrum.total(), valley_of(spectrum))
     assert found["genome_size"] == pytest.approx(8000, rel=0.05) and found["count_bits"] == 5
     with (
-        mock.patch("obikmer.kernels.counting.sketch.CAPACITY", 10_000),
+        mock.patch("obikmer.kernels.spectra.sketch.CAPACITY", 10_000),
         mock.patch("obikmer.stages.sketch.CAPACITY", 10_000),
     ):
         sampled = estimated("-k21", "-t1", "in.fa")

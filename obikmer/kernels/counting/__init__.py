@@ -4,6 +4,4 @@ tables.py      k-mers with their vectors
 filters.py     applying the entropy filter and the bounds on counts
 quorum.py      the rule behind the set options
 tally.py       each genome's spectrum, size and digest, added up over partitions
-spectra.py     the valley, coverage and genome size of a spectrum
-sketch.py      an estimate of a spectrum in fixed memory
 """

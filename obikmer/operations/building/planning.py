@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
-from obikmer.kernels.counting.spectra import Spectrum
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
+from obikmer.kernels.spectra.genome_model import NO_VALLEY
+from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.pipeline.stage import run_in_process
@@ -68,6 +69,9 @@ def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan
 
 
 def report_automatic_counts(job: Job, request: BuildRequest, plan: Plan) -> None:
+    for doubt in request.histogram.fit().doubts if request.histogram else ():
+        if doubt != NO_VALLEY:
+            job.warn(f"{request.options.histogram}: {doubt}")
     if request.options.min_count != "auto":
         return
     for label, least in zip(request.labels, plan.min_counts, strict=True):

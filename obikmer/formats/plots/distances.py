@@ -1,0 +1,58 @@
+"""A heat map of distances, with its tree."""
+
+from typing import Any
+
+import numpy as np
+
+from obikmer.formats.plots.figures import new_figure, shortened
+from obikmer.kernels.arrays.idioms import Floats
+from obikmer.kernels.comparing.trees import Tree
+
+MAX_LABELLED = 400
+MAX_ANNOTATED = 12
+
+
+def _draw_tree(axes: Any, tree: Tree) -> None:
+    from matplotlib.collections import LineCollection
+
+    rows: dict[int, float] = {leaf: row for row, leaf in enumerate(tree.leaf_order())}
+    for node, children in enumerate(tree.joins, tree.leaves):
+        rows[node] = (rows[children[0][0]] + rows[children[-1][0]]) / 2
+    depths, lines = {tree.root: 0.0}, []
+    for node in range(tree.root, tree.leaves - 1, -1):
+        for child, length in tree.children(node):
+            depths[child] = depths[node] + max(0.0, length)
+            lines.append([(depths[node], rows[node]), (depths[node], rows[child]), (depths[child], rows[child])])
+    reach = max(depths.values()) or 1.0
+    guides = [[(depths[leaf], rows[leaf]), (reach, rows[leaf])] for leaf in range(tree.leaves)]
+    axes.add_collection(LineCollection(guides, colors="#cccccc", linewidths=0.5, linestyles=":"))
+    axes.add_collection(LineCollection(lines, colors="#333333", linewidths=1.2 if tree.leaves < 60 else 0.7))
+    axes.set(xlim=(-0.03 * reach, reach), ylim=(tree.leaves - 0.5, -0.5))
+    axes.axis("off")
+
+
+def plot_distances(labels: list[str], matrix: Floats, tree: Tree, title: str) -> Any:
+    """A heat map in the order of the tree. The picture grows with the genomes, so that each label can be read."""
+    count, order = len(labels), tree.leaf_order()
+    side = min(max(3.5, 0.45 * count), max(6.0, 0.1 * min(count, MAX_LABELLED)))
+    tree_width = max(1.2, side / 5)
+    share = tree_width / (tree_width + side)
+    figure = new_figure(tree_width + side, side)
+    _draw_tree(figure.add_axes((0, 0, share * 0.98, 1)), tree)
+    axes = figure.add_axes((share, 0, 1 - share, 1))
+    ordered = matrix[np.ix_(order, order)]
+    top = float(matrix.max()) or 1.0
+    image = axes.imshow(ordered, cmap="viridis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
+    names = [shortened(label) for label in labels]
+    shown = range(0, count, -(-count // MAX_LABELLED))
+    style = {"fontsize": min(10, 0.8 * 72 * side / len(shown)), "parse_math": False}
+    axes.yaxis.tick_right()
+    axes.set_yticks(shown, [names[order[row]] for row in shown], **style)
+    axes.set_xticks(shown, [names[order[row]] for row in shown], rotation=90, **style)
+    axes.tick_params(length=0)
+    for (row, column), value in np.ndenumerate(ordered) if count <= MAX_ANNOTATED else ():
+        colour = "white" if value < 0.6 * top else "black"
+        axes.text(column, row, f"{value:.3f}", ha="center", va="center", color=colour, fontsize=8)
+    scale = figure.add_axes((share, 1 + 0.15 / side, 1 - share, 0.15 / side))
+    figure.colorbar(image, cax=scale, orientation="horizontal", ticklocation="top", label=title)
+    return figure
