@@ -25,11 +25,16 @@ from obikmer.operations.kmers import decode_kmers as decode_kmers
 from obikmer.operations.kmers import encode_kmers as encode_kmers
 from obikmer.operations.open_index import Index as Index
 from obikmer.operations.options import Options as Options
+from obikmer.operations.pangenome import Pangenome as Pangenome
+from obikmer.operations.qc import AssemblyQuality as AssemblyQuality
+from obikmer.operations.qc import SequenceQuality as SequenceQuality
 from obikmer.operations.rewrite import merge as merge
 from obikmer.operations.rewrite import rebuild as rebuild
 from obikmer.operations.rewrite import reindex as reindex
 from obikmer.operations.samples import Sample as Sample
 from obikmer.operations.samples import read_samples as read_samples
+from obikmer.operations.screen import Screen as Screen
+from obikmer.operations.screen import ScreenedGenome as ScreenedGenome
 from obikmer.operations.selection import SetOptions as SetOptions
 from obikmer.pipeline.pipeline import Pipeline as Pipeline
 from obikmer.pipeline.stage import Batch as Batch
@@ -42,6 +47,7 @@ from obikmer.stages.dereplicate import Gather as Gather
 from obikmer.stages.dereplicate import Partition as Partition
 from obikmer.stages.querying.answers import Match as Match
 from obikmer.stages.querying.markers import Marker as Marker
+from obikmer.stages.querying.summaries import MatchSummary as MatchSummary
 from obikmer.stages.reader import InputRead as InputRead
 from obikmer.stages.reader import NucPage as NucPage
 from obikmer.stages.reader import Reader as Reader

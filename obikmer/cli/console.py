@@ -17,8 +17,17 @@ from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 
 BAR_DELAY_SECONDS = 0.3
-INPUT_ARGUMENTS = ("INPUT", "REFERENCE", "--mate")
-OUTPUT_OPTIONS = ("--output", "--mate-output", "--report", "--tree-output", "--histogram-output", "--plot")
+INPUT_ARGUMENTS = ("INPUT", "REFERENCE", "ASSEMBLY", "--mate")
+OUTPUT_OPTIONS = (
+    "--output",
+    "--mate-output",
+    "--report",
+    "--tree-output",
+    "--histogram-output",
+    "--plot",
+    "--per-sequence",
+    "--errors",
+)
 
 
 class Console(Reporter):

@@ -13,18 +13,29 @@ Building:
   annotate   Add metadata to genomes from a table, or print it
   utils      Rename a genome
 
-Asking:
+Asking about sequences:
   query      Count each sequence's k-mers in each genome
   classify   Assign each read to a genome or a lineage
   extract    Keep, or remove, the reads that match
+
+Asking about a sample:
+  screen     Say which genomes are in a sample, and how deep
+  qc         Say how right and how complete an assembly is
+  estimate   Size up a genome from its reads, or work out approximate parameters
+  spectrum   Print a genome's k-mer histogram
+
+Comparing genomes:
   distance   Distances between genomes, with trees and heat maps
-  dump       Print the k-mers and their counts as CSV
-  graph      Print the maximal unitigs and their links, as GFA or FASTA
+  pangenome  The growth and the core of a collection
   markers    Find the stretches of a reference that only some genomes have
+
+Exporting:
+  dump       Print the k-mers and their counts
+  graph      Print the maximal unitigs and their links, as GFA or FASTA
   unitig     Print the unitigs of each partition as FASTA
   superkmer  Cut sequences into canonical super-kmers
-  spectrum   Print a genome's k-mer histogram
-  estimate   Size up reads before indexing, or work out approximate parameters
+
+Inspecting an index:
   info       Describe an index
   check      Verify an index
 

@@ -1,15 +1,19 @@
 from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+from obikmer.errors import UsageError
 
 USAGE = f"""
 Count each sequence's k-mers in each genome of an index. Every record is answered, in the order of the input.
 
 Usage:
   obikmer query [options] INDEX INPUT...
+  obikmer query [options] INDEX [--sequence DNA]...
 
 Options:
   --format FORMAT           fasta: the record, with the tallies as JSON in its header (default);
                             tsv: a row per record and a column per genome;
-                            bed: the stretches that each genome's k-mers cover.
+                            bed: the stretches that each genome's k-mers cover;
+                            summary: a row per record and matching genome, with the share found and its depth.
+  --sequence DNA            Ask about these letters, in place of INPUT. Repeat it to add more.
   --detail                  Add to the FASTA header each genome's count at every position.
 {OUTPUT}
 {RESOURCES}
@@ -18,14 +22,23 @@ Options:
 Examples:
   obikmer query genomes.idx reads.fq.gz -o matches.fa.gz
   obikmer query --format bed genomes.idx contigs.fa
+  obikmer query --format summary samples.idx mecA.fa
+  obikmer query --format summary --sequence ATGAAAAAGATAAAAATTGTTCCACTTATTTTAATAG samples.idx
 """
 
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.query import answer_files, query_answerer
+    from obikmer.operations.query import answer_files, answers_to_typed, query_answerer, write_answers
 
+    if not (arguments["INPUT"] or arguments["--sequence"]):
+        raise UsageError(
+            "missing or unexpected arguments; expected obikmer query [options] INDEX INPUT..., or --sequence"
+        )
     with reading(arguments) as (job, snapshot, output):
         answerer = query_answerer(snapshot, arguments["--format"] or "fasta", detail=arguments["--detail"])
-        outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
+        if typed := arguments["--sequence"]:
+            outcomes = write_answers(answerer, answers_to_typed(job, snapshot, answerer, typed), output)
+        else:
+            outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
     job.reporter.info(f"{plural(outcomes.total(), 'record')}, {outcomes['matched']:,} with k-mers in the index")

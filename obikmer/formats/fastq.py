@@ -27,6 +27,7 @@ def _cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
 
 
 class FastqParser(Parser):
+    has_qualities = True
     _expecting = _Expecting.TITLE
     _in_line = False  # the last block stopped inside a very long line
     _in_separator = False

@@ -54,6 +54,8 @@ def shown(text: bytes) -> str:
 
 
 class Parser(abc.ABC):
+    has_qualities = False
+
     def __init__(self, name: str, detail: Detail, limits: ReadLimits, first_line: int) -> None:
         self.name, self.detail, self.limits = name, detail, limits
         self.line = first_line  # of the start of the block in hand

@@ -14,7 +14,7 @@ MATE_SUFFIX = re.compile(rb"[/._][12]$")
 
 
 class Records(Struct):
-    """`letters` has a line feed after each sequence. `texts` and `mate_texts` are the files' own, if asked for."""
+    """`letters` has a line feed after each sequence. The rest is there if it was asked for."""
 
     letters: bytes = b""
     titles: list[bytes] = []
@@ -67,7 +67,9 @@ def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize
             texts = [b"".join([text, texts[0]]), *texts[1:]] if texts else []
             if fragmented:
                 start = parsed.letters.find(b"\n") + 1
-                yield Fragment(b"".join([letters, parsed.letters[: start - 1]]), b"".join(texts[:1]), titles[0])
+                yield Fragment(
+                    b"".join([letters, parsed.letters[: start - 1]]), b"".join(texts[:1]), b"".join(titles[:1])
+                )
                 letters.clear()
             if start < end:
                 whole = b"".join([letters, parsed.letters[start:end]])
@@ -87,7 +89,7 @@ def gathered(batches: Iterable[Records | Fragment], size: int) -> Iterator[Recor
     held: list[Records] = []
     weight = 0
     for batch in batches:
-        joins = isinstance(batch, Records) and len(batch) > 0
+        joins = isinstance(batch, Records) and len(batch.letters) > 0
         if isinstance(batch, Records) and joins:
             held.append(batch)
             weight += max(len(batch.letters), sum(map(len, batch.titles)) + 32 * len(batch))

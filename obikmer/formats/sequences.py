@@ -33,6 +33,7 @@ class SequenceFile:
         self.stream = RawStream(file, descriptors)
         self.records = self.bases = 0
         self.warnings: list[str] = []
+        self.has_qualities = False
         self._sample = b""
         self._raw_blocks = self.stream.blocks(self.limits.block_bytes)
         if self.limits.read_ahead and file.size is None:
@@ -52,6 +53,7 @@ class SequenceFile:
         if opening.free_text:
             self.warnings.append(f"{self.name}: skipped the text before line {opening.first_line}")
         parser = opening.parser(self.name, self.detail, self.limits, opening.first_line)
+        self.has_qualities = parser.has_qualities
         for block in opening.blocks:
             if not block:
                 yield ParsedText()

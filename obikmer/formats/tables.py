@@ -41,6 +41,11 @@ def table_line(cells: Iterable[str], delimiter: str) -> bytes:
     return (delimiter.join(cell(text, delimiter) for text in cells) + "\n").encode()
 
 
+def figure_line(values: Iterable[str | float]) -> bytes:
+    """A row of a TSV file, with nine significant digits for each real number."""
+    return table_line((f"{value:.9g}" if isinstance(value, float) else str(value) for value in values), "\t")
+
+
 def column_key(name: str) -> str:
     """Column names that differ only in case and spacing are one column."""
     return " ".join(name.replace("_", " ").casefold().split())

@@ -10,4 +10,5 @@ spectra/        what the histogram of counts says about a genome
 tiles/          the arithmetic of the `tiles` layout
 unitigs/        joining k-mers into paths
 comparing/      distances, trees and pangenome curves
+screening/      which genomes are in a sample, and how deep
 """

@@ -12,7 +12,11 @@ query.py        `query`, `classify` and `extract`
 export.py       `dump`, `unitig` and `superkmer`
 graph.py        `graph`
 markers.py      `markers`
+abundances.py   how often an input has each stored k-mer, for the next two
+screen.py       `screen`
+qc.py           `qc`
 distance.py     `distance`
+pangenome.py    `pangenome`
 estimate.py     `estimate`
 check.py        `check`
 open_index.py   the class `Index`

@@ -107,3 +107,10 @@ def metadata_lines(genomes: Sequence[Genome]) -> Iterator[bytes]:
     for genome in genomes:
         values = {column_key(key): value for key, value in genome.meta.items()}
         yield table_line([genome.label, *(values.get(key, "") for key in keys)], ",")
+
+
+def only_genome(label: str | None, labels: list[str]) -> int:
+    """The number of the genome that is named, or else of the only one."""
+    if label is None and len(labels) > 1:
+        raise UsageError(f"the index has {len(labels)} genomes; choose one with --label, such as {labels[0]!r}")
+    return 0 if label is None else genome_number(label, labels)

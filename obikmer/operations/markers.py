@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from obikmer.errors import UsageError
 from obikmer.kernels.parameters import require_range
+from obikmer.operations.abundances import require_exact
 from obikmer.operations.job import Job
 from obikmer.operations.query import answers_to_files
 from obikmer.operations.samples import Inputs
@@ -26,9 +26,7 @@ def find_markers(
     output_format: str | None,
 ) -> Iterator[Answer]:
     require_range("--min-length", min_length, 0, 2**62)
-    if snapshot.parameters.evidence_bits:
-        problem = f"{snapshot.root} has approximate evidence, so a marker could hold a k-mer that is not there"
-        raise UsageError(f"{problem}; run `obikmer reindex --exact` on it first")
+    require_exact(snapshot, "a marker could hold a k-mer that is not there")
     quorum = quorum_for(snapshot.genomes, sets)
     answerer = MarkerAnswerer(quorum, snapshot.parameters.stored_size, min_length, output_format)
     outcomes: Counter[str] = Counter()

@@ -9,29 +9,29 @@ from numpy.typing import NDArray
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.records import whole_records
 from obikmer.kernels.arrays.idioms import Words
 from obikmer.kernels.kmers.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.spectra.spectrum import Spectrum
-from obikmer.operations.annotate import genome_number
+from obikmer.operations.annotate import only_genome
 from obikmer.operations.distance import Distances, distances
 from obikmer.operations.graph import Graph, build_graph
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.kmers import letter_matrix, smers_of
 from obikmer.operations.markers import MIN_LENGTH, find_markers
-from obikmer.operations.query import batch_letters
+from obikmer.operations.pangenome import Pangenome, pangenome
+from obikmer.operations.qc import AssemblyQuality, check_assembly
+from obikmer.operations.query import answers_to_sequences
 from obikmer.operations.samples import Inputs
-from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.operations.screen import Screen, screen
+from obikmer.operations.selection import Selectors, SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
-from obikmer.stages.querying.answers import Match
-from obikmer.stages.querying.batches import as_parsed, batches
+from obikmer.stages.querying.answers import Answerer, Match
 from obikmer.stages.querying.markers import Marker
 from obikmer.stages.querying.matches import MatchAnswerer
-from obikmer.stages.querying.search import Query, answers_in_order
-from obikmer.stages.reader import sequence_letters
+from obikmer.stages.querying.summaries import MatchSummary, SummaryAnswerer
 from obikmer.store.layouts import open_lookup
 from obikmer.store.snapshot import METADATA, Genome, Snapshot, format_version
 
@@ -132,21 +132,39 @@ class Index:
 
     def query(self, sequences: Iterable[str | bytes], *, detail: bool = False) -> Iterator[Match]:
         """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage."""
-        if isinstance(sequences, str | bytes):
-            sequences = [sequences]
-        most_letters, answerer = (
-            batch_letters(self._snapshot, self._memory // 2),
-            MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail),
-        )
-        records = whole_records(as_parsed(map(sequence_letters, sequences)), most_letters)
-        query = Query(self._lookup, answerer)
-        results = (
-            found
-            for batch in batches(records, most_letters, self.parameters.kmer_size)
-            for found in query.results(batch)
-        )
-        answers = answers_in_order(results, answerer, self.parameters.kmer_size)
-        return (match for answer in answers for match in answer.objects)
+        return self._objects(MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences)
+
+    def summarise(self, sequences: Iterable[str | bytes]) -> list[MatchSummary]:
+        """For each sequence and each genome that has some of it: how much, and at what counts."""
+        k, with_counts = self.parameters.kmer_size, self.parameters.with_counts
+        return list(self._objects(SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences))
+
+    def _objects(self, answerer: Answerer, sequences: Iterable[str | bytes]) -> Iterator[Any]:
+        sequences = [sequences] if isinstance(sequences, str | bytes) else sequences
+        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences)
+        return (found for answer in answers for found in answer.objects)
+
+    def screen(self, inputs: Inputs, *, all: bool = False, reporter: Reporter | None = None) -> Screen:
+        """The genomes that are in some sequence files. `all` also lists the relatives that those explain."""
+        with Job(self._resources, reporter) as job:
+            return screen(job, self._snapshot, inputs, every_hit=all)
+
+    def qc(
+        self,
+        assembly: Inputs,
+        *,
+        label: str | None = None,
+        min_count: int | str = "auto",
+        reporter: Reporter | None = None,
+    ) -> AssemblyQuality:
+        """Judge the files of an assembly by the reads in this index, or by those of the genome `label`."""
+        with Job(self._resources, reporter) as job:
+            return check_assembly(job, self._snapshot, assembly, label, min_count)
+
+    def pangenome(self, ingroup: Selectors = (), *, reporter: Reporter | None = None) -> Pangenome:
+        """The growth and the core of all genomes, or of those that `ingroup` picks."""
+        with Job(self._resources, reporter) as job:
+            return pangenome(job, self._snapshot, ingroup)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
         """Batches of stored canonical k-mers, each with its (k-mers, genomes) counts; all, or those `sets` picks."""
@@ -159,11 +177,7 @@ class Index:
 
     def spectrum(self, label: str | None = None) -> Spectrum:
         """A genome's exact spectrum when it was indexed: after the entropy filter, before the abundance bounds."""
-        if label is None and len(self.labels) > 1:
-            raise UsageError(
-                f"the index has {len(self.labels)} genomes; choose one with --label, such as {self.labels[0]!r}"
-            )
-        return self._snapshot.spectrum(0 if label is None else genome_number(label, self.labels))
+        return self._snapshot.spectrum(only_genome(label, self.labels))
 
     def distances(self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None) -> Distances:
         """Exact "jaccard", "bray-curtis", "containment" or "mash" distances between all genomes."""

@@ -1,11 +1,14 @@
 """`query`, `classify` and `extract` on files."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.parsing import ParsedText
+from obikmer.formats.records import whole_records
 from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
@@ -13,18 +16,22 @@ from obikmer.operations.samples import Inputs, as_paths, nearest
 from obikmer.operations.selection import Selectors, meta_value, select
 from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.querying.answers import Answer, Answerer
-from obikmer.stages.querying.batches import RecordReader
+from obikmer.stages.querying.batches import RecordReader, batches
 from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
 from obikmer.stages.querying.extract import Extractor
 from obikmer.stages.querying.query_formats import BedAnswerer, FastaAnswerer, TsvAnswerer
 from obikmer.stages.querying.search import Query, answers_in_order
+from obikmer.stages.querying.summaries import SummaryAnswerer
+from obikmer.stages.reader import sequence_letters
 from obikmer.store.layouts import lookup_type, open_lookup
+from obikmer.store.lookup import Lookup
 from obikmer.store.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.store.snapshot import Snapshot
 
-FORMATS = ("fasta", "tsv", "bed")
+FORMATS = ("fasta", "tsv", "bed", "summary")
 USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
+NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
 MAX_BATCH_BYTES = 1 << 30
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
 
@@ -44,6 +51,10 @@ def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> A
         return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, with_coverage=detail)
     if detail:
         raise UsageError("--detail adds to the FASTA header, so it needs --format fasta")
+    if output_format == "summary":
+        return SummaryAnswerer(
+            snapshot.labels, snapshot.parameters.kmer_size, with_counts=snapshot.parameters.with_counts
+        )
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
 
 
@@ -101,6 +112,46 @@ def answers_to_files(job: Job, snapshot: Snapshot, answerer: Answerer, inputs: I
     return _answers(job, snapshot, answerer, _items(job, inputs, None))
 
 
+def answers_to_sequences(
+    lookup: Lookup[Any], memory_bytes: int, answerer: Answerer, sequences: Iterable[str | bytes]
+) -> Iterator[Answer]:
+    """Answered in this process. The sequences are called sequence_1, sequence_2 and so on."""
+    k, most_letters = lookup.snapshot.parameters.kmer_size, batch_letters(lookup.snapshot, memory_bytes)
+    numbered = enumerate(map(sequence_letters, sequences), 1)
+    parsed = (ParsedText(letters + b"\n", 1, [b"sequence_%d\n" % number]) for number, letters in numbered)
+    query = Query(lookup, answerer)
+    results = (
+        own for batch in batches(whole_records(parsed, most_letters), most_letters, k) for own in query.results(batch)
+    )
+    return answers_in_order(results, answerer, k)
+
+
+def answers_to_typed(job: Job, snapshot: Snapshot, answerer: Answerer, sequences: list[str]) -> Iterator[Answer]:
+    """The answers for `--sequence`, where a file's name or a protein is a likely mistake."""
+    for number, sequence in enumerate(sequences, 1):
+        if wrong := NOT_DNA.search(sequence):
+            problem = f"--sequence takes the letters of DNA, and {sequence[:40]!r} has {wrong[0]!r}"
+            raise UsageError(f"{problem}; give a file as INPUT, without --sequence")
+        if len(sequence_letters(sequence)) < (k := snapshot.parameters.kmer_size):
+            job.warn(f"sequence_{number} is shorter than k = {k}, so it cannot match")
+    return answers_to_sequences(open_lookup(snapshot, job.own_memory // 3), job.own_memory // 2, answerer, sequences)
+
+
+def write_answers(
+    answerer: Answerer, answers: Iterable[Answer], output: IO[bytes], mate_output: IO[bytes] | None = None
+) -> Counter[str]:
+    """Write the answers as they come. Returns the number of records by outcome."""
+    outcomes: Counter[str] = Counter()
+    output.write(answerer.header())
+    for answer in answers:
+        output.write(answer.data)
+        output.flush()
+        if mate_output:
+            mate_output.write(answer.mate_data)
+        outcomes.update(answer.outcomes)
+    return outcomes
+
+
 def answer_files(
     job: Job,
     snapshot: Snapshot,
@@ -109,14 +160,5 @@ def answer_files(
     output: IO[bytes],
     mate: tuple[PathLike, IO[bytes]] | None = None,
 ) -> Counter[str]:
-    """Write the answers in the order of the input, as they come. Returns the number of records by outcome."""
-    items = _items(job, inputs, mate[0] if mate else None)
-    outcomes: Counter[str] = Counter()
-    output.write(answerer.header())
-    for answer in _answers(job, snapshot, answerer, items):
-        output.write(answer.data)
-        output.flush()
-        if mate:
-            mate[1].write(answer.mate_data)
-        outcomes.update(answer.outcomes)
-    return outcomes
+    answers = _answers(job, snapshot, answerer, _items(job, inputs, mate[0] if mate else None))
+    return write_answers(answerer, answers, output, mate[1] if mate else None)

@@ -11,6 +11,7 @@ export.py        `dump` and `unitig`
 graph.py         `graph`
 superkmers.py    `superkmer`
 distance.py      `distance`
+pangenome.py     `pangenome`
 sketch.py        `estimate`
 verify.py        `check`
 """

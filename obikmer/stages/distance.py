@@ -8,17 +8,11 @@ from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.comparing.overlaps import TOUR_PATTERNS, Band, OverlapSums, relatives_side_by_side
 from obikmer.kernels.patterns.presence import LISTS_FROM_GENOMES
 from obikmer.pipeline.stage import Progress, Stage
-from obikmer.store.layer import Layer
 from obikmer.store.layouts import layers_of
-from obikmer.store.memory import counts_per_kmer
+from obikmer.store.memory import slots_at_once
 from obikmer.store.snapshot import Snapshot
 
-SLICE_VALUES = 1 << 20
 SAMPLED_PARTITIONS = 16
-
-
-def _slots_at_once(layer: Layer) -> int:
-    return max(1, SLICE_VALUES // max(1, counts_per_kmer(layer.snapshot, layer.record)))
 
 
 def genome_order(snapshot: Snapshot) -> Ints:
@@ -26,7 +20,9 @@ def genome_order(snapshot: Snapshot) -> Ints:
     genome_count, sample = len(snapshot.genomes), []
     for partition in snapshot.filled_partitions()[:SAMPLED_PARTITIONS] if genome_count >= LISTS_FROM_GENOMES else ():
         layer = layers_of(snapshot, partition)[0]
-        sample.append(next(layer.stored_vectors.weighted(_slots_at_once(layer)))[0].presence().bitmaps)
+        sample.append(
+            next(layer.stored_vectors.weighted(slots_at_once(layer.snapshot, layer.record)))[0].presence().bitmaps
+        )
         if sum(map(len, sample)) >= TOUR_PATTERNS:
             break
     return relatives_side_by_side(np.concatenate(sample), genome_count) if sample else np.arange(genome_count)
@@ -45,7 +41,7 @@ class Overlaps(Stage):
         self._sums = self._sums or self._kind(self._order, self._dtype)
         for partition in item:
             for layer in layers_of(self._snapshot, partition):
-                for patterns, weights in layer.stored_vectors.weighted(_slots_at_once(layer)):
+                for patterns, weights in layer.stored_vectors.weighted(slots_at_once(layer.snapshot, layer.record)):
                     self._sums.add(patterns, weights)
             yield Progress(1)
 

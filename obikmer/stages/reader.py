@@ -56,6 +56,11 @@ class InputRead(Notice):
     records: int = 0
     bases: int = 0
     warnings: list[str] = field(default_factory=list)
+    has_qualities: bool = False
+
+
+def input_read(file: SequenceFile, genome: int = 0, source: int = 0, pages: int = 0) -> InputRead:
+    return InputRead(file.name, genome, source, pages, file.records, file.bases, file.warnings, file.has_qualities)
 
 
 def paged(texts: Iterable[bytes], overlap: int, page_letters: int) -> Iterator[Bytes]:
@@ -134,17 +139,15 @@ class Reader(Stage):
             path, genome = (item, 0) if isinstance(item, str | os.PathLike) else item
             item = Source(describe(path), genome)
         file = SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors)
-        summary = InputRead(file.name, item.genome, item.number)
-        reported = 0
+        reported = pages = 0
         for letters in self._pager((parsed.letters for parsed in file), page_letters=self._page_letters):
-            summary.pages += 1
+            pages += 1
             yield NucPage(letters, item.genome, item.number)
             if file.stream.position - reported >= PROGRESS_BYTES:
                 yield Progress(file.stream.position - reported)
                 reported = file.stream.position
-        summary.records, summary.bases, summary.warnings = file.records, file.bases, file.warnings
         yield Progress(file.stream.position - reported)
-        yield summary
+        yield input_read(file, item.genome, item.number, pages)
 
 
 def reader_for(files: list[InputFile], workers: int, parameters: Parameters, pager: Pager | None = None) -> Reader:

@@ -22,5 +22,6 @@ journal.py         the record from which a build resumes
 scatter_files.py   temporary files of super-kmers; draws route, bin, bucket and partition
 shards.py          temporary files of k-mers, for `merge` and `rebuild`
 exchange.py        temporary files that one partition leaves for others, for `graph`
+slot_counter.py    how often an input hits each slot, for `screen` and `qc`
 memory.py          what it costs to read or build a partition
 """

@@ -4,7 +4,7 @@ A worker gathers the rows of many partitions before it writes a file, so that th
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -37,11 +37,13 @@ class ExchangeWriter:
         return (path,)
 
 
-def received(paths: Sequence[Path], partition: int, width: int) -> Words:
+def received_by_file(paths: Sequence[Path], partition: int, width: int) -> Iterator[Words]:
     """The rows for one partition, which have `width` words each."""
-    parts = [np.zeros((0, width), np.uint64)]
     for path in paths:
         borders, rows = unframed(map_file(path), KIND, path)[1]
         start, stop = borders.view(np.intp)[partition : partition + 2]
-        parts.append(rows.view(np.uint64).reshape(-1, width)[start:stop].copy())
-    return np.concatenate(parts)
+        yield rows.view(np.uint64).reshape(-1, width)[start:stop].copy()
+
+
+def received(paths: Sequence[Path], partition: int, width: int) -> Words:
+    return np.concatenate([np.zeros((0, width), np.uint64), *received_by_file(paths, partition, width)])

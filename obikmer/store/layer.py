@@ -45,7 +45,7 @@ class Layer(abc.ABC, Generic[TableType]):
     def __init__(
         self, snapshot: Snapshot, partition: int, record: LayerRecord, unverified: dict[Path, set[int]] | None = None
     ) -> None:
-        self.snapshot, self.record = snapshot, record
+        self.snapshot, self.partition, self.record = snapshot, partition, record
         self.folder = layer_folder(snapshot.root, partition, record.number)
         self.unverified = {} if unverified is None else unverified
 
@@ -85,6 +85,13 @@ class Layer(abc.ABC, Generic[TableType]):
     @abc.abstractmethod
     def unpacked_bytes(self) -> int:
         """The memory that look-ups take beyond the mapped files."""
+
+    @cached_property
+    def first_slot(self) -> int:
+        """The number of its slot 0 among the slots of the whole index."""
+        layers = self.snapshot.partitions[self.partition]
+        below = layers[: layers.index(self.record)]
+        return self.snapshot.first_slots[self.partition] + sum(layer.kmers for layer in below)
 
     @cached_property
     def stored_vectors(self) -> StoredVectors:

@@ -21,6 +21,8 @@ class Lookup(abc.ABC, Generic[LayerType]):
     Attributes:
         bytes_per_letter: the memory that a batch takes at its peak, without the counts of many genomes.
         letters_per_layer: a batch should have this many for each layer, or calls into numpy will dominate.
+        found_slots: if this is a list, `hits` adds to it the slots that it finds, as `packed_ranges`. The index must
+            be exact.
     """
 
     layer_type: type[LayerType]
@@ -30,6 +32,7 @@ class Lookup(abc.ABC, Generic[LayerType]):
     def __init__(self, snapshot: Snapshot, cache_bytes: int) -> None:
         self.snapshot, self.cache_bytes = snapshot, cache_bytes
         self._open: dict[int, tuple[list[LayerType], int]] = {}
+        self.found_slots: list[Words] | None = None
         self._open_bytes = self._open_layers = 0
         self._unverified: dict[Path, set[int]] = {}
 

@@ -12,6 +12,7 @@ READING_BYTES_PER_COUNT = 40
 PATTERN_COPIES = 9
 COUNT_BYTES = 8  # in `CountPatterns`
 WORKING_BYTES = 40 << 20  # the process itself, and one slice's temporaries
+SLICE_VALUES = 1 << 20
 UNEVENNESS = 1.3  # the largest partition over the mean
 
 
@@ -31,6 +32,11 @@ def counts_per_kmer(snapshot: Snapshot, layer: LayerRecord) -> int:
     by_size = 4 * layer.files["vectors"].size  # a count takes 2 bits or more
     in_all_layers = UNEVENNESS * snapshot.stored_counts / snapshot.parameters.partitions
     return min(len(snapshot.genomes), int(min(by_size, in_all_layers) // layer.kmers) + 1)
+
+
+def slots_at_once(snapshot: Snapshot, layer: LayerRecord) -> int:
+    """How many slots' vectors may be unpacked together."""
+    return max(1, SLICE_VALUES // max(1, counts_per_kmer(snapshot, layer)))
 
 
 def layer_counts(snapshot: Snapshot, layer: LayerRecord) -> int:

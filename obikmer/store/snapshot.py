@@ -1,5 +1,6 @@
 """One committed state of an index: `metadata.toml` and the manifest that it names."""
 
+import itertools
 import os
 import re
 import unicodedata
@@ -212,6 +213,11 @@ class Snapshot(msgspec.Struct, frozen=True, dict=True):
 
     def partition_sizes(self) -> list[int]:
         return [sum(layer.kmers for layer in layers) for layers in self.partitions]
+
+    @cached_property
+    def first_slots(self) -> list[int]:
+        """Slots can be numbered through all partitions and layers. Here each partition starts, and the last ends."""
+        return list(itertools.accumulate(self.partition_sizes(), initial=0))
 
     def filled_partitions(self) -> list[int]:
         return [partition for partition, layers in enumerate(self.partitions) if layers]

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
-from helpers import cli, dna, estimated, fasta, info, reads_of, table
+from helpers import cli, dna, estimated, fasta, info, mutated, reads_of, table
 
 import obikmer
 
@@ -73,3 +73,20 @@ def test_spectrum_plots(sequenced):
     assert Path("e.pdf").read_bytes().startswith(b"%PDF")
     with mock.patch.dict(sys.modules, matplotlib=None):
         assert "[plot]" in cli("estimate", "--plot", "e.png", "absent.fa", status=1).err
+
+
+def test_a_diploid_gets_its_haploid_size_and_keeps_its_heterozygous_kmers():
+    haplotypes = dna(20_000, 1), mutated(dna(20_000, 1), 0.01, 1)
+    fasta("in.fa", [read for seed, own in enumerate(haplotypes) for read in reads_of(own, 4000, 100, 0.002, seed)])
+    found = estimated("-k21", "--plot", "e.svg", "--linear", "in.fa")
+    assert (found["ploidy"], found["genome_size"]) == (2, pytest.approx(20_000, rel=0.05))
+    assert found["heterozygosity"] == pytest.approx(0.01, rel=0.2) and "diploid" in Path("e.svg").read_text()
+    assert "twice too large" in cli("estimate", "-q", "-k21", "--ploidy", 1, "in.fa").err
+    assert "given 2 times" in cli("estimate", "-q", "-k21", "in.fa", "in.fa").err
+    cli("index", "-k21", "--min-count", "auto", "-o", "idx", "in.fa")
+    assert info("idx")["kmers"] == pytest.approx(len(oracle.count(haplotypes, 21)), rel=0.02)
+    Path("cut.txt").write_text(cli("spectrum", "--max-count", 30, "idx").out)
+    assert (
+        "cut.txt: the histogram seems to be cut off"
+        in cli("index", "-k21", "--histogram=cut.txt", "-o", "again", "in.fa").err
+    )

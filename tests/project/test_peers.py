@@ -118,3 +118,17 @@ def test_distances_equal_simka():
         theirs = table(gzip.decompress(Path(f"simka/mat_{name}.csv.gz").read_bytes()).decode(), ";")
         ours = obikmer.Index("idx").distances(metric).matrix
         assert np.allclose(ours, [list(map(float, row[1:])) for row in theirs[1:]], rtol=0, atol=1e-6)
+
+
+def test_screen_equals_mash_screen_with_a_sketch_of_everything():
+    require("mash")
+    strains = {f"g{seed}": mutated(dna(5000, 1), 0.01, seed) for seed in range(3)}
+    files = [fasta(f"{label}.fa", own) for label, own in strains.items()]
+    fasta("sample.fa", reads_of(strains["g0"], 400, 100, 0.01, 1) + reads_of(strains["g2"], 90, 100, 0.01, 2))
+    theirs = table(shell(f"mash sketch -k 31 -s 10000 -o all {' '.join(files)}; mash screen all.msh sample.fa").out)
+    cli("index", "--no-entropy-filter", "--per-file", "-o", "idx", *files)
+    ours = {f"{row.genome}.fa": row for row in obikmer.Index("idx").screen("sample.fa", all=True).genomes}
+    assert len(theirs) == len(ours) == 3
+    for identity, shared, median, _, name, _ in theirs:
+        assert (shared, int(median)) == (f"{ours[name].found}/{ours[name].kmers}", ours[name].median_count)
+        assert float(identity) == pytest.approx(ours[name].identity, abs=1e-6)

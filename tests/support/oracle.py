@@ -244,3 +244,13 @@ def markers(sequence, chosen, k):
     """(start, end) of each maximal stretch in which every window is a chosen k-mer."""
     flags = "".join("1" if canonical(kmer) in chosen else "0" for kmer in windows(clean(sequence), k))
     return [(found.start(), found.end() + k - 1) for found in re.finditer("1+", flags)]
+
+
+def gather(genomes, sample):
+    """{label: the k-mers that it takes}, when the genome with most of those left takes them, again and again."""
+    left, assigned = set(sample), {}
+    while len(assigned) < len(genomes):
+        best = max((label for label in genomes if label not in assigned), key=lambda own: len(left & set(genomes[own])))
+        assigned[best] = len(left & set(genomes[best]))
+        left -= set(genomes[best])
+    return assigned

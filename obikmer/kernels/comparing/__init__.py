@@ -3,4 +3,5 @@
 overlaps.py    what each pair of genomes shares
 distances.py   the metrics, from those overlaps
 trees.py       neighbour joining and UPGMA
+growth.py      the curves of a pangenome
 """

@@ -38,9 +38,10 @@ from obikmer.kernels.patterns.vectors import Vectors, join_patterns
 class Needs(enum.IntEnum):
     """How much an answer needs to know of the hits. Each level includes the one before, and costs more."""
 
-    MATCHES = 0  # how many windows of each record have each pattern
-    POSITIONS = 1  # which windows those are
-    COUNTS = 2  # the stored counts, not only presence
+    TOTALS = 0  # how many windows of each record could be in the index; there need be no hits
+    MATCHES = 1  # how many have each pattern
+    POSITIONS = 2  # which windows those are
+    COUNTS = 3  # the stored counts, not only presence
 
 
 def record_borders(letters: bytes) -> Ints:

@@ -77,9 +77,10 @@ def _is_cut_off(kmers: dict[int, int], total: int) -> bool:
 
 
 def _fits_badly(mixture: Mixture, heights: Floats, first: int, peak: int) -> bool:
-    counts = np.arange(first, len(heights))
-    misfit = np.abs(mixture.heights(counts[-1])[first:] - heights[first:]) @ counts / (heights[first:] @ counts)
-    noise = 30 / math.sqrt(heights[first:].sum())  # a read brings many k-mers at once, so small genomes are ragged
+    counts, observed = np.arange(first, len(heights)), heights[first:]
+    gaps = np.abs(mixture.heights(counts[-1])[first:] - observed)
+    misfit = max(gaps.sum() / observed.sum(), gaps @ counts / (observed @ counts))
+    noise = 30 / math.sqrt(observed.sum())  # a read brings many k-mers at once, so small genomes are ragged
     return bool(misfit > MAX_MISFIT + noise) or mixture.dispersion > MAX_SPREAD**2 * peak
 
 
@@ -92,6 +93,8 @@ def _chosen_mixture(heights: Floats, marks: Landmarks, ploidy: int | str) -> tup
         return mixture, ploidy != 1, [IS_DIPLOID] if ploidy == 1 and half > main / 4 else []
     if ploidy != 1 and double > main * (DOUBLE_PEAK_IS_ODD if ploidy == 2 else DOUBLE_PEAK_SHOWS_DIPLOID):
         return fit_mixture(heights, first, marks.peak, 0.55), True, []
+    if double > main * DOUBLE_PEAK_SHOWS_DIPLOID:
+        return mixture, False, [IS_DIPLOID]
     return mixture, ploidy == 2, [DOUBLE_PEAK] if double > main * DOUBLE_PEAK_IS_ODD else []
 
 

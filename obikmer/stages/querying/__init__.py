@@ -12,5 +12,8 @@ query_formats.py   the answerers of `query`
 classify.py        the answerer of `classify`
 extract.py         the answerer of `extract`
 markers.py         the answerer of `markers`
+summaries.py       the answerer of `query --format summary`
+slots.py           the stages under `screen` and `qc`
+missing.py         the windows that `qc` finds to be missing
 matches.py         the answerer of `Index.query`
 """

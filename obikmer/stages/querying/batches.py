@@ -8,12 +8,12 @@ from typing import Any
 
 from msgspec import Struct
 
-from obikmer.formats.parsing import Detail, ParsedText, ReadLimits
+from obikmer.formats.parsing import Detail, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
 from obikmer.pipeline.stage import InterleavingStage, Progress
-from obikmer.stages.reader import InputRead
+from obikmer.stages.reader import input_read
 
 
 class OverlappingFragment(Struct, frozen=True):
@@ -22,6 +22,11 @@ class OverlappingFragment(Struct, frozen=True):
     before: bytes
     offset: int  # of `before` in the record
     fragment: Fragment
+
+    @property
+    def letters(self) -> bytes:
+        """As those of `Records`, for one record."""
+        return self.before + self.fragment.letters + b"\n"
 
 
 def batches(
@@ -64,10 +69,5 @@ class RecordReader(InterleavingStage):
             position = sum(file.stream.position for file in files)
             yield Progress(position - reported)
             reported = position
-        yield from (InputRead(file.name, 0, 0, warnings=file.warnings) for file in files)
+        yield from (input_read(file) for file in files)
         yield lane, None
-
-
-def as_parsed(sequences: Iterable[bytes]) -> Iterator[ParsedText]:
-    """Sequences as a parser would give them."""
-    return (ParsedText(letters + b"\n", 1, [b""]) for letters in sequences)

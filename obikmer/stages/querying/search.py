@@ -29,7 +29,7 @@ class Query(Stage):
         if isinstance(item, Records):
             return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs))
         fragment = item.fragment
-        hits = self.lookup.hits(item.before + fragment.letters + b"\n", answerer.needs)
+        hits = self.lookup.hits(item.letters, answerer.needs)
         echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
         hits = hits.without_positions() if answerer.needs is Needs.MATCHES else hits
         return (FragmentHits(hits, item.offset, echo if answerer.echoes else b"", fragment.title),)

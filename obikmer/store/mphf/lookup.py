@@ -32,6 +32,7 @@ from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.kernels.patterns.vectors import Vectors, blank_patterns, join_patterns
 from obikmer.store.lookup import Lookup
 from obikmer.store.mphf.layer import MphfLayer
+from obikmer.store.slot_counter import packed_ranges
 
 SCAN_WINDOWS = 1 << 16
 
@@ -97,6 +98,8 @@ class MphfLookup(Lookup[MphfLayer]):
         waiting: Ints | None = None
         for layer in layers:
             found, slots = layer.find(kmers)
+            if self.found_slots is not None:
+                self.found_slots.append(packed_ranges(slots + layer.first_slot, 1))
             hits.append((found if waiting is None else waiting.take(found), layer.stored_vectors.take(slots)))
             if layer is layers[-1] or len(found) == len(kmers):
                 break

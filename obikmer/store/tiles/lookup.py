@@ -25,6 +25,7 @@ from obikmer.kernels.tiles.cutting import minimizers_of, tiles_of_kmers, tiles_o
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.tile import Tiles, TileShape
 from obikmer.store.lookup import Lookup
+from obikmer.store.slot_counter import packed_ranges
 from obikmer.store.tiles.finding import FoundRanges, find_tiles
 from obikmer.store.tiles.layer import TileLayer
 
@@ -48,6 +49,7 @@ class _PatternPool:
     """The patterns that the layers give during one batch, numbered end to end. The first is empty."""
 
     tables: list[Patterns]
+    needs: Needs
     with_counts: bool
     count: int = 1
     firsts: dict[int, int] = field(default_factory=dict)  # by the id of a table
@@ -74,7 +76,7 @@ class TileLookup(Lookup[TileLayer]):
     def _new_patterns(self, needs: Needs) -> _PatternPool:
         with_counts = needs is Needs.COUNTS and self.snapshot.parameters.with_counts
         patterns = _PatternPool(
-            [blank_patterns(1, len(self.snapshot.genomes), with_counts=with_counts)], with_counts=with_counts
+            [blank_patterns(1, len(self.snapshot.genomes), with_counts=with_counts)], needs, with_counts=with_counts
         )
         if self._is_uniform(patterns):
             patterns.numbers(Vectors.uniform(1, PresencePatterns.of_members(np.arange(2), np.zeros(1, np.uint32), 1)))
@@ -101,6 +103,11 @@ class TileLookup(Lookup[TileLayer]):
     def _tile_hits(
         self, layers: list[TileLayer], borders: Ints, found: FoundRanges, patterns: _PatternPool
     ) -> Iterator[_TileHits]:
+        if self.found_slots is not None:
+            firsts = np.repeat([layer.first_slot for layer in layers], np.diff(np.searchsorted(found.queries, borders)))
+            self.found_slots.append(packed_ranges(firsts + found.slots, found.lengths))
+        if patterns.needs is Needs.TOTALS:
+            return
         if self._is_uniform(patterns):
             yield _TileHits(found.queries, found.firsts, found.lengths, np.ones_like(found.queries))
             return
@@ -123,7 +130,8 @@ class TileLookup(Lookup[TileLayer]):
             layers = [stack[depth] for stack in stacks if len(stack) > depth]
             asked = tiles if len(waiting) == len(tiles) else tiles.take(waiting)
             files = [layer.file for layer in layers]
-            for found in find_tiles(files, asked, own_borders, with_slots=not self._is_uniform(patterns)):
+            with_slots = self.found_slots is not None or not self._is_uniform(patterns)
+            for found in find_tiles(files, asked, own_borders, with_slots=with_slots):
                 found = found if asked is tiles else found.among(waiting)
                 found.strike_out(missing)
                 tile_hits += self._tile_hits(layers, np.append(borders[:-1][deep_enough], len(tiles)), found, patterns)

@@ -1,0 +1,47 @@
+import contextlib
+
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+
+USAGE = f"""
+Say how right and how complete an assembly is, by the k-mers of its reads. The figures are Merqury's.
+
+Usage:
+  obikmer qc [options] INDEX ASSEMBLY...
+
+INDEX holds the reads, indexed with --with-counts and without --min-count. All files together are the assembly.
+
+Options:
+  --label NAME              The read set; needed if the index has several.
+  --min-count N             A k-mer is solid if the reads have it this often; or auto, the valley (default).
+  --per-sequence FILE       Write the QV of each sequence, as TSV.
+  --errors FILE             Write the stretches whose k-mers the reads lack, as BED.
+  --plot FILE               Draw the reads' spectrum by copies in the assembly, as .png, .svg or .pdf.
+{OUTPUT}
+{RESOURCES}
+{MESSAGES}
+
+Examples:
+  obikmer qc reads.idx assembly.fa
+  obikmer qc --errors errors.bed --plot copies.png reads.idx haplotype_1.fa haplotype_2.fa
+"""
+
+
+def run(arguments: Arguments) -> None:
+    from obikmer.cli.console import plural, reading
+    from obikmer.formats.output import open_output
+    from obikmer.operations.qc import check_assembly, error_lines, quality_lines, sequence_lines
+
+    min_count = "auto" if arguments["--min-count"] in (None, "auto") else arguments.integer("--min-count")
+    wanted = [(arguments["--per-sequence"], sequence_lines), (arguments["--errors"], error_lines)]
+    with reading(arguments) as (job, snapshot, output):
+        # The files come first, as standard output may be closed early.
+        with contextlib.ExitStack() as stack:
+            files = [(stack.enter_context(open_output(path)), lines) for path, lines in wanted if path]
+            result = check_assembly(job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count)
+            for file, lines in files:
+                file.writelines(lines(result))
+            if arguments["--plot"]:
+                result.plot(arguments["--plot"])
+        output.writelines(quality_lines(result))
+    solid = f"{result.completeness:.2f}% of the k-mers with a count of {result.min_count} or more"
+    job.reporter.info(f"{plural(len(result.sequences), 'sequence')}: QV {result.qv:.1f}, with {solid}")

@@ -1,0 +1,96 @@
+"""The answers of `query --format summary`: how much of each record a genome has, and how deep."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.tables import cell, table_line
+from obikmer.formats.text_arrays import decimals, separated
+from obikmer.formats.titles import record_ids
+from obikmer.kernels.arrays.grouping import sum_equal_keys
+from obikmer.kernels.arrays.idioms import Array, Floats, Ints, offsets_of, sum_runs
+from obikmer.kernels.patterns.hits import Hits, Matches, Needs
+from obikmer.stages.querying.answers import Answer, GenomeAnswerer, matched_outcomes
+from obikmer.stages.querying.long_records import LongRecord
+
+
+@dataclass(frozen=True)
+class MatchSummary:
+    """What one genome has of one sequence.
+
+    Attributes:
+        kmer_total: the sequence's windows that could be in the index.
+        kmer_found, fraction: those that the genome has, and their share.
+        mean_count, median_count: of the genome's counts at those windows; 1 in a presence index.
+    """
+
+    id: str
+    genome: str
+    kmer_total: int
+    kmer_found: int
+    fraction: float
+    mean_count: float
+    median_count: float
+
+
+def means_and_medians(counts: Array, windows: Ints, totals: Ints) -> tuple[Floats, Floats]:
+    """Lists of `totals` counts lie end to end, each in ascending order. `counts[i]` stands `windows[i]` times.
+
+    >>> [found.tolist() for found in means_and_medians(np.array([1, 4, 7]), np.array([1, 1, 3]), np.array([2, 3]))]
+    [[2.5, 7.0], [2.5, 7.0]]
+    """
+    starts, borders = offsets_of(windows), offsets_of(totals)
+    lower, upper = (
+        np.searchsorted(starts, borders[:-1] + place, "right") - 1 for place in ((totals - 1) // 2, totals // 2)
+    )
+    sums = sum_runs(counts * windows, np.searchsorted(starts, borders))
+    return sums / totals, (counts.take(lower).astype(float) + counts.take(upper)) / 2
+
+
+class SummaryAnswerer(GenomeAnswerer):
+    """`as_objects` gives `MatchSummary` objects in place of text."""
+
+    def __init__(self, labels: list[str], kmer_size: int, *, with_counts: bool, as_objects: bool = False) -> None:
+        super().__init__(labels, kmer_size)
+        self.needs, self.as_objects = Needs.COUNTS if with_counts else Needs.MATCHES, as_objects
+        self.cells = [b"\t" + cell(label, "\t").encode() for label in labels]
+
+    def header(self) -> bytes:
+        return table_line(MatchSummary.__dataclass_fields__, "\t")
+
+    def _answer(self, titles: list[bytes], hits: Hits, matches: Matches, counts: Array, windows: Ints) -> Answer:
+        records, outcomes = matches.records(), matched_outcomes(hits.found())
+        totals, (means, medians) = hits.totals.take(records), means_and_medians(counts, windows, matches.counts)
+        fractions = matches.counts / totals
+        if self.as_objects:
+            ids = map(bytes.decode, picked(record_ids(titles), records))
+            labels = map(self.labels.__getitem__, matches.genome_numbers.tolist())
+            figures = (values.tolist() for values in (totals, matches.counts, fractions, means, medians))
+            return Answer(outcomes=outcomes, objects=list(map(MatchSummary, ids, labels, *figures)))
+        numbers = separated(np.column_stack([totals, matches.counts]), b"\t")
+        rows = row_texts(numbers, b"\t", decimals(fractions, 6), b"\t", decimals(means, 3), b"\t", decimals(medians, 1))
+        names = picked(id_cells(titles), records), picked(self.cells, matches.genome_numbers)
+        return Answer(lines_of(*names, rows, b"\n"), outcomes)
+
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+        matches = hits.matches()
+        if self.needs is Needs.MATCHES:
+            yield self._answer(titles, hits, matches, np.ones_like(matches.counts), matches.counts)
+            return
+        patterns = hits.vectors.counts().take(hits.vectors.ids)
+        records, windows = (np.repeat(values, patterns.members()) for values in (hits.records, hits.lengths))
+        order = np.lexsort((patterns.counts, records * len(self.labels) + patterns.columns))
+        yield self._answer(titles, hits, matches, patterns.counts.take(order), windows.take(order))
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        if self.needs is Needs.MATCHES:
+            yield from super().long_answers(title, record)
+            return
+        hits, rows = record.hits(), [np.zeros((0, 2), np.intp)]
+        matches = hits.matches()
+        for genome in matches.genome_numbers.tolist():
+            parts = (np.unique(values[values > 0], return_counts=True) for values in record.coverage(genome))
+            rows.append(np.column_stack(sum_equal_keys(*map(np.concatenate, zip(*parts, strict=True)))))
+        yield self._answer([title], hits, matches, *np.concatenate(rows).T)

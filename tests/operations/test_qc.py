@@ -1,0 +1,121 @@
+"""`qc`, against the oracle and against planted errors."""
+
+import math
+import random
+from collections import Counter
+from pathlib import Path
+
+import oracle
+import pytest
+from helpers import (
+    cli,
+    counted,
+    dna,
+    fasta,
+    fastq_text,
+    genomes,
+    layouts,
+    page_sizes,
+    reads_of,
+    scratch,
+    sequences,
+    table,
+    theta_options,
+    thetas,
+    tiny_buffers,
+    written,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+import obikmer
+
+
+def qv(missing, total, k):
+    return math.nan if not total else -10 * math.log10(1 - (1 - missing / total) ** (1 / k)) if missing else math.inf
+
+
+@given(genomes(1, 2), st.lists(sequences(seed=1), max_size=3), thetas, page_sizes, layouts, st.integers(1, 3))
+def test_the_figures_and_the_errors_equal_the_oracle(collection, more, theta, page, layout, least):
+    reads, assembly = counted(collection, 13, theta)["g0"], [dna(300, 1), *more]
+    copies, missing, totals = oracle.count(assembly, 13, theta), [], []
+    for sequence in assembly:
+        valid, values = oracle.coverage(sequence, {"reads": reads}, 13, 1, theta)
+        totals.append(sum(valid))
+        missing.append([int(usable and not value) for usable, value in zip(valid, values["reads"], strict=True)])
+    with scratch(), tiny_buffers(page):
+        for file in written(collection):
+            cli(
+                "index",
+                "-t1",
+                "-k13",
+                "-m5",
+                "-p2",
+                "--with-counts",
+                "--layout",
+                layout,
+                *theta_options(theta),
+                "-o",
+                "idx",
+                file,
+            )
+        options = ["-t1", "--label=g0", "--min-count", least, "--errors=e.bed", "--per-sequence=s.tsv"]
+        figures = dict(table(cli("qc", *options, "idx", fasta("a.fa", assembly)).out))
+        errors, by_sequence = table(Path("e.bed").read_text()), table(Path("s.tsv").read_text())[1:]
+        by_copies = obikmer.Index("idx", resources=obikmer.Resources(threads=1)).qc("a.fa", label="g0").by_copies
+    solid, absent = {kmer for kmer, count in reads.items() if count >= least}, sum(map(sum, missing))
+    expected = {
+        "kmer_total": sum(totals),
+        "kmer_missing": absent,
+        "qv": qv(absent, sum(totals), 13),
+        "error_rate": 10 ** (-qv(absent, sum(totals), 13) / 10),
+        "solid_kmers": len(solid),
+        "solid_found": len(solid & set(copies)),
+        "completeness": 100 * len(solid & set(copies)) / len(solid) if solid else math.nan,
+    }
+    assert {key: float(value) for key, value in figures.items()} == pytest.approx(expected, nan_ok=True)
+    stretches = [(number, oracle.stretches({"": own}, 13)) for number, own in enumerate(missing)]
+    assert errors == [[f"r{number}", str(start), str(end)] for number, own in stretches for start, end, _ in own]
+    for row, sequence, total, own in zip(by_sequence, assembly, totals, missing, strict=True):
+        own_figures = [len(sequence), total, sum(own), qv(sum(own), total, 13)]
+        assert list(map(float, row[1:5])) == pytest.approx(own_figures, nan_ok=True)
+    assert by_copies == [Counter(n for kmer, n in reads.items() if min(copies.get(kmer, 0), 5) == c) for c in range(6)]
+
+
+@pytest.fixture(scope="module")
+def genome(tmp_path_factory):
+    """A circular genome, the index of its reads, and the reads."""
+    sequence, folder = dna(20_000, 1), tmp_path_factory.mktemp("qc")
+    reads = reads_of(sequence + sequence[:150], 5000, 150, 0.002, 1)
+    obikmer.build(folder / "idx", obikmer.Sample("reads", sequences=reads), obikmer.Options(with_counts=True))
+    return sequence, folder / "idx", reads
+
+
+def test_planted_errors_are_counted_and_covered(genome):
+    (sequence, index, _), places = genome, sorted(random.Random(1).sample(range(100, 19_900), 20))
+    assembly = "".join("CGTA"["ACGT".index(base)] if n in places else base for n, base in enumerate(sequence))
+    result = obikmer.Index(index).qc(fasta("a.fa", assembly[:15_000] + "N" * 50 + assembly[15_000:]))
+    assert result.qv == pytest.approx(30, abs=1) and result.completeness == pytest.approx(97, abs=1)
+    shifted, errors = [place + 50 * (place >= 15_000) for place in places], result.sequences[0].errors.tolist()
+    assert all(any(start <= place < end for start, end in errors) for place in shifted) and len(errors) <= 20
+    outcome = cli("qc", "--plot", "copies.svg", index, fasta("right.fa", sequence))
+    assert "qv\tinf\n" in outcome.out and "warning" not in outcome.err and "QV inf" in Path("copies.svg").read_text()
+
+
+def test_doubtful_inputs_are_named(genome):
+    sequence, index, reads = genome
+    assembly = fasta("a.fa", sequence)
+    cli("index", "--with-counts", "--min-count", 3, "-o", "trimmed", fasta("reads.fa", reads))
+    assert "count under 3 were dropped" in cli("qc", "trimmed", assembly).err
+    cli("index", "-o", "presence", "reads.fa")
+    assert "--with-counts" in cli("qc", "presence", assembly, status=2).err
+    assert "kmer_missing\t0\n" in cli("qc", "--min-count", 1, "presence", assembly).out
+    cli("index", "--with-counts", "-o", "shallow", fasta("few.fa", reads[:1600]))
+    assert "coverage of few is only" in cli("qc", "shallow", assembly).err
+    cli("index", "--with-counts", "-o", "swapped", assembly)
+    Path("reads.fq").write_text(fastq_text(reads[:9]))
+    err = cli("qc", "swapped", "reads.fq").err
+    assert "no valley" in err and "has qualities" in err
+    assert "are they of this sample" in cli("qc", index, fasta("other.fa", dna(500, 2))).err
+    assert "short.fa: there is no k-mer" in cli("qc", index, fasta("short.fa", "ACGT"), status=1).err
+    assert "is an input" in cli("qc", "--errors", assembly, index, assembly, status=2).err
