@@ -46,9 +46,9 @@ def screen_accuracy(bench: Bench) -> None:
     job, typical = f"screen {len(mixtures)} mixtures: worst error of a depth", f"median {np.median(errors):.1f}%"
     bench.report(job, f"all {len(errors)} genomes, and no other", typical, max(errors), "%", 15)
     output(f"rm -rf rest.idx; obikmer rebuild -q --drop {' --drop '.join(LEFT_OUT)} -o rest.idx genomes.idx")
-    rest, distances = obikmer.Index("rest.idx"), index.distances("mash").matrix
+    rest, distances = obikmer.Index("rest.idx"), index.distances("containment").matrix
     kept = [index.labels.index(label) for label in rest.labels]
-    nearest = [rest.labels[distances[index.labels.index(label), kept].argmin()] for label in LEFT_OUT]
+    nearest = [rest.labels[distances[kept, index.labels.index(label)].argmin()] for label in LEFT_OUT]
     rows = rest.screen(_mixture(LEFT_OUT, 1)).genomes
     agree("the relatives of the strains left out", sorted(row.genome for row in rows), sorted(nearest))
 

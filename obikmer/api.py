@@ -32,10 +32,10 @@ from obikmer.operations.rewrite import merge as merge
 from obikmer.operations.rewrite import rebuild as rebuild
 from obikmer.operations.rewrite import reindex as reindex
 from obikmer.operations.samples import Sample as Sample
-from obikmer.operations.samples import read_samples as read_samples
 from obikmer.operations.screen import Screen as Screen
 from obikmer.operations.screen import ScreenedGenome as ScreenedGenome
 from obikmer.operations.selection import SetOptions as SetOptions
+from obikmer.operations.sheets import read_samples as read_samples
 from obikmer.pipeline.pipeline import Pipeline as Pipeline
 from obikmer.pipeline.stage import Batch as Batch
 from obikmer.pipeline.stage import FlatMap as FlatMap

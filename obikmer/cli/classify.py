@@ -14,6 +14,9 @@ Options:
   --by KEY                  Assign to this metadata value, read as a lineage with ; between ranks.
   --min-fraction F          Under this share of its k-mers, a read is unclassified (default: 0.2).
   --report FILE             Also write the number of reads of each assignment.
+  --bin-dir DIR             Also write each read, unchanged, to a file there that is named after its assignment.
+  --mate FILE               The mates of INPUT's reads; a pair is judged as one, and has one row.
+  --interleaved             In INPUT, each read is followed by its mate.
 {OUTPUT}
 {RESOURCES}
 {MESSAGES}
@@ -21,21 +24,23 @@ Options:
 Examples:
   obikmer classify genomes.idx reads.fq.gz
   obikmer classify --by lineage --report report.tsv -o reads.tsv genomes.idx reads.fq.gz
+  obikmer classify --bin-dir bins --mate R2.fq.gz -o pairs.tsv genomes.idx R1.fq.gz
 """
 
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading, second_output
     from obikmer.formats.tables import table_line
-    from obikmer.operations.query import answer_files, classifier
+    from obikmer.operations.reads import CLASSIFY_FRACTION, Reads, classify
     from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED
 
+    reads = Reads(arguments["INPUT"], arguments["--mate"], arguments["--interleaved"])
+    min_fraction = arguments.real("--min-fraction", CLASSIFY_FRACTION)
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
-        answerer = classifier(job, snapshot, arguments["--by"], arguments.real("--min-fraction", 0.2))
         report = stack.enter_context(second_output(job, arguments["--report"])) if arguments["--report"] else None
-        outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
+        outcomes = classify(job, snapshot, reads, output, arguments["--by"], min_fraction, arguments["--bin-dir"])
         if report:
             rows = [("assignment", "reads"), *sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))]
             report.write(b"".join(table_line([name, str(reads)], "\t") for name, reads in rows))
     unassigned = f"{outcomes[AMBIGUOUS]:,} ambiguous, {outcomes[UNCLASSIFIED]:,} unclassified"
-    job.reporter.info(f"{plural(outcomes.total(), 'record')}: {unassigned}")
+    job.reporter.info(f"{plural(outcomes.total(), reads.noun)}: {unassigned}")

@@ -25,6 +25,7 @@ OUTPUT_OPTIONS = (
     "--tree-output",
     "--histogram-output",
     "--plot",
+    "--bin-dir",
     "--per-sequence",
     "--errors",
 )

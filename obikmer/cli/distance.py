@@ -14,6 +14,7 @@ Options:
   --format FORMAT           tsv (default) or phylip.
   --tree METHOD             nj or upgma. Alone, it prints the Newick tree in place of the matrix.
   --tree-output FILE        Write the tree here, and print the matrix too.
+  --plain-labels            In Newick and PHYLIP, change the labels so that they need no quotes and stay distinct.
   --plot FILE               Draw a clustered heat map, as .png, .svg or .pdf.
 {OUTPUT}
 {RESOURCES}
@@ -28,14 +29,12 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.formats.matrices import phylip_lines, tsv_lines
     from obikmer.formats.output import open_output
-    from obikmer.operations.distance import distances, require_tree_method
+    from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
 
     metric, method, tree_path = arguments["--metric"] or "jaccard", arguments["--tree"], arguments["--tree-output"]
-    phylip = arguments.choice("--format", "tsv", "phylip") == "phylip"
-    if phylip and metric == "containment":
-        raise UsageError("containment is not symmetric, so it has no PHYLIP form; use --format tsv")
+    matrix_format, plain_labels = arguments["--format"] or "tsv", arguments["--plain-labels"]
+    require_matrix_format(matrix_format, metric)
     if method:
         require_tree_method(method, metric)
     elif tree_path:
@@ -48,8 +47,7 @@ def run(arguments: Arguments) -> None:
                 result.plot(arguments["--plot"], method or "upgma")
             if method:
                 with job.phase("tree", None):
-                    tree_output.write(f"{result.tree(method)}\n".encode())
+                    tree_output.write(f"{result.tree(method, plain_labels=plain_labels)}\n".encode())
         if tree_path or not method:
-            for line in (phylip_lines if phylip else tsv_lines)(result.labels, result.matrix):
-                output.write(line)
+            output.writelines(matrix_lines(result, matrix_format, job.reporter, plain_labels=plain_labels))
     job.reporter.info(f"{metric} distances between {plural(len(result.labels), 'genome')}")

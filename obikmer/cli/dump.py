@@ -1,7 +1,7 @@
 from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
 
 USAGE = f"""
-Print an index's canonical k-mers as CSV, with a count (or 1 or 0) for each genome. They are not sorted.
+Print an index's canonical k-mers, with a count (or 1 or 0) for each genome. They are not sorted.
 
 Usage:
   obikmer dump [options] [--ingroup SEL]... [--outgroup SEL]... INDEX
@@ -9,6 +9,7 @@ Usage:
 {SEL}
 
 Options:
+  --format FORMAT           csv, tsv, or kff, which holds one genome (default: csv, unless -o ends in .kff).
 {SETS}
 {OUTPUT}
 {RESOURCES}
@@ -16,14 +17,16 @@ Options:
 
 Examples:
   obikmer dump reads.idx -o counts.csv.gz
+  obikmer dump --ingroup s1 -o s1.kff samples.idx
   obikmer dump --ingroup resistant=yes --min-in 90% --outgroup resistant=no genomes.idx
 """
 
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.export import dump
+    from obikmer.operations.export import dump, dump_format
 
+    output_format = dump_format(arguments["--format"], arguments["--output"])
     with reading(arguments) as (job, snapshot, output):
-        count = dump(job, snapshot, arguments.sets(), output)
+        count = dump(job, snapshot, arguments.sets(), output, output_format)
     job.reporter.info(plural(count, "k-mer"))

@@ -13,33 +13,34 @@ Usage:
 
 Options:
   --min-fraction F          A read matches if this share of its k-mers does, and at least one (default: 0.5).
+  --min-kmers N             A read matches from N k-mers on; --min-fraction is then 0 unless given.
   --invert                  Write the reads that do not match.
   --ingroup SEL             Count matches in these genomes only.
   --mate FILE               The mates of INPUT's reads; a pair is judged and kept as one.
   --mate-output FILE        Where the mates go.
+  --interleaved             In INPUT, each read is followed by its mate; in the output too, without --mate-output.
 {OUTPUT}
 {RESOURCES}
 {MESSAGES}
 
 Examples:
   obikmer extract --ingroup genus=Vibrio genomes.idx reads.fq.gz > vibrio.fq
-  obikmer extract --invert host.idx R1.fq.gz --mate R2.fq.gz -o clean_R1.fq.gz --mate-output clean_R2.fq.gz
+  obikmer extract --invert --min-kmers 2 host.idx R1.fq.gz --mate R2.fq.gz -o clean1.fq.gz --mate-output clean2.fq.gz
 """
 
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading, second_output
-    from obikmer.operations.query import answer_files, extractor
+    from obikmer.operations.reads import Reads, extract
 
     mates, mate_output = arguments["--mate"], arguments["--mate-output"]
-    if bool(mates) != bool(mate_output):
+    if bool(mates) != bool(mate_output) and not arguments["--interleaved"]:
         raise UsageError("--mate and --mate-output go together")
     if mate_output == "-" and arguments["--output"] in (None, "-"):
         raise UsageError("the reads and their mates cannot both go to standard output")
+    reads = Reads(arguments["INPUT"], mates, arguments["--interleaved"])
+    limits = arguments.real("--min-fraction"), arguments.integer("--min-kmers")
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
-        answerer = extractor(
-            snapshot, arguments["--ingroup"], arguments.real("--min-fraction", 0.5), invert=arguments["--invert"]
-        )
-        mate = (mates, stack.enter_context(second_output(job, mate_output))) if mates else None
-        outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output, mate)
-    job.reporter.info(f"wrote {outcomes['kept']:,} of {plural(outcomes.total(), 'pair' if mates else 'record')}")
+        outputs = output, stack.enter_context(second_output(job, mate_output)) if mate_output else None
+        result = extract(job, snapshot, reads, outputs, arguments["--ingroup"], *limits, invert=arguments["--invert"])
+    job.reporter.info(f"wrote {result.written:,} of {plural(result.total, reads.noun)}")

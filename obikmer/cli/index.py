@@ -7,14 +7,16 @@ Create an index from sequence files, or add genomes to the index that is there.
 Usage:
   obikmer index [options] -o INDEX [INPUT...]
 
-An INPUT is a FASTA, FASTQ or GenBank file (plain, gzip, zstd, bzip2 or xz), a directory, a pipe,
-or - for standard input. If a build is interrupted, run the same command again to resume it.
+An INPUT is a FASTA, FASTQ, GenBank, EMBL, GFF3, SAM, BAM, CRAM or KFF file (plain, gzip, zstd, bzip2 or xz),
+a directory, a pipe, or - for standard input. If a build is interrupted, run the same command again to resume it.
 
 Options:
   -o, --output INDEX        The index directory.
   --label NAME              All inputs are one genome (default: named after the first input).
   --per-file                Each file is a genome, named after the file.
-  --samples FILE            A table with label and path columns, in place of INPUT.
+  --per-sample              Files that are named like mates, lanes or chunks of one sample are one genome.
+  --samples FILE            A table with label and path columns, or an nf-core sheet, in place of INPUT.
+  --from-counts             The inputs are text dumps of KMC, Jellyfish, meryl or `obikmer dump`, and give k.
   --keep-intermediate       Keep the super-kmer files.
 {RESOURCES}
 {CLUSTER}
@@ -39,6 +41,8 @@ Examples:
   obikmer index -o ecoli.idx ecoli.fa.gz
   obikmer index --per-file -o genomes.idx genomes/
   obikmer index --with-counts --min-count auto --label s1 -o reads.idx s1_R1.fq.gz s1_R2.fq.gz
+  obikmer index --per-sample --with-counts -o samples.idx run/
+  obikmer index --from-counts --with-counts -o counts.idx kmc_dump.txt
   zcat reads.fq.gz | obikmer index --with-counts --min-count 2 -o reads.idx -
 """
 
@@ -47,7 +51,7 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, cluster, describe_index, plural
     from obikmer.operations.building.steps import build
     from obikmer.operations.options import Options
-    from obikmer.operations.samples import read_samples
+    from obikmer.operations.sheets import read_samples
 
     if bool(arguments["--samples"]) == bool(arguments["INPUT"]):
         raise UsageError("give either INPUT files or --samples; see `obikmer index --help`")
@@ -71,6 +75,8 @@ def run(arguments: Arguments) -> None:
             options,
             label=arguments["--label"],
             per_file=arguments["--per-file"],
+            per_sample=arguments["--per-sample"],
+            from_counts=arguments["--from-counts"],
             keep_intermediate=arguments["--keep-intermediate"],
             resources=arguments.resources(),
             reporter=console,

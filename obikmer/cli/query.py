@@ -29,7 +29,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.query import answer_files, answers_to_typed, query_answerer, write_answers
+    from obikmer.operations.query import answers_to_files, answers_to_typed, query_answerer, write_answers
 
     if not (arguments["INPUT"] or arguments["--sequence"]):
         raise UsageError(
@@ -40,5 +40,5 @@ def run(arguments: Arguments) -> None:
         if typed := arguments["--sequence"]:
             outcomes = write_answers(answerer, answers_to_typed(job, snapshot, answerer, typed), output)
         else:
-            outcomes = answer_files(job, snapshot, answerer, arguments["INPUT"], output)
+            outcomes = write_answers(answerer, answers_to_files(job, snapshot, answerer, arguments["INPUT"]), output)
     job.reporter.info(f"{plural(outcomes.total(), 'record')}, {outcomes['matched']:,} with k-mers in the index")

@@ -11,6 +11,7 @@ Each row is a count and a number of k-mers, as GenomeScope reads them.
 Options:
   --label NAME              The genome; needed if the index has several.
   --max-count N             Higher counts gather in the last row (default: 10000).
+  --format FORMAT           tsv (default), or jellyfish, with spaces, which GenomeScope 1 needs.
 {SPECTRUM_MODEL}
 {OUTPUT}
 {MESSAGES}
@@ -32,6 +33,7 @@ def run(arguments: Arguments) -> None:
 
     max_count = arguments.integer("--max-count", MAX_ROWS)
     require_range("--max-count", max_count, 1, MAX_COUNT)
+    separator = b"\t" if arguments.choice("--format", "tsv", "jellyfish") == "tsv" else b" "
     check_outputs(arguments)
     index = Index(arguments["INDEX"])
     spectrum = index.spectrum(arguments["--label"])
@@ -42,7 +44,7 @@ def run(arguments: Arguments) -> None:
         title = f"{arguments['--label'] or index.labels[0]}, k = {index.parameters.stored_size}"
         saved(plot_spectrum(spectrum, model, title, linear=arguments["--linear"]), arguments["--plot"])
     with open_output(arguments["--output"]) as output:
-        for line in histogram_lines(spectrum, max_count):
+        for line in histogram_lines(spectrum, max_count, separator):
             output.write(line)
     shape = f"valley at {model.valley}, peak at {model.peak}" if model.valley else "no valley"
     console.info(f"{plural(spectrum.distinct, 'distinct k-mer')}; {shape}")

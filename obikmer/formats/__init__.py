@@ -1,20 +1,28 @@
-"""Other people's files, and the text that we write. A sequence file passes through the first seven in order.
+"""Other people's files, and the text that we write. A sequence file passes through the first eight in order.
 
-sources.py          finding and opening files, folders and pipes
+folders.py          which files some paths stand for
+sources.py          opening files and pipes
 compression.py      gzip, zstd, bzip2 and xz
 text.py             encodings and line ends
 sniffing.py         telling what kind of file it is
-parsing.py          what the three parsers share
+parsing.py          what the parsers share
 sequences.py        all of the above behind one class, `SequenceFile`
-records.py          whole records and pairs, for queries
+records.py          whole records, for queries
+pairs.py            a read and its mate as one record
 fasta.py            the FASTA parser
 fastq.py            the FASTQ parser
 genbank.py          the GenBank parser
+embl.py             the EMBL parser
+gff.py              the parser of GFF3's sequences
+alignments/         SAM, BAM and CRAM
+counts/             dumps of k-mer counts, and KFF
 titles.py           record titles and JSON headers
 tables.py           CSV and TSV, in and out
 histograms.py       the histograms of other counters
 paths.py            asking what is at a path
 output.py           output files, which appear whole or not at all
+bgzf.py             the kind of gzip that we write
+bins.py             a file for each assignment of `classify`
 text_arrays.py      numbers as text, without a loop
 lines.py            lines from columns of texts
 matrices.py         distance matrices and Newick trees

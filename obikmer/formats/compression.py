@@ -21,6 +21,7 @@ Warn = Callable[[str], None]
 MAGIC_BYTES = 16
 MAX_NESTING = 3
 BGZF = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
+BGZF_BYTES = 0xFF00  # in one member, as bgzip has it
 
 
 class _ZstdFrame:
@@ -89,6 +90,26 @@ def _after_gzip_header(data: bytes, blocks: Blocks) -> bytes | None:
     return data[end:] if len(data) >= end else None
 
 
+def _whole_bgzf_members(data: bytes, most_bytes: int) -> tuple[list[bytes], bytes]:
+    """The content of the leading BGZF members, and the rest of the data. Each is small, and says how long it is.
+
+    A member that is cut or corrupt is left in the rest, where the general path finds out what is wrong.
+    """
+    view, position, outputs, size = memoryview(data), 0, [], 0
+    while size < most_bytes and BGZF.match(data, position):
+        stop = position + int.from_bytes(data[position + 16 : position + 18], "little") + 1
+        member = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP)
+        try:
+            output = member.decompress(view[position:stop], 2 * BGZF_BYTES)
+        except CODEC_ERRORS:
+            break
+        if stop > len(data) or not member.eof or member.unused_data:
+            break
+        outputs.append(output)
+        position, size = stop, size + len(output)
+    return outputs, data[position:]
+
+
 def _members(blocks: Blocks, codec: str, name: str, block_size: int, warn: Warn) -> Blocks:
     magic, start_member = CODECS[codec]
     cut = InputError(f"{name}: the {codec} data ends too soon, so the file is cut short; copy or download it again")
@@ -105,6 +126,11 @@ def _members(blocks: Blocks, codec: str, name: str, block_size: int, warn: Warn)
         data = _topped_up(data, blocks, MAGIC_BYTES)
         if not magic.match(data):
             raise InputError(f"{name}: expected more {codec} data or the end of the file, found {data[:12]!r}")
+        outputs, data = _whole_bgzf_members(data, block_size)
+        if outputs:
+            unclosed_bgzf = bool(outputs[-1])
+            yield from filter(None, [b"".join(outputs)])
+            continue
         is_bgzf, unclosed_bgzf = bool(BGZF.match(data)), False
         if codec == "gzip" and (data := _after_gzip_header(data, blocks)) is None:
             raise cut

@@ -5,8 +5,7 @@ import io
 
 import numpy as np
 
-from obikmer.formats.parsing import WHITE_SPACE, Detail, Parser, shown
-from obikmer.kernels.arrays.idioms import Bytes, Ints
+from obikmer.formats.parsing import WHITE_SPACE, Detail, Parser, cut_out, shown
 
 LINE_FEED, CARRIAGE_RETURN, SPACE, AT, PLUS = b"\n\r @+"
 
@@ -15,15 +14,6 @@ class _Expecting(enum.Enum):
     TITLE = enum.auto()
     SEQUENCE = enum.auto()
     QUALITY = enum.auto()
-
-
-def _cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
-    """Ascending ranges, end to end. numpy copies each stretch of a mask in one go."""
-    borders = np.zeros(2 * len(starts) + 1, np.intp)
-    borders[1::2], borders[2::2] = starts, stops
-    inside = np.zeros(2 * len(starts), bool)
-    inside[1::2] = True
-    return data[: stops[-1]][np.repeat(inside, np.diff(borders))]
 
 
 class FastqParser(Parser):
@@ -66,14 +56,14 @@ class FastqParser(Parser):
         count = len(regular) if regular.all() else int(regular.argmin())
         if not count:
             return 0
-        letters = _cut_out(data, title[:count] + 1, sequence[:count] + 1)
+        letters = cut_out(data, title[:count] + 1, sequence[:count] + 1)
         returns = int(np.count_nonzero(has_return[:count]))
         if np.count_nonzero(letters <= SPACE) != count + returns:
             return 0
         self.letters.append(letters.tobytes().replace(b"\r", b"") if returns else letters.tobytes())
         self.parsed.records += count
         if self.detail >= Detail.TITLES:
-            self.parsed.titles += _cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
+            self.parsed.titles += cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
         if self.detail is Detail.TEXT:
             spans = zip((starts[:count] + start).tolist(), (quality[:count] + start + 1).tolist(), strict=True)
             self.parsed.texts += [block[first:stop] for first, stop in spans]

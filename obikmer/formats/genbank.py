@@ -1,35 +1,53 @@
-"""GenBank flat files. Only LOCUS, VERSION, DEFINITION, ORIGIN and the end of each record are looked at."""
+"""GenBank flat files. Only LOCUS, VERSION, DEFINITION, ORIGIN and the end of each record are looked at.
+
+Editors and web pages indent records, and let the lines of a note start at the margin. So a word there is taken for a
+keyword only if what surrounds it agrees.
+"""
 
 import re
 
 from obikmer.formats.parsing import WHITE_SPACE, Parser, count_lines, shown
 
-KEYWORD = re.compile(rb"\n(LOCUS\b|DEFINITION|VERSION|ORIGIN|CONTIG|WGS|TSA|TLS|//)([^\n]*)")
-SEQUENCE_END = re.compile(rb"\n(?=LOCUS\s|CONTIG\s|[ \t]*//|>)")
+KEYWORD = re.compile(rb"\n[ \t]{0,10}(LOCUS\b|DEFINITION|VERSION|FEATURES|ORIGIN|CONTIG|WGS|TSA|TLS|//)([^\n]*)")
+SEQUENCE_END = re.compile(rb"\n(?=[ \t]{0,10}(?:LOCUS\s|CONTIG\s|BASE COUNT|>)|[ \t]*//)")
 CONTINUATION = re.compile(rb"(?:\n {12}[^\n]*)*")
-DECLARED_LENGTH = re.compile(rb"(?<!\S)(\d+)\s+(bp|aa)\b")
+DECLARED_LENGTH = re.compile(rb"(\S*?)(\d{1,3}(?:,\d{3})+|\d+)\s*(bp|aa)(?![^\s.;])", re.IGNORECASE)
 STRAY_RECORD = re.compile(rb"\n([>@]|FEATURES|ORIGIN)")
-NOT_LETTERS = WHITE_SPACE + b"0123456789"
+NEXT_LINE = re.compile(rb"\S[^\n]{0,200}")
+SEQUENCE_LINE = re.compile(
+    rb"//\s*$|LOCUS\s|<|\d+(?:\s+[\w*.?~-]{10}\s|\s*$)|[\d\sACGTUNRYKMSWBDHV\xa0-]+$", re.IGNORECASE
+)
+ANNOTATION_MARK = re.compile(rb'["/=]|\d\.\.\d')
+HTML_TAG = re.compile(rb"<[^<>\n]*>|&nbsp;")
+NO_BREAK_SPACE = "\xa0".encode()
+NOT_LETTERS = WHITE_SPACE + b"0123456789\xa0"
+NO_VALUE = (b".", b"unknown", b"<unknown")
 
 
 class GenBankParser(Parser):
+    first_keyword, keywords, sequence_end = "LOCUS", KEYWORD, SEQUENCE_END
     _in_record = _in_sequence = _in_line = _in_definition = False
-    _id = b""
+    _origin: bytes | None = None  # the rest of an ORIGIN line, until the next line shows whether it is one
+    _id, _quotes = b"", 0
+    _titled = _refers_elsewhere = _in_features = False
 
     def parse(self, block: bytes) -> None:
+        block = block.replace(b"//LOCUS ", b"//\nLOCUS ")  # files that were joined without a line end
         # With a line feed ahead of it, every line start is found by a fast search for a literal.
-        self._block = (b" " if self._in_line else b"\n") + block
+        self._text_block, self._block = block, (b" " if self._in_line else b"\n") + block.replace(NO_BREAK_SPACE, b"  ")
         self._kept = position = 0
         if self._in_definition:
             self._extend_definition(0)
         while position < len(self._block):
+            self._settle_origin(position)
             position = self._parse_sequence(position) if self._in_sequence else self._parse_header(position)
         self._keep_up_to(len(block))
         self._in_line = not block.endswith(b"\n")
         self.line += count_lines(block)
 
     def close(self) -> None:
-        self._block, self._kept = b"", 0
+        self._text_block = self._block = b""
+        self._kept = 0
         self._finish_record(0, closed=False)
 
     def _lines_to(self, position: int) -> int:
@@ -37,36 +55,50 @@ class GenBankParser(Parser):
 
     def _keep_up_to(self, position: int) -> None:
         if self._in_record:
-            self.keep_text(self._block[self._kept + 1 : position + 1])
+            self.keep_text(self._text_block[self._kept : position])
         self._kept = position
 
     def _parse_header(self, position: int) -> int:
-        found = KEYWORD.search(self._block, position)
+        found = self.keywords.search(self._block, position)
         stop = found.end() if found else len(self._block)
         if not self._in_record and (stray := STRAY_RECORD.search(self._block, position, stop)):
             text = shown(self._block[stray.start() :].lstrip().partition(b"\n")[0])
-            raise self.error(f"expected a LOCUS line, found {text}", self._lines_to(stray.start()))
-        if not found:
-            return stop
-        keyword, rest = found[1], found[2]
+            raise self.error(f"expected a {self.first_keyword} line, found {text}", self._lines_to(stray.start()))
+        if self._in_record and self._in_features:
+            self._quotes += self._block.count(b'"', position, stop)
+        if found and (self._in_record or found[1].decode() == self.first_keyword):
+            self.take_keyword(found[1], found[2], found.start(), stop)
+        return stop
+
+    def take_keyword(self, keyword: bytes, rest: bytes, start: int, stop: int) -> None:
         if keyword == b"LOCUS":
-            self._finish_record(found.start(), closed=False)
-            self._open_record(rest)
-        elif not self._in_record:
-            pass
+            if not self._in_record or self._titled or DECLARED_LENGTH.search(rest):
+                self._finish_record(start, closed=False)
+                self._open_record(rest)
         elif keyword == b"//":
-            self._finish_record(stop, closed=True)
-        elif keyword == b"DEFINITION":
-            self._definition = rest.split()
-            self._extend_definition(stop)
-        elif keyword == b"VERSION":
-            self._id = next(iter(rest.split()), self._id)
+            if not rest.strip() and (self._titled or self._refers_elsewhere or not self._quotes % 2):
+                self._finish_record(stop, closed=True)
         elif keyword == b"ORIGIN":
+            self._origin = rest
+        elif keyword == b"FEATURES":
+            self._in_features = True
+        elif keyword not in (b"DEFINITION", b"VERSION"):
+            self._refers_elsewhere = True
+        elif self._in_features:
+            pass
+        elif keyword == b"DEFINITION":
+            self._definition += rest.split()
+            self._extend_definition(stop)
+        elif (version := next(iter(rest.split()), b".")) not in NO_VALUE:
+            self._id = version
+
+    def _settle_origin(self, position: int) -> None:
+        if self._origin is None or not (line := NEXT_LINE.search(self._block, position)):
+            return
+        if SEQUENCE_LINE.match(line[0]) or not (self._origin.strip() or ANNOTATION_MARK.search(line[0])):
             self._in_sequence = True
             self._give_title()
-        else:
-            self._refers_elsewhere = True
-        return stop
+        self._origin = None
 
     def _extend_definition(self, position: int) -> None:
         stop = lines.end() if (lines := CONTINUATION.match(self._block, position)) else position
@@ -74,22 +106,27 @@ class GenBankParser(Parser):
         self._in_definition = stop >= len(self._block) - 1
 
     def _open_record(self, locus: bytes) -> None:
-        self._in_record, self._titled, self._refers_elsewhere = True, False, False
-        self._id, self._definition, self._bases = next(iter(locus.split()), b""), [], 0
-        declared = DECLARED_LENGTH.search(locus)
-        self._declared = int(declared[1][:18]) if declared else 0
-        if declared and declared[2] == b"aa":
-            self.warnings["protein"] = f"{self.name} looks like protein: a LOCUS line counts amino acids"
+        self._in_record, self._titled, self._refers_elsewhere, self._in_features = True, False, False, False
+        self._definition: list[bytes] = []
+        self._id, self._bases, self._quotes = next(iter(locus.split()), b"").rstrip(b";"), 0, 0
+        declared = next(reversed(list(DECLARED_LENGTH.finditer(locus[:300]))), None)
+        self._declared = declared[2].replace(b",", b"")[-18:] if declared else b""
+        self._is_glued = bool(declared and declared[1])  # to a long name, whose last digits it may have taken
+        if declared and declared[3].lower() == b"aa":
+            self.warnings["protein"] = f"{self.name} looks like protein: a {self.first_keyword} line counts amino acids"
 
     def _give_title(self) -> None:
         if not self._titled:
-            self.begin_record(b" ".join([self._id, *self._definition]) + b"\n")
+            self.begin_record(b" ".join([self._id, *([] if self._definition == [b"."] else self._definition)]) + b"\n")
             self._titled = True
 
     def _parse_sequence(self, position: int) -> int:
-        found = SEQUENCE_END.search(self._block, position)
+        found = self.sequence_end.search(self._block, position)
         stop = found.start() if found else len(self._block)
-        self.letters.append(self._block[position:stop].translate(None, NOT_LETTERS))
+        text = self._block[position:stop]
+        self.letters.append(
+            (HTML_TAG.sub(b"", text) if b"<" in text or b"&" in text else text).translate(None, NOT_LETTERS)
+        )
         self._bases += len(self.letters[-1])
         if not found:
             return stop
@@ -102,19 +139,32 @@ class GenBankParser(Parser):
             self._finish_record(stop, closed=False)
         return stop
 
+    def _require_declared_length(self, position: int) -> None:
+        if not self._declared or int(self._declared) == self._bases:
+            return
+        if self._is_glued and self._declared.endswith(b"%d" % self._bases):
+            return
+        problem = (
+            f"expected the {int(self._declared)} bases that its {self.first_keyword} line gives, found {self._bases}"
+        )
+        if self._bases < int(self._declared) and not self._is_glued:
+            raise self.error(f"record {shown(self._id)} is cut short: {problem}", self._lines_to(position) - 1)
+        advice = "it was edited, or other text follows its sequence; all letters were read"
+        self.warnings.setdefault("length", f"{self.name}: record {shown(self._id)}: {problem}; {advice}")
+
     def _finish_record(self, position: int, *, closed: bool) -> None:
         self._keep_up_to(position)
         if not self._in_record:
             return
-        excused = not self._bases and (self._refers_elsewhere or (closed and not self._titled))
-        if self._bases < self._declared and not excused:
-            problem = f"expected the {self._declared} bases that its LOCUS line gives, found {self._bases}"
-            raise self.error(f"record {shown(self._id)} is cut short: {problem}", self._lines_to(position) - 1)
+        if self._bases or not (self._refers_elsewhere or (closed and not self._titled and self._origin is None)):
+            self._require_declared_length(position)
         if not self._bases:
-            cause = "only refers to other records (CONTIG, WGS, TSA or TLS)" if self._refers_elsewhere else "is empty"
+            cause = (
+                "only refers to other records (CONTIG, CO, WGS, TSA or TLS)" if self._refers_elsewhere else "is empty"
+            )
             advice = "download it as 'GenBank (full)' or FASTA"
             message = f"{self.name}: record {shown(self._id)} has no sequence: it {cause}; {advice}"
             self.warnings.setdefault("no sequence", message)
         self._give_title()
         self.end_record()
-        self._in_record = self._in_sequence = False
+        self._in_record, self._in_sequence, self._origin = False, False, None

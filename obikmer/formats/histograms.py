@@ -53,8 +53,8 @@ def read_histogram(path: PathLike, k: int) -> Spectrum:
     return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"), k)
 
 
-def histogram_lines(spectrum: Spectrum, max_count: int = MAX_ROWS) -> Iterator[bytes]:
+def histogram_lines(spectrum: Spectrum, max_count: int = MAX_ROWS, separator: bytes = b"\t") -> Iterator[bytes]:
     """Every row from 1 to the last that is not empty. Counts past `max_count` gather in its row."""
     gathered = sum(kmers for count, kmers in spectrum.kmers.items() if count >= max_count)
     for count in range(1, min(max_count, max(spectrum.kmers, default=0)) + 1):
-        yield b"%d\t%d\n" % (count, gathered if count == max_count else spectrum.kmers.get(count, 0))
+        yield b"%d%b%d\n" % (count, separator, gathered if count == max_count else spectrum.kmers.get(count, 0))

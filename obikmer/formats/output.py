@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.bgzf import BgzfWriter
 from obikmer.formats.paths import real_path, status_of
 from obikmer.formats.sources import OWN_DESCRIPTOR
 
@@ -73,10 +74,8 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def _compressing(file: IO[bytes], name: str) -> Any:
-    if name.lower().endswith(".gz"):
-        from isal import igzip
-
-        return igzip.IGzipFile("", "wb", fileobj=file, mtime=0)
+    if name.lower().endswith((".gz", ".bgz", ".bgzf")):
+        return BgzfWriter(file)
     if name.lower().endswith(".zst"):
         import zstandard
 
@@ -97,7 +96,7 @@ def _buffered(stream: Any) -> Any:
 
 @contextlib.contextmanager
 def open_output(path: PathLike | None) -> Iterator[IO[bytes]]:
-    """Standard output for None or `-`; else a file, compressed if its name ends in .gz, .zst, .bz2 or .xz."""
+    """Standard output for None or `-`; else a file, compressed if its name ends in .gz, .bgz, .zst, .bz2 or .xz."""
     if path is None or os.fspath(path) == "-":
         with naming("standard output"), _buffered(sys.stdout.buffer) as stream:
             yield stream

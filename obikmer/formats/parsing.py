@@ -1,4 +1,4 @@
-"""What the FASTA, FASTQ and GenBank parsers share. A parser is fed blocks of lines and holds no whole record."""
+"""What the parsers of sequence files share. A parser is fed blocks of lines and holds no whole record."""
 
 import abc
 import enum
@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import InputError
+from obikmer.kernels.arrays.idioms import Bytes, Ints
 
 WHITE_SPACE = b" \t\r\n\v\f"
 
@@ -45,6 +46,15 @@ class ParsedText(Struct):
 
 def count_lines(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # several times faster than bytes.count
+
+
+def cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
+    """Ascending ranges, end to end. numpy copies each stretch of a mask in one go."""
+    borders = np.zeros(2 * len(starts) + 1, np.intp)
+    borders[1::2], borders[2::2] = starts, stops
+    inside = np.zeros(2 * len(starts), bool)
+    inside[1::2] = True
+    return data[: stops[-1]][np.repeat(inside, np.diff(borders))]
 
 
 def shown(text: bytes) -> str:

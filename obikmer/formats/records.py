@@ -1,16 +1,11 @@
 """Records in batches, for the commands that answer record by record."""
 
-import re
 import sys
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
-from obikmer.errors import InputError
-from obikmer.formats.parsing import ParsedText, shown
-from obikmer.formats.titles import record_ids
-
-MATE_SUFFIX = re.compile(rb"[/._][12]$")
+from obikmer.formats.parsing import ParsedText
 
 
 class Records(Struct):
@@ -109,37 +104,3 @@ def _joined(batches: list[Records]) -> Records:
         joined.texts += batch.texts
         joined.mate_texts += batch.mate_texts
     return joined
-
-
-def _unfragmented(parsed_texts: Iterable[ParsedText]) -> Iterator[Records]:
-    return (batch for batch in whole_records(parsed_texts) if isinstance(batch, Records))
-
-
-def _one_by_one(parsed_texts: Iterable[ParsedText]) -> Iterator[tuple[bytes, bytes, bytes]]:
-    for batch in _unfragmented(parsed_texts):
-        yield from zip(batch.titles, batch.sequences(), batch.texts, strict=True)
-
-
-def paired(reads: Iterable[ParsedText], mates: Iterable[ParsedText], names: tuple[str, str]) -> Iterator[Records]:
-    """Each pair as one record, with a break between its two sequences."""
-    remaining, number = _one_by_one(mates), 0
-    out_of_step = f"{names[0]} and {names[1]} are out of step"
-    for batch in _unfragmented(reads):
-        letters = []
-        for title, sequence in zip(batch.titles, batch.sequences(), strict=True):
-            number += 1
-            if not (mate := next(remaining, None)):
-                raise InputError(f"{out_of_step}: record {number} has no mate, as {names[1]} ends first")
-            ours, theirs = record_ids([title, mate[0]])
-            if ours != theirs and not _are_mates(ours, theirs):
-                raise InputError(f"{out_of_step} at record {number}: {shown(ours)} against {shown(theirs)}")
-            letters.append(b"%bN%b\n" % (sequence, mate[1]))
-            batch.mate_texts.append(mate[2])
-        batch.letters = b"".join(letters)
-        yield batch
-    if next(remaining, None):
-        raise InputError(f"{out_of_step}: record {number + 1} has no mate, as {names[0]} ends first")
-
-
-def _are_mates(ours: bytes, theirs: bytes) -> bool:
-    return ours[:-1] == theirs[:-1] and bool(MATE_SUFFIX.search(ours) and MATE_SUFFIX.search(theirs))

@@ -1,26 +1,35 @@
 """The one way in for sequence files: decompress, decode, recognise and parse."""
 
-import os
-import stat
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from obikmer.aliases import PathLike
-from obikmer.errors import InputError, UsageError
-from obikmer.formats.compression import Warn, decompressed, peek
+from isal import isal_zlib
+
+from obikmer.formats.alignments import bam, cram
+from obikmer.formats.alignments.sam import SamParser
+from obikmer.formats.compression import decompressed, peek
 from obikmer.formats.parsing import Detail, ParsedText, ReadLimits
-from obikmer.formats.sniffing import NotSequenceError, Opening, find_first_record, refuse_foreign
-from obikmer.formats.sources import Descriptors, InputFile, RawStream, describe, files_under, input_mode, read_ahead
+from obikmer.formats.sniffing import (
+    Opening,
+    find_first_record,
+    foreign_kind,
+    is_jellyfish_dump,
+    parser_by_first_line,
+    refusal,
+)
+from obikmer.formats.sources import Descriptors, InputFile, RawStream, read_ahead
 from obikmer.formats.text import as_utf8, whole_lines
 
 SNIFFED_BYTES = 264  # enough for a tar header
 PROTEIN_SAMPLE = 1 << 16
 PROTEIN_LETTERS = b"EFILPQefilpq"  # no nucleotide code uses them; they are a third of a typical protein
-SKIPPED_SHOWN = 5
 
 
 class SequenceFile:
-    """Iterates once over the parsed texts of an input. An empty one means that the input has stalled."""
+    """Iterates once over the parsed texts of an input. An empty one means that the input has stalled.
+
+    Attributes:
+        checksum: of the letters so far, which shows the same content in another name or format.
+    """
 
     def __init__(
         self,
@@ -31,7 +40,7 @@ class SequenceFile:
     ) -> None:
         self.name, self.detail, self.limits = file.name, detail, limits or ReadLimits()
         self.stream = RawStream(file, descriptors)
-        self.records = self.bases = 0
+        self.records = self.bases = self.checksum = 0
         self.warnings: list[str] = []
         self.has_qualities = False
         self._sample = b""
@@ -41,9 +50,21 @@ class SequenceFile:
 
     def open(self) -> Opening:
         blocks = decompressed(self._raw_blocks, self.name, self.limits.block_bytes, self.warnings.append)
+        head, blocks = peek(blocks, 8)
+        if head.startswith(bam.MAGIC):
+            return Opening(bam.BamParser, 1, blocks)
+        if cram.MAGIC.match(head):
+            return Opening(SamParser, 1, cram.sam_blocks(self.stream.file))
         head, blocks = peek(as_utf8(blocks, self.name), SNIFFED_BYTES if self.stream.file.size else 16)
-        refuse_foreign(head.removeprefix(b"\xef\xbb\xbf"), self.name)
-        return find_first_record(whole_lines(blocks, self.limits.line_bytes), self.name)
+        head, blocks = head.removeprefix(b"\xef\xbb\xbf"), whole_lines(blocks, self.limits.line_bytes)
+        if parser := parser_by_first_line(head):
+            return Opening(parser, 1, blocks)
+        if kind := foreign_kind(head):
+            raise refusal(self.name, kind)
+        if is_jellyfish_dump(head):
+            problem = "looks like a Jellyfish dump, whose titles are counts; as FASTA, each of its k-mers counts once"
+            self.warnings.append(f"{self.name} {problem}; `obikmer index --from-counts` reads the counts")
+        return find_first_record(blocks, self.name)
 
     def __iter__(self) -> Iterator[ParsedText]:
         opening = self.open()
@@ -70,39 +91,6 @@ class SequenceFile:
     def _counted(self, parsed: ParsedText) -> ParsedText:
         self.records += parsed.records
         self.bases += len(parsed.letters) - parsed.records
+        self.checksum = isal_zlib.crc32(parsed.letters, self.checksum)
         self._sample += parsed.letters[: PROTEIN_SAMPLE - len(self._sample)]
         return parsed
-
-
-def _holds_sequence(path: str) -> bool:
-    if not stat.S_ISREG(input_mode(path)):
-        return False
-    try:
-        opening = SequenceFile(describe(path), limits=ReadLimits(block_bytes=1 << 12)).open()
-    except NotSequenceError:
-        return False
-    return opening.parser is not None and not opening.free_text
-
-
-def find_inputs(paths: Iterable[PathLike], warn: Warn) -> list[InputFile]:
-    """The files behind some paths. A directory gives its sequence files, and a warning names the others."""
-    files = []
-    for path in (os.fspath(path) for path in paths):
-        if path == "-" or not stat.S_ISDIR(input_mode(path)):
-            files.append(describe(path))
-            continue
-        verdicts = {found: _holds_sequence(found) for found in files_under(path)}
-        if skipped := [found for found, holds in verdicts.items() if not holds]:
-            more = f" and {len(skipped) - SKIPPED_SHOWN} more" if len(skipped) > SKIPPED_SHOWN else ""
-            warn(f"skipped as empty or not sequence: {', '.join(skipped[:SKIPPED_SHOWN])}{more}")
-        if len(skipped) == len(verdicts):
-            raise InputError(f"{path}: this directory holds no FASTA, FASTQ or GenBank file")
-        files += [describe(found) for found, holds in verdicts.items() if holds]
-    descriptors = [file.descriptor for file in files if file.descriptor is not None]
-    if len(set(descriptors)) < len(descriptors):
-        raise UsageError("standard input, or a pipe, can be read only once")
-    if repeated := [
-        path for path, times in Counter(os.path.realpath(f.path) for f in files if f.size).items() if times > 1
-    ]:
-        warn(f"{repeated[0]} is among the inputs more than once, and is read each time")
-    return files

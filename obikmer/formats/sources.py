@@ -1,4 +1,4 @@
-"""Finding and opening inputs: files, directories, pipes and standard input."""
+"""Opening inputs: files, directories, pipes and standard input."""
 
 import contextlib
 import errno

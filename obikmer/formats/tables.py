@@ -124,6 +124,11 @@ def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> lis
     return rows
 
 
+def row_cells(line: str, delimiter: str, name: str) -> list[str]:
+    """The cells of one line that is not blank."""
+    return _rows(line, delimiter, name)[0][1]
+
+
 def _header_rank(rows: list[tuple[int, list[str]]], keys: Sequence[str]) -> tuple[bool, int, int]:
     """(it names a key column, its width, minus its index) for the likeliest header among some rows."""
     widths = [1 + sum(map(bool, cells[1:])) for _, cells in rows]  # the first column may have no name

@@ -1,13 +1,16 @@
 """Record titles, and the OBITools4 header: the id, one space, one JSON object."""
 
+import ast
 import json
 import re
 
 import msgspec
 
 ESCAPE = re.compile(rb"\\.")
-NEEDS_CARE = re.compile(rb'[\x00-\x09\x0b-\x1f"\\{\x7f-\xff]')
+NEEDS_CARE = re.compile(rb'[\x00-\x09\x0b-\x1f"\\{;\x7f-\xff]')
 OUR_KEYS = ("kmer_total", "kmer_found", "kmer_matches")
+OLD_MEMBER = re.compile(r"""([A-Za-z_][\w.:-]*) ?= ?(\{[^{}]*\}|'[^']*'|"[^"]*"|[^;]*);\s*""")
+MAX_LITERAL_LETTERS = 1 << 20
 _OBJECT = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
@@ -49,9 +52,34 @@ def _leading_object(text: str) -> tuple[dict[str, msgspec.Raw], str]:
         return {}, text
 
 
+def _old_value(text: str) -> bytes:
+    """OBITools 1 wrote Python's literals, and strings without their quotes. A number such as 007 stays text."""
+    try:
+        if len(text) < MAX_LITERAL_LETTERS and re.match(r"""[-\d{\['"]|(True|False|None)$""", text):
+            value = ast.literal_eval(text)
+            if not isinstance(value, int | float) or repr(value) == text:
+                return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode()
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        pass
+    return json_text(text)
+
+
+def _leading_old_members(text: str) -> tuple[dict[str, msgspec.Raw], str]:
+    """The `key=value;` pairs that a text starts with, and the rest of the text.
+
+    >>> members, rest = _leading_old_members("count=5; merged={'a': 1}; site=Oslo; a title")
+    >>> [bytes(value) for value in members.values()], rest
+    ([b'5', b'{"a":1}', b'"Oslo"'], 'a title')
+    """
+    members, position = {}, 0
+    while member := OLD_MEMBER.match(text, position):
+        members[member[1]], position = msgspec.Raw(_old_value(member[2].strip())), member.end()
+    return members, text[position:]
+
+
 def _kept_members(description: bytes, *, with_coverage: bool) -> bytes:
     text = decode_title(description)
-    raw, text = _leading_object(text) if text.startswith("{") else ({}, text)
+    raw, text = _leading_object(text) if text.startswith("{") else _leading_old_members(text)
     members = {key: _without_escaped_quotes(bytes(value)) for key, value in raw.items()}
     if with_coverage or ("kmer_matches" in members and members.get("coverage", b"").startswith(b"{")):
         members.pop("coverage", None)

@@ -3,12 +3,15 @@
 job.py          the resources and messages of one operation; read this first
 options.py      from the options of `index` to the parameters of an index
 samples.py      which inputs make which genomes
+sample_names.py  which files are one sample, by their names
+sheets.py       sample sheets
 selection.py    choosing genomes and k-mers
 building/       `index`, and `IndexWriter`
 rewrite.py      `merge`, `rebuild` and `reindex`
 advice.py       warnings about an index that has just been written
 annotate.py     `annotate` and `utils`
-query.py        `query`, `classify` and `extract`
+query.py        `query`
+reads.py        `classify` and `extract`
 export.py       `dump`, `unitig` and `superkmer`
 graph.py        `graph`
 markers.py      `markers`

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
-from obikmer.formats.sequences import find_inputs
+from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.kernels.patterns.vectors import blank_patterns
 from obikmer.kernels.screening.abundances import Abundances

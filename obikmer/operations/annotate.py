@@ -9,7 +9,8 @@ from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.tables import column_key, read_table, table_line
 from obikmer.operations.job import Reporter
-from obikmer.operations.samples import metadata_by_label, nearest
+from obikmer.operations.samples import nearest
+from obikmer.operations.sheets import metadata_by_label
 from obikmer.store.snapshot import Genome, require_label
 from obikmer.store.transaction import Transaction
 

@@ -1,5 +1,6 @@
 """`distance`: exact distances between all genomes, and their trees."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,14 +8,23 @@ import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.matrices import newick
+from obikmer.formats.matrices import (
+    PHYLIP_LETTERS,
+    newick,
+    phylip_lines,
+    phylip_names,
+    plain_names,
+    quoted_names,
+    tsv_lines,
+)
+from obikmer.formats.output import chosen_format, open_output
 from obikmer.formats.plots.distances import plot_distances
 from obikmer.formats.plots.figures import saved
 from obikmer.kernels.arrays.idioms import Floats
 from obikmer.kernels.comparing.distances import METRICS, turn_into_distances
 from obikmer.kernels.comparing.overlaps import LesserCounts, SharedKmers
 from obikmer.kernels.comparing.trees import METHODS, Tree, neighbour_joining, upgma
-from obikmer.operations.job import WORKER_BYTES, Job
+from obikmer.operations.job import WORKER_BYTES, Job, Reporter
 from obikmer.pipeline.cluster import sum_on_cluster
 from obikmer.stages.distance import Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Snapshot
@@ -38,15 +48,37 @@ class Distances:
     def _tree(self, method: str) -> Tree:
         return (neighbour_joining if method == "nj" else upgma)((self.matrix + self.matrix.T) / 2)
 
-    def tree(self, method: str = "nj") -> str:
-        """The "nj" (neighbour-joining) or "upgma" tree, in Newick."""
+    def tree(self, method: str = "nj", *, plain_labels: bool = False) -> str:
+        """The "nj" (neighbour-joining) or "upgma" tree, in Newick. `plain_labels` changes them to need no quotes."""
         require_tree_method(method, self.metric)
-        return newick(self._tree(method), self.labels)
+        return newick(self._tree(method), (plain_names if plain_labels else quoted_names)(self.labels))
+
+    def write(self, path: PathLike, format: str = "tsv", *, plain_labels: bool = False) -> None:
+        """Write the matrix as "tsv" or "phylip"."""
+        with open_output(path) as output:
+            output.writelines(matrix_lines(self, format, Reporter(), plain_labels=plain_labels))
 
     def plot(self, path: PathLike | None = None, method: str = "upgma") -> Any:
         """The Figure of a heat map with its tree. Containment is clustered by its mean of both ways."""
         require_tree_method(method, "")
         return saved(plot_distances(self.labels, self.matrix, self._tree(method), f"{self.metric} distance"), path)
+
+
+def require_matrix_format(name: str, metric: str) -> None:
+    if chosen_format(name, None, ("tsv", "phylip")) == "phylip" and metric == "containment":
+        raise UsageError("containment is not symmetric, so it has no PHYLIP form; use --format tsv")
+
+
+def matrix_lines(result: Distances, name: str, reporter: Reporter, *, plain_labels: bool) -> Iterator[bytes]:
+    require_matrix_format(name, result.metric)
+    if name == "tsv":
+        return tsv_lines(result.labels, result.matrix)
+    names = (plain_names if plain_labels else phylip_names)(result.labels)
+    if changed := [f"{label!r} as {own}" for label, own in zip(result.labels, names, strict=True) if own != label]:
+        reporter.info(f"PHYLIP has {len(changed):,} label(s) changed, such as {changed[-1]}")
+    if max(len(own.encode()) for own in names) > PHYLIP_LETTERS:
+        reporter.info("some names have over 10 letters, which most programs read, but PHYLIP's own do not")
+    return phylip_lines(names, result.matrix)
 
 
 def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:

@@ -1,6 +1,6 @@
 """`estimate`: the spectrum of some inputs, before any index is built."""
 
-from obikmer.formats.sequences import find_inputs
+from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
 from obikmer.kernels.spectra.sketch import Sketch

@@ -1,16 +1,23 @@
 """`dump`, `unitig` and `superkmer`: text, in an order that no number of workers changes."""
 
+import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 import msgspec
+import numpy as np
 
-from obikmer.formats.sequences import find_inputs
+from obikmer.aliases import PathLike
+from obikmer.errors import UsageError
+from obikmer.formats.counts.kff_writing import write_kff
+from obikmer.formats.folders import find_inputs
+from obikmer.formats.output import chosen_format
 from obikmer.formats.sources import total_size
 from obikmer.formats.superkmer_file import SuperKmerWriter
 from obikmer.formats.tables import table_line
 from obikmer.formats.text_arrays import TextBlock
+from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import max_planned_bits
 from obikmer.operations.job import Job
 from obikmer.operations.options import Options, parameters_for
@@ -18,7 +25,7 @@ from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
-from obikmer.stages.export import Dump, SpellUnitigs
+from obikmer.stages.export import Dump, DumpKff, SpellUnitigs
 from obikmer.stages.reader import Source
 from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WriteSuperKmers, maximal_reader, maximal_scatter
@@ -26,6 +33,8 @@ from obikmer.store.layouts import layer_type
 from obikmer.store.memory import partition_bytes, reading_bytes
 from obikmer.store.scatter_files import BIN_BITS, ScatterFile
 from obikmer.store.snapshot import Snapshot
+
+DUMP_FORMATS = ("csv", "tsv", "kff")
 
 
 def _written(texts: Iterable[TextBlock], output: IO[bytes]) -> int:
@@ -36,18 +45,38 @@ def _written(texts: Iterable[TextBlock], output: IO[bytes]) -> int:
     return count
 
 
-def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int, output: IO[bytes]) -> int:
+def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int) -> Iterator[TextBlock]:
     partitions = snapshot.filled_partitions()
     workers = job.workers(job.require(needed), len(partitions))
     with job.phase("write", len(partitions)) as phase:
-        return _written(job.run(partitions, [stage], workers, phase.notice, ordered=True), output)
+        yield from job.run(partitions, [stage], workers, phase.notice, ordered=True)
 
 
-def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
+def dump_format(asked: str | None, path: PathLike | None) -> str:
+    """By default CSV, unless the file is named like KFF."""
+    is_kff = asked is None and path is not None and os.fspath(path).lower().endswith(".kff")
+    return "kff" if is_kff else chosen_format(asked or "csv", None, DUMP_FORMATS)
+
+
+def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: IO[bytes]) -> int:
+    ingroup = np.flatnonzero(quorum.ingroup).tolist() if quorum else range(len(snapshot.genomes))
+    if len(ingroup) != 1:
+        raise UsageError(f"KFF holds one genome, and there are {len(ingroup)}; choose one with --ingroup")
+    greatest = max(snapshot.spectrum(ingroup[0]).kmers, default=1) if snapshot.parameters.with_counts else 1
+    stage = DumpKff(snapshot, quorum, ingroup[0], -(-greatest.bit_length() // 8))
+    sections = _export(
+        job, snapshot, stage, max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
+    )
+    return write_kff(output, sections, stage.k, stage.count_bytes)
+
+
+def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes], output_format: str) -> int:
     """Returns the number of k-mers."""
-    stage = Dump(snapshot, quorum_for(snapshot.genomes, sets))
-    output.write(table_line(["kmer", *snapshot.labels], ","))
-    return _export(job, snapshot, stage, reading_bytes(snapshot), output)
+    quorum, delimiter = quorum_for(snapshot.genomes, sets), "," if output_format == "csv" else "\t"
+    if output_format == "kff":
+        return _dump_kff(job, snapshot, quorum, output)
+    output.write(table_line(["kmer", *snapshot.labels], delimiter))
+    return _written(_export(job, snapshot, Dump(snapshot, quorum, delimiter.encode()), reading_bytes(snapshot)), output)
 
 
 def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
@@ -55,7 +84,7 @@ def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output:
     quorum = quorum_for(snapshot.genomes, sets)
     made_anew = quorum or not layer_type(snapshot.parameters).stores_unitigs
     needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if made_anew else 0
-    return _export(job, snapshot, SpellUnitigs(snapshot, quorum), needed, output)
+    return _written(_export(job, snapshot, SpellUnitigs(snapshot, quorum), needed), output)
 
 
 def write_superkmers(

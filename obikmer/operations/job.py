@@ -12,6 +12,7 @@ from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError, UsageError
+from obikmer.formats.folders import given_twice
 from obikmer.formats.paths import make_folder
 from obikmer.kernels.parameters import require_range
 from obikmer.pipeline.cluster import run_on_cluster, task_memory
@@ -26,6 +27,7 @@ PARENT_BYTES = 90 * MB  # the interpreter, numpy and the shared pages
 WORKER_BYTES = 130 * MB
 DEFAULT_SHARE = 0.8
 DESCRIPTORS_PER_WORKER = 12  # two processes, each with a connection, sentinels and parcel files
+REPEATS_SHOWN = 3
 SIZE = re.compile(r"(\d+\.?\d*|\.\d+) ?([KMGT]?)(?:i?B)?", re.IGNORECASE)
 
 
@@ -75,6 +77,8 @@ class Phase:
 
     def __init__(self, job: "Job", name: str, total: int | None, unit: str) -> None:
         self._job, self._name, self._total, self._unit, self._done = job, name, total, unit, 0
+        self._contents: dict[tuple[int, int, int], str] = {}
+        self._repeats = 0
         self.advance(0)
 
     def advance(self, amount: int = 1) -> None:
@@ -87,6 +91,19 @@ class Phase:
         elif isinstance(notice, InputRead):
             for warning in notice.warnings:
                 self._job.warn(warning)
+            self._warn_of_repeat(notice)
+
+    def _warn_of_repeat(self, read: InputRead) -> None:
+        content = read.checksum, read.records, read.bases
+        if content not in self._contents or not read.bases:
+            self._contents[content] = read.name
+            return
+        self._repeats += 1
+        if self._repeats <= REPEATS_SHOWN:
+            names = sorted({read.name, self._contents[content]})
+            self._job.warn(given_twice(*names) if len(names) == 1 else f"{' and '.join(names)} hold the same sequences")
+        elif self._repeats == REPEATS_SHOWN + 1:
+            self._job.warn("more inputs hold the same sequences as others")
 
 
 class Job(contextlib.ExitStack):
@@ -113,8 +130,9 @@ class Job(contextlib.ExitStack):
             raise ResourceError(f"--max-memory {resources.max_memory} is too little to start; 400M is always enough")
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        self.reporter.warning(message)
+        if message not in self.warnings[-REPEATS_SHOWN:]:
+            self.warnings.append(message)
+            self.reporter.warning(message)
 
     def workers(self, each_needs: int = 0, tasks: int | None = None, *, set_aside: int = 0) -> int:
         """As many as the threads, the memory and the limit on open files allow, and at least one."""

@@ -1,4 +1,4 @@
-"""`query`, `classify` and `extract` on files."""
+"""`query`, and what `classify`, `extract` and `markers` share with it: from inputs to answers."""
 
 import re
 from collections import Counter
@@ -7,18 +7,16 @@ from typing import IO, Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.folders import find_inputs
 from obikmer.formats.parsing import ParsedText
+from obikmer.formats.paths import real_path
 from obikmer.formats.records import whole_records
-from obikmer.formats.sequences import find_inputs
 from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
-from obikmer.operations.samples import Inputs, as_paths, nearest
-from obikmer.operations.selection import Selectors, meta_value, select
+from obikmer.operations.samples import Inputs, as_paths
 from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.querying.answers import Answer, Answerer
-from obikmer.stages.querying.batches import RecordReader, batches
-from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Classifier
-from obikmer.stages.querying.extract import Extractor
+from obikmer.stages.querying.batches import Mates, RecordReader, batches
 from obikmer.stages.querying.query_formats import BedAnswerer, FastaAnswerer, TsvAnswerer
 from obikmer.stages.querying.search import Query, answers_in_order
 from obikmer.stages.querying.summaries import SummaryAnswerer
@@ -58,32 +56,6 @@ def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> A
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
 
 
-def _require_fraction(fraction: float) -> None:
-    if not 0 <= fraction <= 1:
-        raise UsageError(f"--min-fraction must be from 0 to 1, not {fraction}")
-
-
-def classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: float) -> Answerer:
-    _require_fraction(min_fraction)
-    lineages = None
-    if key is not None:
-        values = [meta_value(genome, key) for genome in snapshot.genomes]
-        if not any(values):
-            keys = [name for genome in snapshot.genomes for name in genome.meta]
-            raise UsageError(f"no genome has the metadata {key!r}{nearest(key, keys)}; add it with `obikmer annotate`")
-        if lacking := [label for label, value in zip(snapshot.labels, values, strict=True) if not value]:
-            job.warn(f"{len(lacking)} genome(s) have no {key!r}, such as {lacking[0]}; their labels stand in for it")
-        lineages = [value or label for label, value in zip(snapshot.labels, values, strict=True)]
-    for name in sorted({AMBIGUOUS, UNCLASSIFIED} & set(lineages or snapshot.labels)):
-        job.warn(f"a genome is called {name!r}, so its reads cannot be told from those that are {name}")
-    return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
-
-
-def extractor(snapshot: Snapshot, ingroup: Selectors, min_fraction: float, *, invert: bool) -> Answerer:
-    _require_fraction(min_fraction)
-    return Extractor(select(snapshot.genomes, ingroup) if ingroup else None, min_fraction, invert=invert)
-
-
 def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputFile, ...]]:
     files = find_inputs(as_paths(inputs), job.warn)
     if mate is None:
@@ -91,25 +63,38 @@ def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputF
     mates = describe(mate)
     if len(files) > 1 or (mates.descriptor is not None and mates.descriptor == files[0].descriptor):
         raise UsageError("--mate pairs one file with another one")
+    if mates.size and real_path(mates.path) == real_path(files[0].path):
+        job.warn(f"{mates.name} is given as its own mate, so each read is paired with itself")
     return [(files[0], mates)]
 
 
-def _answers(job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]]) -> Iterator[Answer]:
+def _answers(
+    job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]], mates: Mates
+) -> Iterator[Answer]:
     files, workers = [file for item in items for file in item], job.workers()
     share = job.share(workers)
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
-    most_letters = batch_letters(snapshot, share // 2)
-    stages = [
-        RecordReader(files, readers, answerer.detail, most_letters, snapshot.parameters.kmer_size),
-        Query(open_lookup(snapshot, share // 3), answerer),
-    ]
+    reader = RecordReader(
+        files, readers, answerer.detail, batch_letters(snapshot, share // 2), snapshot.parameters.kmer_size
+    )
+    reader.mates, stages = mates, [reader, Query(open_lookup(snapshot, share // 3), answerer)]
     with job.phase("query", total_size(files), "B") as phase:
         results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
 
 
-def answers_to_files(job: Job, snapshot: Snapshot, answerer: Answerer, inputs: Inputs) -> Iterator[Answer]:
-    return _answers(job, snapshot, answerer, _items(job, inputs, None))
+def answers_to_files(
+    job: Job,
+    snapshot: Snapshot,
+    answerer: Answerer,
+    inputs: Inputs,
+    mate: PathLike | None = None,
+    mates: Mates = Mates.IRRELEVANT,
+) -> Iterator[Answer]:
+    """The inputs are found at once, and read as the answers are taken."""
+    if mate is not None and mates is Mates.INTERLEAVED:
+        raise UsageError("--mate conflicts with --interleaved: the mates are either in a second file or in the first")
+    return _answers(job, snapshot, answerer, _items(job, inputs, mate), mates)
 
 
 def answers_to_sequences(
@@ -150,15 +135,3 @@ def write_answers(
             mate_output.write(answer.mate_data)
         outcomes.update(answer.outcomes)
     return outcomes
-
-
-def answer_files(
-    job: Job,
-    snapshot: Snapshot,
-    answerer: Answerer,
-    inputs: Inputs,
-    output: IO[bytes],
-    mate: tuple[PathLike, IO[bytes]] | None = None,
-) -> Counter[str]:
-    answers = _answers(job, snapshot, answerer, _items(job, inputs, mate[0] if mate else None))
-    return write_answers(answerer, answers, output, mate[1] if mate else None)

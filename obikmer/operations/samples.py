@@ -2,21 +2,25 @@
 
 import difflib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
-from obikmer.errors import InputError, UsageError
-from obikmer.formats.paths import is_file
-from obikmer.formats.sequences import find_inputs
-from obikmer.formats.sources import InputFile, describe, input_mode
-from obikmer.formats.tables import TextTable, read_table
-from obikmer.operations.job import Job, Reporter
+from obikmer.errors import UsageError
+from obikmer.formats.paths import is_folder
+from obikmer.formats.sources import InputFile, describe
+from obikmer.operations.job import Job
+from obikmer.operations.sample_names import by_sample
 from obikmer.store.snapshot import require_label
 
 Inputs = PathLike | Iterable[PathLike]
+ASSEMBLY_NAME = re.compile(r"\.(fa|fna|fasta|fas|fsa|gb|gbk|gbff|embl|gff3?)(\.\w+)?$", re.IGNORECASE)
+MANY_ASSEMBLIES = 3
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,13 @@ class Sample:
 
 
 class NewGenome(Struct, frozen=True):
+    """`is_named` if the user chose its label."""
+
     label: str
     files: list[InputFile]
     sequences: Iterable[str | bytes] | None = None
     meta: dict[str, str] = {}
+    is_named: bool = False
 
 
 def as_paths(inputs: Inputs) -> list[PathLike]:
@@ -47,81 +54,61 @@ def nearest(wanted: str, known: Sequence[str]) -> str:
     return f"; the nearest is {folded[close[0]]!r}" if close else ""
 
 
-def metadata_by_label(table: TextTable, label_column: int, ignored: int | None = None) -> dict[str, dict[str, str]]:
-    """Each label's cells. Its rows may repeat or complete one another, but not disagree."""
-    values: dict[str, dict[str, str]] = {}
-    lines: dict[tuple[str, str], int] = {}
-    for line, cells in table.rows:
-        if not (label := cells[label_column]):
-            raise table.error(line, f"the {table.columns[label_column] or 'first'!r} cell is empty")
-        own = values.setdefault(label, {})
-        for position, (column, text) in enumerate(zip(table.columns, cells, strict=True)):
-            if position in (label_column, ignored) or not text:
-                continue
-            first = lines.setdefault((label, column), line)
-            if own.setdefault(column, text) != text:
-                raise table.error(
-                    line, f"{label!r} has {column} {text!r}, which conflicts with {own[column]!r} on line {first}"
-                )
-    return values
+class Naming(Struct, frozen=True):
+    """The options of `index` that say how paths become genomes. With none, all are one genome."""
+
+    label: str | None = None
+    per_file: bool = False
+    per_sample: bool = False
 
 
-def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sample]:
-    """The samples of a table with `label` and `path` columns. Paths are relative to the table."""
-    table = read_table(path, ["label"], (reporter or Reporter()).warning)
-    label_column, path_column = table.find("label"), table.find("path")
-    if label_column is None or path_column is None:
-        raise InputError(f"{table.name}: expected the columns 'label' and 'path', found {table.columns}")
-    meta = metadata_by_label(table, label_column, path_column)
-    paths: dict[str, list[str]] = {label: [] for label in meta}
-    folder = os.path.dirname(path) if is_file(path) and not os.fspath(path).startswith("/dev/") else ""
-    for line, cells in table.rows:
-        label, relative = cells[label_column], cells[path_column]
-        found = os.path.join(folder or ".", os.path.expanduser(relative))
-        if not relative or not input_mode(found):
-            raise table.error(line, f"there is no file {found}" if relative else "the 'path' cell is empty")
-        if found in paths[label]:
-            raise table.error(line, f"{relative} is listed twice for {label!r}, so its k-mers would count twice")
-        try:
-            require_label(label)
-        except UsageError as error:
-            raise table.error(line, str(error)) from None
-        paths[label].append(found)
-    if not paths:
-        raise InputError(f"{table.name}: the table has a header but no rows")
-    return [Sample(label, paths[label], meta=meta[label]) for label in meta]
+def _one_genome(paths: list[PathLike], files: list[InputFile], job: Job) -> NewGenome:
+    first = describe(paths[0])
+    label = first.default_label() if first.descriptor is None else "stdin"
+    if first.descriptor is None and is_folder(Path(first.path)):
+        label = os.path.basename(os.fsencode(first.path).decode(errors="replace")) or label
+    hint = f"the {len(files)} files make one genome, {label}; --per-file would make each its own"
+    if sum(bool(ASSEMBLY_NAME.search(file.path)) for file in files) >= MANY_ASSEMBLIES:
+        job.warn(f"{hint}, and --label says that they do belong together")
+    elif len(files) > len(paths):
+        job.reporter.info(f"{hint}, and --per-sample would join only mates and lanes")
+    return NewGenome(label, files)
 
 
-def _genomes_of_paths(paths: list[PathLike], label: str | None, job: Job, *, per_file: bool) -> list[NewGenome]:
-    files = find_inputs(paths, job.warn)
-    if per_file:
+def _genomes_of_files(paths: list[PathLike], files: list[InputFile], naming: Naming, job: Job) -> list[NewGenome]:
+    if naming.per_file:
         return [NewGenome(file.default_label(), [file]) for file in files]
-    if label is None:
-        first = describe(paths[0])
-        label = first.default_label() if first.descriptor is None else "stdin"
-        if len(files) > len(paths):
-            job.reporter.info(f"the {len(files)} files make one genome, {label}; --per-file would make each its own")
-    return [NewGenome(label, files)]
+    if not naming.per_sample:
+        return [_one_genome(paths, files, job) if naming.label is None else NewGenome(naming.label, files)]
+    if not (samples := by_sample(files, job.warn)):
+        raise UsageError("there is nothing to index but index reads")
+    for label, own in samples.items():
+        job.reporter.info(f"sample {label}: {', '.join(file.name for file in own)}")
+    return [NewGenome(label, own) for label, own in samples.items()]
 
 
 def new_genomes(
-    inputs: Inputs | Sample | Iterable[Sample], label: str | None, job: Job, *, per_file: bool
+    inputs: Inputs | Sample | Iterable[Sample], naming: Naming, job: Job, find: Callable[..., list[InputFile]]
 ) -> list[NewGenome]:
+    """`find` is `find_inputs`, or a variant that picks other files from a folder."""
     items = [inputs] if isinstance(inputs, Sample | str | os.PathLike) else list(inputs)
     samples = [item for item in items if isinstance(item, Sample)]
     paths = [item for item in items if not isinstance(item, Sample)]
     if not items:
         raise UsageError("there is nothing to index: give at least one input")
-    if [bool(samples), label is not None, per_file].count(True) > 1 or (samples and paths):
-        raise UsageError("--label, --per-file and --samples each name the genomes: give only one of them")
-    genomes = _genomes_of_paths(paths, label, job, per_file=per_file) if paths else []
+    if sum([bool(samples), naming.label is not None, naming.per_file, naming.per_sample]) > 1 or (samples and paths):
+        raise UsageError("--label, --per-file, --per-sample and --samples each name the genomes: give only one of them")
+    genomes = _genomes_of_files(paths, find(paths, job.warn), naming, job) if paths else []
+    genomes = [replace(genome, is_named=naming.label is not None) for genome in genomes]
     for sample in samples:
         meta = {str(key): value for key, value in sample.meta.items()}
-        genomes.append(NewGenome(sample.label, find_inputs(as_paths(sample.paths), job.warn), sample.sequences, meta))
+        genomes.append(
+            NewGenome(sample.label, find(as_paths(sample.paths), job.warn), sample.sequences, meta, is_named=True)
+        )
     seen: dict[str, NewGenome] = {}
     for genome in genomes:
         require_label(genome.label)
         if (other := seen.setdefault(genome.label, genome)) is not genome:
-            both = f"{other.files[0].name} and {genome.files[0].name}" if per_file else "two samples"
+            both = f"{other.files[0].name} and {genome.files[0].name}" if naming.per_file else "two samples"
             raise UsageError(f"{both} would both be labelled {genome.label!r}; name them in a --samples table")
     return genomes

@@ -2,6 +2,7 @@
 
 reader.py        sequence files to pages
 scatter.py       pages to scatter files
+scatter_counts.py  the same for k-mers that come with their counts
 dereplicate.py   scatter files to each partition's distinct super-kmers
 count.py         those to counted k-mers: for the index stage, or for their figures alone
 index.py         those to layers on disk

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from obikmer.formats.counts.kff_writing import kff_section
 from obikmer.formats.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
 from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks
 from obikmer.kernels.counting.quorum import Quorum
@@ -34,17 +35,41 @@ class _Export(Stage):
 
 
 class Dump(_Export):
+    def __init__(self, snapshot: Snapshot, quorum: Quorum | None, delimiter: bytes) -> None:
+        super().__init__(snapshot, quorum)
+        self.delimiter = delimiter
+
     def process(self, item: int) -> Iterator[TextBlock | Progress]:
         for table in selected_tables(self.snapshot, item, self.quorum):
             kmers, genome_count = table.kmers.canonical(), len(self.snapshot.genomes)
             for part in dense_slices(len(table), genome_count + 4):
                 vectors = table.vectors[part].compacted()
-                tails = side_by_side(separated(vectors.patterns.dense(np.arange(len(vectors.patterns))), b","), b"\n")
+                tails = side_by_side(
+                    separated(vectors.patterns.dense(np.arange(len(vectors.patterns))), self.delimiter), b"\n"
+                )
                 lines = np.empty((len(vectors), self.k + tails.shape[1]), np.uint8)
                 for block in cache_blocks(len(lines)):
                     lines[block, : self.k] = decode(kmers[part][block])[:, : self.k]
                     lines[block, self.k :] = tails.take(vectors.ids[block], axis=0)
                 yield TextBlock(lines.ravel() if tails.all() else lines[lines != 0], len(lines))
+        yield Progress(1)
+
+
+class DumpKff(_Export):
+    """One genome's k-mers, as a section for each partition."""
+
+    def __init__(self, snapshot: Snapshot, quorum: Quorum | None, genome: int, count_bytes: int) -> None:
+        super().__init__(snapshot, quorum)
+        self.genome, self.count_bytes = genome, count_bytes
+
+    def process(self, item: int) -> Iterator[TextBlock | Progress]:
+        kmers, counts = [], []
+        for table in selected_tables(self.snapshot, item, self.quorum):
+            values = table.vectors.patterns.column(self.genome, table.vectors.ids)
+            kmers.append(table.kmers.canonical().compress(values > 0))
+            counts.append(values.compress(values > 0))
+        if sum(map(len, kmers)):
+            yield kff_section(np.concatenate(kmers), np.concatenate(counts), self.k, self.count_bytes)
         yield Progress(1)
 
 

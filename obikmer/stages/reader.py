@@ -57,10 +57,13 @@ class InputRead(Notice):
     bases: int = 0
     warnings: list[str] = field(default_factory=list)
     has_qualities: bool = False
+    checksum: int = 0
 
 
 def input_read(file: SequenceFile, genome: int = 0, source: int = 0, pages: int = 0) -> InputRead:
-    return InputRead(file.name, genome, source, pages, file.records, file.bases, file.warnings, file.has_qualities)
+    return InputRead(
+        file.name, genome, source, pages, file.records, file.bases, file.warnings, file.has_qualities, file.checksum
+    )
 
 
 def paged(texts: Iterable[bytes], overlap: int, page_letters: int) -> Iterator[Bytes]:

@@ -14,7 +14,8 @@ PUBLIC_FILES = Path(os.path.abspath(os.environ.get("OBIKMER_TEST_FORMATS", "")))
 def public_cases():
     if not os.environ.get("OBIKMER_TEST_FORMATS"):
         return [pytest.param({}, marks=pytest.mark.skip(reason="OBIKMER_TEST_FORMATS is not set"))]
-    rows = csv.DictReader((PUBLIC_FILES / "expected.tsv").read_text().splitlines(), delimiter="\t")
+    tables = [(PUBLIC_FILES / name).read_text().splitlines() for name in ("expected.tsv", "more.tsv")]
+    rows = [row for lines in tables for row in csv.DictReader(lines, delimiter="\t")]
     return [pytest.param(row, id=row["file"]) for row in rows]
 
 

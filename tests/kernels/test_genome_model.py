@@ -71,9 +71,9 @@ def cut(kmers, last, gathers):
 @pytest.mark.parametrize(
     ("kmers", "doubt"),
     [
-        (lambda: cut(simulated(60, ploidy=1), 45, gathers=True), "cut off at the count 45"),
-        (lambda: cut(simulated(60, ploidy=1), 45, gathers=False), "cut off at the count 45"),
-        (lambda: cut(simulated(60, ploidy=1), 30, gathers=True), "cut off at the count 30"),
+        (lambda: cut(simulated(60, ploidy=1), 45, gathers=True), "stops at 45"),
+        (lambda: cut(simulated(60, ploidy=1), 45, gathers=False), "stops at 45"),
+        (lambda: cut(simulated(60, ploidy=1), 30, gathers=True), "stops at 30"),
         (lambda: simulated(2, ploidy=1), "too little depth"),
         (lambda: simulated(7, ploidy=1), "more depth"),
         (lambda: simulated(25, ploidy=1) + simulated(75, ploidy=1), "neither a haploid nor a diploid"),

@@ -87,6 +87,5 @@ def test_a_diploid_gets_its_haploid_size_and_keeps_its_heterozygous_kmers():
     assert info("idx")["kmers"] == pytest.approx(len(oracle.count(haplotypes, 21)), rel=0.02)
     Path("cut.txt").write_text(cli("spectrum", "--max-count", 30, "idx").out)
     assert (
-        "cut.txt: the histogram seems to be cut off"
-        in cli("index", "-k21", "--histogram=cut.txt", "-o", "again", "in.fa").err
+        "cut.txt: the histogram stops at 30" in cli("index", "-k21", "--histogram=cut.txt", "-o", "again", "in.fa").err
     )

@@ -22,7 +22,7 @@ NO_VALLEY = (
     "the spectrum has no valley, so this is an assembly or has too little depth; genome_size is just the distinct "
     "k-mers, which says nothing of the genome behind reads"
 )
-CUT_OFF = "the histogram seems to be cut off at the count {}, so the size is too low; count again with a higher limit"
+CUT_OFF = "the histogram stops at {}, and seems to be cut off there, so it says little of the genome; raise the limit"
 REPEATED = "every count is a multiple of {0}, so the same reads seem to be given {0} times; the size allows for that"
 SHALLOW = (
     "the peak is at a count of only {}, where errors and genome overlap, so the size is rough; more depth would help"
@@ -67,13 +67,15 @@ def _common_factor(kmers: dict[int, int]) -> int:
     return math.gcd(*sorted(kmers)[: -1 if len(kmers) > 3 else None]) or 1
 
 
-def _is_cut_off(kmers: dict[int, int], total: int) -> bool:
+def is_cut_off(kmers: dict[int, int], total: int) -> bool:
     """The rows end while they are still high, or the last one has gathered much of the sequence."""
     counts = sorted(kmers)
-    if len(counts) < 8 or counts[-1] - counts[-4] > 3:
+    if len(counts) < 3 or kmers[counts[-1]] < 100:
         return False
     last, before = (count * kmers[count] for count in (counts[-1], counts[-2]))
-    return kmers[counts[-1]] >= 100 and (last > 0.02 * total or min(last, before) * counts[-1] > 0.05 * total)
+    if len(counts) < 8 or counts[-1] - counts[-4] > 3:  # a lone last row may also be the repeat of an assembly
+        return counts[-1] >= 100 and last > 0.02 * total
+    return last > 0.02 * total or min(last, before) * counts[-1] > 0.05 * total
 
 
 def _fits_badly(mixture: Mixture, heights: Floats, first: int, peak: int) -> bool:
@@ -126,7 +128,7 @@ def fit_genome(kmers: dict[int, int], distinct: int, total: int, k: int | None, 
     times, once = _common_factor(kmers), Counter[int]()
     for count, number in kmers.items():
         once[max(1, count // times)] += number
-    doubts: tuple[str, ...] = (CUT_OFF.format(max(kmers)),) if _is_cut_off(once, total // times) else ()
+    doubts: tuple[str, ...] = (CUT_OFF.format(max(kmers)),) if is_cut_off(once, total // times) else ()
     doubts += (REPEATED.format(times),) if times > 1 else ()
     if not (marks := find_landmarks(once, total // times)):
         return GenomeModel(1, distinct, total / distinct if distinct else 0.0, doubts=(*doubts, NO_VALLEY))

@@ -24,6 +24,7 @@ from obikmer.kernels.arrays.idioms import (
     aligned_words,
     cache_blocks,
     even_blocks,
+    in_cache_blocks,
     join,
     run_borders,
     sliding,
@@ -147,26 +148,16 @@ def _pack(packed: Words, strands: Words, firsts: Ints, extents: Ints, parameters
         packed[:, index] = column
 
 
-def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
+def _packed(stream: Words, all_starts: Ints, stops: Ints, marks: Array, parameters: Parameters) -> Scan:
+    """The super-kmers of a stream whose windows lie from each start up to its stop, and have one mark."""
     k, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
-    stream = pack_codes(base_codes(letters))
-    marks = _window_marks(stream, len(letters) - k + 1, parameters)
-    broken = sliding(np.logical_or, breaks_in(letters), k)
-    if len(tied := np.flatnonzero((marks >= TIED) > broken)):
-        marks[tied] = _settled_marks(tied, stream, parameters)
-    marks |= np.negative(broken.view(np.uint8))
-    borders = run_borders(marks)
-    marks = marks.take(borders[:-1])
-    kept = np.flatnonzero(marks != BROKEN)
     # Both strands lie in one stream, with a margin, so that a super-kmer is read the same way from either.
     margin = np.zeros(1, np.uint64)
     strands = np.concatenate([margin, stream, reverse_complement(stream[::-1].copy(), WORD_BASES), *[margin] * 3])
     mirror = 2 * WORD_BASES * len(stream) - k + flank
-    result = Scan(np.empty((len(kept), packed_width(parameters)), np.uint64), np.empty(len(kept), np.intp))
-    for block in cache_blocks(len(kept), 2):
-        starts = borders.take(kept[block])
-        lengths = borders[1:].take(kept[block]) - starts
-        own = marks.take(kept[block]).astype(np.intp)
+    result = Scan(np.empty((len(marks), packed_width(parameters)), np.uint64), np.empty(len(marks), np.intp))
+    for block in cache_blocks(len(marks), 2):
+        starts, lengths, own = all_starts[block], stops[block] - all_starts[block], marks[block].astype(np.intp)
         ahead = (own >> 1) - starts & POSITION_MASK
         minimizers = starts + ahead
         own &= 1
@@ -176,6 +167,26 @@ def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
         firsts = minimizers + (mirror - 2 * minimizers & flipped) + (WORD_BASES - flank)
         _pack(result.superkmers[block], strands, firsts, packed_starts << LENGTH_BITS | lengths, parameters)
     return result
+
+
+def superkmers_of_kmers(kmers: Words, parameters: Parameters) -> Words:
+    """Each k-mer as a super-kmer of its own, packed as a scan would pack it."""
+    stream, starts = np.append(kmers, np.zeros(1, np.uint64)), WORD_BASES * np.arange(len(kmers))
+    marks = in_cache_blocks(_settled_marks)(starts, stream, parameters)
+    return _packed(stream, starts, starts + 1, marks, parameters).superkmers
+
+
+def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
+    k, stream = parameters.stored_size, pack_codes(base_codes(letters))
+    marks = _window_marks(stream, len(letters) - k + 1, parameters)
+    broken = sliding(np.logical_or, breaks_in(letters), k)
+    if len(tied := np.flatnonzero((marks >= TIED) > broken)):
+        marks[tied] = _settled_marks(tied, stream, parameters)
+    marks |= np.negative(broken.view(np.uint8))
+    borders = run_borders(marks)
+    marks = marks.take(borders[:-1])
+    kept = np.flatnonzero(marks != BROKEN)
+    return _packed(stream, borders.take(kept), borders[1:].take(kept), marks.take(kept), parameters)
 
 
 def scan(letters: Bytes, parameters: Parameters) -> Scan:

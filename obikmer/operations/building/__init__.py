@@ -5,6 +5,7 @@
 steps.py        `build`, which calls the steps in order; read this first
 request.py      what is known before any sequence is read
 scattering.py   step 1, from inputs to scatter files
+importing.py    beside step 1: inputs that are counts already
 planning.py     step 2, which chooses p and the least counts
 indexing.py     step 3, from scatter files to layers
 committing.py   step 4, which publishes them

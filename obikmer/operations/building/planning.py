@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
-from obikmer.kernels.spectra.genome_model import NO_VALLEY
+from obikmer.kernels.spectra.genome_model import NO_VALLEY, is_cut_off
 from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
@@ -60,7 +60,10 @@ def _valleys(job: Job, request: BuildRequest, files: list[ScatterFile]) -> list[
 
 
 def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan:
-    needs_spectra = request.options.min_count == "auto" and not request.histogram
+    histogram = request.histogram
+    needs_spectra = request.options.min_count == "auto" and (
+        not histogram or is_cut_off(histogram.kmers, histogram.total)
+    )
     min_counts = _valleys(job, request, files) if needs_spectra else request.stated_min_counts
     with job.phase("sample", None):
         forecast = Forecast.of(files, request.counting(min_counts, job.own_memory // 2))

@@ -70,12 +70,13 @@ class FinishedWork:
     a new source number, and what its earlier attempt left in the scatter files is ignored.
     """
 
-    def __init__(self, request: BuildRequest, genomes: Sequence[NewGenome], job: Job) -> None:
+    def __init__(self, request: BuildRequest, genomes: Sequence[NewGenome], job: Job, *, has_counts: bool) -> None:
         self._transaction, self._journal = request.transaction, Journal(request.transaction.root)
         self._files = [(number, file) for number, genome in enumerate(genomes) for file in genome.files]
         self._entry_partitions = max(1, len(genomes) // GENOMES_PER_PARTITION_IN_ENTRY)
         self._forget()
         started = _started(request, genomes, job.tmp_dir)
+        started.from_pipe |= has_counts  # the journal does not know of those, so they cannot be resumed
         entries = self._journal.read(_Started | _Read | _Scattered | Plan | _Built)
         if entries and (reason := self._obstacle(entries[0], started) or self._restore(entries)):
             job.reporter.info(f"starting afresh, not resuming the interrupted build: {reason}")
@@ -103,7 +104,7 @@ class FinishedWork:
         if not isinstance(earlier, _Started):
             return "its journal is damaged"
         if earlier.from_pipe or now.from_pipe:
-            return "input from a pipe cannot be known to be the same"
+            return "input from a pipe, or from a file of counts, cannot be known to be the same"
         return next(
             (f"{what} changed" for what, seen in now.identity.items() if earlier.identity.get(what) != seen), None
         )

@@ -1,22 +1,26 @@
 """`index`, as its steps in order. Each hands its result to the next, and notes finished work for a resume."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.counts.files import count_files
+from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.operations.advice import crowding_warnings, twin_warnings
 from obikmer.operations.building.committing import commit_genomes
+from obikmer.operations.building.importing import scatter_counts, split_off_counts, with_kmer_size
 from obikmer.operations.building.indexing import index_partitions
 from obikmer.operations.building.planning import make_plan, report_automatic_counts
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
-from obikmer.operations.building.scattering import scatter_inputs
+from obikmer.operations.building.scattering import Scattered, scatter_inputs
 from obikmer.operations.building.summary import BuildSummary, summarise
 from obikmer.operations.job import Job, Reporter, Resources
 from obikmer.operations.options import Options
-from obikmer.operations.samples import Inputs, Sample, new_genomes
+from obikmer.operations.samples import Inputs, Naming, Sample, new_genomes
 from obikmer.store.transaction import Transaction
 
 
@@ -27,6 +31,8 @@ def build(
     *,
     label: str | None = None,
     per_file: bool = False,
+    per_sample: bool = False,
+    from_counts: bool = False,
     keep_intermediate: bool = False,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
@@ -35,20 +41,29 @@ def build(
     """Create the index at `path`, or add genomes to it. An interrupted build resumes when it is run again.
 
     Args:
-        inputs: files and directories, which make one genome unless `per_file`; or `Sample` objects.
+        inputs: files and directories, which make one genome unless `per_file` or `per_sample`; or `Sample` objects.
         label: the genome's name; by default, that of the first input without its extensions.
+        per_sample: files whose names show them to be mates, lanes or chunks make one genome.
+        from_counts: the files are text dumps of k-mer counts. A KFF file is known without this.
         keep_intermediate: leave the super-kmer files until the next write to the index.
         client: a `distributed.Client` whose workers share this file system.
     """
     with Job(resources, reporter, client) as job:
-        genomes = new_genomes(inputs, label, job, per_file=per_file)
+        find = functools.partial(find_inputs, choose=count_files) if from_counts else find_inputs
+        genomes = new_genomes(inputs, Naming(label, per_file, per_sample), job, find)
+        genomes, counts = split_off_counts(genomes, from_counts=from_counts)
         if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
             raise UsageError("a cluster reads files on a shared file system; it cannot read a pipe or an iterator")
+        if client and counts:
+            raise UsageError("a cluster cannot read files of counts; leave out --scheduler")
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
-        request = BuildRequest.of(transaction, [genome.label for genome in genomes], options or Options())
-        finished = FinishedWork(request, genomes, job)
+        options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
+        request = BuildRequest.of(transaction, [genome.label for genome in genomes], options)
+        finished = FinishedWork(request, genomes, job, has_counts=bool(counts))
 
+        files, read = scatter_counts(job, request, counts)
         scattered = scatter_inputs(job, request, genomes, finished)
+        scattered = Scattered(scattered.files + files, scattered.inputs + read)
         if not (plan := finished.plan):
             finished.record(plan := make_plan(job, request, scattered.files))
         report_automatic_counts(job, request, plan)

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from obikmer.formats.bins import BinText
 from obikmer.formats.parsing import Detail
 from obikmer.formats.records import Records
 from obikmer.kernels.arrays.idioms import Array, Ints, Mask, bounded_slices
@@ -44,6 +45,7 @@ class Answer(Struct, frozen=True):
     data: bytes = b""
     outcomes: Counter[str] = field(default_factory=Counter)
     mate_data: bytes = b""
+    bins: Sequence[BinText] = ()
     objects: Sequence[Any] = ()  # for the library, in place of text
 
 

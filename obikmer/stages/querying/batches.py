@@ -3,17 +3,27 @@
 A record too long for a batch travels as overlapping fragments, which any worker may search.
 """
 
+import enum
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec import Struct
 
+from obikmer.formats.pairs import interleaved, looks_interleaved, paired
 from obikmer.formats.parsing import Detail, ReadLimits
-from obikmer.formats.records import Fragment, Records, gathered, paired, whole_records
+from obikmer.formats.records import Fragment, Records, gathered, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
 from obikmer.pipeline.stage import InterleavingStage, Progress
 from obikmer.stages.reader import input_read
+
+
+class Mates(enum.Enum):
+    """What to make of neighbouring records of one file."""
+
+    IRRELEVANT = enum.auto()
+    UNEXPECTED = enum.auto()  # warn if they look like mates
+    INTERLEAVED = enum.auto()
 
 
 class OverlappingFragment(Struct, frozen=True):
@@ -47,6 +57,7 @@ class RecordReader(InterleavingStage):
     """An item is a lane number with one input, or two that hold mates. Outputs are as `lane_by_lane` takes them."""
 
     parcel_pages = 64
+    mates = Mates.IRRELEVANT
 
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
@@ -54,10 +65,20 @@ class RecordReader(InterleavingStage):
         self.descriptors, self.workers = Descriptors(files), workers
         self.detail, self.batch_letters, self.kmer_size = detail, batch_letters, kmer_size
 
-    def _records(self, files: list[SequenceFile]) -> Iterable[Records | Fragment]:
-        if len(files) == 1:
-            return whole_records(files[0], self.batch_letters)
-        return paired(files[0], files[1], (files[0].name, files[1].name))
+    def _records(self, files: list[SequenceFile]) -> Iterator[Records | Fragment]:
+        file, is_first = files[0], True
+        if len(files) == 2:
+            yield from paired(file, files[1], (file.name, files[1].name), file.warnings.append)
+        elif self.mates is Mates.INTERLEAVED:
+            yield from interleaved(file, file.name, file.warnings.append)
+        else:
+            for batch in whole_records(file, self.batch_letters):
+                if is_first and self.mates is Mates.UNEXPECTED and isinstance(batch, Records) and len(batch) > 1:
+                    if looks_interleaved(batch.titles):
+                        advice = "each read was judged without its mate; give --interleaved to judge pairs"
+                        file.warnings.append(f"{file.name} looks interleaved, but {advice}")
+                    is_first = False
+                yield batch
 
     def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
         lane, inputs = item

@@ -1,16 +1,22 @@
 """Assigning each record to the genome that has most of its k-mers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
+from obikmer.formats.bins import BinText, suffix_for
 from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.parsing import Detail
+from obikmer.formats.records import Records
 from obikmer.formats.tables import cell, table_line
 from obikmer.formats.text_arrays import separated
+from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words, dense_slices
-from obikmer.stages.querying.answers import Answer, GenomeAnswerer, reaches
+from obikmer.stages.querying.answers import Answer, Answerer, GenomeAnswerer, reaches
+from obikmer.stages.querying.long_records import LongRecord
 
 UNCLASSIFIED, AMBIGUOUS = "unclassified", "ambiguous"
 
@@ -62,7 +68,8 @@ class Classifier(GenomeAnswerer):
                 names[pattern] = name
         return names
 
-    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+    def assigned(self, titles: list[bytes], hits: Hits) -> tuple[Answer, list[str], Ints]:
+        """Also returns some assignments, and the number of each record's among them."""
         best, winners = hits.winners()
         enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
         winners = winners.take(enough).spread(enough, len(hits)).compacted()
@@ -72,4 +79,43 @@ class Classifier(GenomeAnswerer):
             outcomes[name] += records
         assignments = picked([b"\t" + cell(name, "\t").encode() for name in names], numbers)
         figures = row_texts(separated(np.column_stack([hits.totals, best]), b"\t"))
-        yield Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes)
+        return Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes), names, numbers
+
+    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+        yield self.assigned(titles, hits)[0]
+
+
+class BinningClassifier(Answerer):
+    """Also hands on each record's text, for the file of its assignment. With `joins_mates`, pairs share one file."""
+
+    detail, echoes = Detail.TEXT, True
+
+    def __init__(self, classifier: Classifier, *, joins_mates: bool) -> None:
+        self.classifier, self.joins_mates = classifier, joins_mates
+
+    def header(self) -> bytes:
+        return self.classifier.header()
+
+    def _bins(self, assignments: list[str], texts: list[bytes], mate_texts: list[bytes]) -> Iterator[BinText]:
+        sides = {"": list(map(bytes.__add__, texts, mate_texts)) if mate_texts else texts}
+        for ending, own in (
+            {"_R1": texts, "_R2": mate_texts} if mate_texts and not self.joins_mates else sides
+        ).items():
+            by_assignment = defaultdict(list)
+            for assignment, text in zip(assignments, own, strict=True):
+                by_assignment[assignment].append(text)
+            yield from (
+                BinText(name, ending + suffix_for(own[0]), b"".join(parts)) for name, parts in by_assignment.items()
+            )
+
+    def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
+        for part in self.classifier.blocks(hits):
+            answer, names, numbers = self.classifier.assigned(records.titles[part], hits[part])
+            assignments = [names[number] for number in numbers.tolist()]
+            yield replace(answer, bins=list(self._bins(assignments, records.texts[part], records.mate_texts[part])))
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        answer, names, (number,) = self.classifier.assigned([title], record.hits())
+        ending = suffix_for(record.echo_between(0, 100))
+        yield answer
+        yield from (Answer(bins=[BinText(names[number], ending, text)]) for text in record.echo())

@@ -1,0 +1,40 @@
+"""SAM: header lines that start with `@`, and records of at least 11 fields between tabs."""
+
+import numpy as np
+
+from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
+from obikmer.formats.parsing import Detail, shown
+
+FIELDS, NAME, FLAG, SEQUENCE, QUALITIES = 11, 0, 1, 9, 10
+# A BAM file has 16 letters, and samtools spells a SAM file's in those too.
+BAM_LETTERS = bytes(
+    letter if letter in b"=ACMGRSVTWYHKDBN" else ord("N") for letter in bytes(range(256)).upper().replace(b"U", b"T")
+)
+
+
+class SamParser(AlignmentParser):
+    def _fields(self, line: bytes, lines_ahead: int) -> list[bytes]:
+        fields = line.split(b"\t", FIELDS)
+        if len(fields) < FIELDS or not fields[FLAG].isdigit() or len(fields[FLAG]) > 5 or not fields[SEQUENCE]:
+            raise self.error(f"expected a SAM record, with 11 fields and a flag, found {shown(line)}", lines_ahead)
+        if fields[QUALITIES] != b"*" and len(fields[QUALITIES]) != len(fields[SEQUENCE]):
+            found = f"found {len(fields[QUALITIES])}; the file may be cut short"
+            raise self.error(f"expected {len(fields[SEQUENCE])} quality letters, {found}", lines_ahead)
+        return fields
+
+    def parse(self, block: bytes) -> None:
+        if not block.endswith(b"\n"):
+            raise self.error(f"this SAM line is longer than {self.limits.line_bytes / 2**20:g} MB, the limit")
+        lines = block.splitlines()
+        records = [self._fields(line, number) for number, line in enumerate(lines) if line.strip()[:1] not in b"@"]
+        records = [own for own in records if not int(own[FLAG]) & NOT_PRIMARY and own[SEQUENCE] != b"*"]
+        qualities = [own[QUALITIES] for own in records]
+        alignments = Alignments(
+            [own[NAME] for own in records],
+            [own[SEQUENCE].translate(BAM_LETTERS) for own in records],
+            qualities if self.detail is Detail.TEXT else [],
+            np.array([int(own[FLAG]) for own in records], np.intp),
+            np.array([own != b"*" for own in qualities], bool),
+        )
+        self.add(alignments)
+        self.line += len(lines)

@@ -1,0 +1,154 @@
+"""Text dumps of k-mer counts. A record is a k-mer and a count for each column, in one of two forms:
+
+ACGTA 12        with spaces, tabs or commas, under an optional header that names the columns
+>12             Jellyfish's default, with the k-mer on the next line
+"""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from obikmer.errors import InputError
+from obikmer.formats.compression import Blocks
+from obikmer.formats.parsing import count_lines, shown
+from obikmer.formats.tables import column_key, row_cells
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
+from obikmer.kernels.kmers.encoding import breaks_in, encode
+from obikmer.kernels.parameters import MAX_STORED_SIZE
+
+MAX_DIGITS = 19
+FIRST_RECORD = re.compile(rb"([ACGTacgt]+)[ \t,]+\d|>\d+[ \t]*\r?\n([ACGTacgt]+)\s")
+BLANK_LINE = re.compile(rb"^[ \t\r]*\n", re.MULTILINE)
+SEPARATORS = b" \t,\r\n"
+
+
+class NotCountsError(InputError):
+    """The file is of another kind. In a folder such a file is skipped, where a broken one is not."""
+
+
+class CountRows(Struct, frozen=True):
+    """K-mers on either strand, and their counts, of shape (k-mers, columns). A k-mer may come more than once."""
+
+    kmers: Words
+    counts: Words
+
+
+def _numbers(data: Bytes, starts: Ints, stops: Ints) -> Words:
+    values, lengths = (data.take(starts) - ord("0")).astype(np.uint64), stops - starts
+    longer = np.flatnonzero(lengths > 1)
+    for place in range(1, int(lengths.max())):
+        longer = longer.compress(lengths.take(longer) > place)
+        values[longer] = values.take(longer) * np.uint64(10) + (data.take(starts.take(longer) + place) - ord("0"))
+    return values
+
+
+class DumpReader:
+    """Reads as far as the first record when it is made.
+
+    Attributes:
+        k: None if there is no record.
+        labels: those of the columns, or none if the file does not name its one column.
+    """
+
+    def __init__(self, blocks: Blocks, name: str) -> None:
+        self._name, self._line, self._blocks = name, 1, self._whole(blocks)
+        self.labels: list[str] = []
+        self.warnings: list[str] = []
+        self._text = b""
+        self._read_lines(2)
+        if self._text and not FIRST_RECORD.match(self._text):
+            self._read_header()
+        first = FIRST_RECORD.match(self._text)
+        if self._text and not first:
+            raise self._error(f"expected a k-mer and its count, found {shown(self._text[:80].splitlines()[0])}")
+        self.k, self._record_lines = len(first[1] or first[2]) if first else None, 2 if first and first[2] else 1
+
+    def _error(self, problem: str, lines_ahead: int = 0) -> InputError:
+        return InputError(f"{self._name}, line {self._line + lines_ahead}: {problem}")
+
+    def _whole(self, blocks: Blocks) -> Blocks:
+        for block in filter(None, blocks):
+            if not block.endswith(b"\n"):
+                raise self._error("a line here or soon after is longer than 16 MB, the limit; is this really a dump?")
+            yield block
+
+    def _read_lines(self, count: int) -> None:
+        """Have that many lines in hand, of which the first is not blank."""
+        while True:
+            blank = self._text[: len(self._text) - len(self._text.lstrip())]
+            self._line, self._text = self._line + blank.count(b"\n"), self._text[len(blank) :]
+            if self._text.count(b"\n") >= count or (block := next(self._blocks, None)) is None:
+                return
+            self._text += block
+
+    def _read_header(self) -> None:
+        line, _, rest = self._text.partition(b"\n")
+        delimiter = re.match(rb'"?k-?mers?"?([,\t ])', line, re.IGNORECASE)
+        if not delimiter:
+            advice = "sequence files go without --from-counts"
+            expected = "a k-mer and its count, or a header that starts with kmer"
+            raise NotCountsError(*self._error(f"expected {expected}, found {shown(line)}; {advice}").args)
+        self.labels = row_cells(line.decode(errors="replace"), delimiter[1].decode(), self._name)[1:]
+        if len(set(self.labels)) < len(self.labels) or not all(self.labels):
+            raise self._error("each column of counts needs a name of its own")
+        if [column_key(label) for label in self.labels] in (["count"], ["counts"]):
+            self.labels = []
+        self._text, self._line = rest, self._line + 1
+        self._read_lines(1)
+
+    def _rows(self, text: bytes, k: int) -> CountRows | None:
+        """None if any record is wrong."""
+        data, columns = np.frombuffer(text + bytes(k + 1), np.uint8), max(1, len(self.labels))
+        lines = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
+        if (len(lines) - 1) % self._record_lines:
+            return None
+        records, kmer_starts = lines[:: self._record_lines], lines[self._record_lines - 1 : -1 : self._record_lines]
+        letters = np.lib.stride_tricks.sliding_window_view(data, k)[kmer_starts] & 0xDF
+        is_digit = data - ord("0") < 10
+        edges = np.flatnonzero(np.diff(is_digit, prepend=False))
+        starts, stops = edges[0::2], edges[1::2]
+        marks = len(kmer_starts) * (self._record_lines - 1)
+        others = len(text.translate(None, SEPARATORS)) - np.count_nonzero(is_digit) - letters.size - marks
+        if (
+            others
+            or breaks_in(letters).any()
+            or len(starts) != columns * len(letters)
+            or (stops - starts).max() > MAX_DIGITS
+        ):
+            return None
+        if (starts[::columns] < records[:-1]).any() or (starts[columns - 1 :: columns] >= records[1:]).any():
+            return None
+        if marks and (data.take(records[:-1]) != ord(">")).any():
+            return None
+        return CountRows(encode(letters), _numbers(data, starts, stops).reshape(-1, columns))
+
+    def _first_fault(self, text: bytes, k: int) -> InputError:
+        lines = [(number, line) for number, line in enumerate(text.splitlines(keepends=True)) if line.strip()]
+        step, columns = self._record_lines, max(1, len(self.labels))
+        for record in (lines[start : start + step] for start in range(0, len(lines), step)):
+            if not self._rows(b"".join(line for _, line in record), k):
+                break
+        expected = f"a k-mer of {k} letters ACGT and {'a whole number' if columns == 1 else f'{columns} whole numbers'}"
+        return self._error(f"expected {expected}, found {shown(b''.join(line for _, line in record))}", record[0][0])
+
+    def _checked_rows(self, text: bytes, k: int) -> Iterator[CountRows]:
+        rows = self._rows(text, k)
+        if not rows and (tidy := BLANK_LINE.sub(b"", text)) and not (rows := self._rows(tidy, k)):
+            raise self._first_fault(text, k)
+        self._line += count_lines(text)
+        yield from filter(None, [rows])
+
+    def __iter__(self) -> Iterator[CountRows]:
+        if self.k is None or self.k > MAX_STORED_SIZE:
+            return
+        held = b""
+        for block in itertools.chain([self._text], self._blocks):
+            text, held = held + block, b""
+            last = text.rfind(b"\n", 0, -1) + 1
+            if text[last:].startswith(b">"):  # its k-mer is in the next block
+                text, held = text[:last], text[last:]
+            yield from self._checked_rows(text, self.k) if text else ()
+        yield from self._checked_rows(held, self.k) if held else ()

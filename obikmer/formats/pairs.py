@@ -1,0 +1,122 @@
+"""A read and its mate as one record, with a break between their sequences. Their names must show them to be mates."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from obikmer.errors import InputError
+from obikmer.formats.compression import Warn
+from obikmer.formats.lines import lines_of
+from obikmer.formats.parsing import ParsedText, shown
+from obikmer.formats.records import Records, whole_records
+from obikmer.formats.titles import record_ids
+
+MATE_SUFFIX = re.compile(rb"[/._][1-4]$")  # SRA numbers the barcodes too, so mates may be .1 and .3
+SRA_SPOT = re.compile(rb"[SED]RR\d+\.\d+")
+SAMPLED_PAIRS = 50
+
+
+def _pair_id(ours: bytes, theirs: bytes) -> bytes | None:
+    """What the ids of mates have in common; None for other ids.
+
+    >>> _pair_id(b"r7/1", b"r7/2"), _pair_id(b"r7", b"r7"), _pair_id(b"r7", b"r8")
+    (b'r7', b'r7', None)
+    """
+    if ours == theirs:
+        return ours
+    return ours[:-2] if ours[:-1] == theirs[:-1] and MATE_SUFFIX.search(ours) and MATE_SUFFIX.search(theirs) else None
+
+
+def looks_interleaved(titles: list[bytes]) -> bool:
+    """Whether the first records of a file are mates, two by two."""
+    ids = record_ids(titles[: 2 * SAMPLED_PAIRS])
+    names = list(map(_pair_id, ids[0::2], ids[1::2]))
+    is_clear = len(names) > 1 or (len(names) == 1 and (ids[0] == ids[1] or ids[0].endswith(b"/1")))
+    return is_clear and all(names) and len(set(names)) == len(names)
+
+
+class _Reads:
+    """The records of a file that wait for their mates. `texts` is empty unless they were asked for."""
+
+    def __init__(self, parsed_texts: Iterable[ParsedText]) -> None:
+        self._batches = (batch for batch in whole_records(parsed_texts) if isinstance(batch, Records))
+        self.ids: list[bytes] = []
+        self._sequences: list[bytes] = []
+        self._texts: list[bytes] = []
+
+    def read_more(self) -> bool:
+        if (batch := next(self._batches, None)) is None:
+            return False
+        self.ids += record_ids(batch.titles)
+        self._sequences += batch.sequences()
+        self._texts += batch.texts
+        return True
+
+    def take(self, count: int) -> list[list[bytes]]:
+        taken = [own[:count] for own in (self.ids, self._sequences, self._texts)]
+        del self.ids[:count], self._sequences[:count], self._texts[:count]
+        return taken
+
+
+class _Joiner:
+    """`out_of_step` starts an error. `step` is how many records of a file make a pair."""
+
+    def __init__(self, out_of_step: str, step: int, warn: Warn) -> None:
+        self.out_of_step, self._step, self._warn = out_of_step, step, warn
+        self._pairs, self._has_warned = 0, False
+        self._kinds: set[bool] = set()
+
+    def next_record(self, pairs_ahead: int = 0) -> int:
+        return self._step * (self._pairs + pairs_ahead) + 1
+
+    def _checked_ids(self, ours: list[bytes], theirs: list[bytes]) -> list[bytes]:
+        names = ours if ours == theirs else list(map(_pair_id, ours, theirs))
+        if None in names:
+            at = list[bytes | None](names).index(None)
+            raise InputError(
+                f"{self.out_of_step} at record {self.next_record(at)}: {shown(ours[at])} against {shown(theirs[at])}"
+            )
+        suffixed = [] if names is ours else [at for at, name in enumerate(names) if name != ours[at]]
+        self._kinds |= {False} if len(suffixed) < len(names) else set()
+        self._kinds |= {True} if suffixed else set()
+        # Numbered reads pass for mates by chance: then their stems repeat, or other pairs have equal ids.
+        if suffixed and not self._has_warned:
+            first, second = ours[suffixed[0]], theirs[suffixed[0]]
+            is_odd = SRA_SPOT.fullmatch(first) or len(self._kinds) > 1 or names[:1] == names[1:2]
+            if is_odd and not first.endswith((b"/1", b"/2")):
+                self._has_warned, pair = True, f"{shown(first)} and {shown(second)}"
+                self._warn(f"{self.out_of_step}, it seems: {pair} were paired, but look like different reads")
+        return [name or b"" for name in names]
+
+    def joined(self, reads: list[list[bytes]], mates: list[list[bytes]]) -> Records:
+        """Each side has ids, sequences and texts. No pair at all is a stall."""
+        if not reads[0]:
+            return Records()
+        ids = self._checked_ids(reads[0], mates[0])
+        self._pairs += len(ids)
+        return Records(lines_of(reads[1], b"N", mates[1], b"\n"), ids, reads[2], mates[2])
+
+
+def paired(
+    first: Iterable[ParsedText], second: Iterable[ParsedText], names: tuple[str, str], warn: Warn
+) -> Iterator[Records]:
+    """The pairs of two files."""
+    reads, mates, joiner = _Reads(first), _Reads(second), _Joiner(f"{names[0]} and {names[1]} are out of step", 1, warn)
+    while (reads if len(reads.ids) <= len(mates.ids) else mates).read_more():
+        count = min(len(reads.ids), len(mates.ids))
+        if count or not (reads.ids or mates.ids):
+            yield joiner.joined(reads.take(count), mates.take(count))
+    while not (reads.ids or mates.ids) and mates.read_more():
+        pass
+    if reads.ids or mates.ids:
+        shorter = names[1] if reads.ids else names[0]
+        raise InputError(f"{joiner.out_of_step}: record {joiner.next_record()} has no mate, as {shorter} ends first")
+
+
+def interleaved(parsed_texts: Iterable[ParsedText], name: str, warn: Warn) -> Iterator[Records]:
+    """The pairs of one file, in which each read is followed by its mate."""
+    reads, joiner = _Reads(parsed_texts), _Joiner(f"the reads and mates of {name} are out of step", 2, warn)
+    while reads.read_more():
+        both = reads.take(len(reads.ids) // 2 * 2)
+        yield joiner.joined([own[0::2] for own in both], [own[1::2] for own in both])
+    if reads.ids:
+        raise InputError(f"{joiner.out_of_step}: its last record, number {joiner.next_record()}, has no mate")
