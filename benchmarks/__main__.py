@@ -3,7 +3,7 @@
 Usage:
   benchmarks [--work DIR] [--runs N] [ROW...]
 
-A ROW is one of those below, or a group: targets (the default), scale, collections, graphs, samples, accuracy, all.
+A ROW is one of those below, a group of them, or all. The default is the group targets.
 
 Options:
   --work DIR  Workloads and indexes go here; allow 60 GB [default: benchmarks/work].
@@ -20,7 +20,7 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, graphs, many_genomes, samples, scale, targets
+from benchmarks import accuracy, graphs, inputs, many_genomes, samples, scale, targets
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 
@@ -30,6 +30,7 @@ GROUPS = {
     "collections": many_genomes.ROWS,
     "graphs": graphs.ROWS,
     "samples": samples.ROWS,
+    "inputs": inputs.ROWS,
     "accuracy": accuracy.ROWS,
 }
 

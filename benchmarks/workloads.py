@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measure import output
 
-PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard", "bcalm"]
+PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard", "bcalm", "samtools"]
 DATA = ["ragout-examples", "smalt-examples", "kleborate-examples", "art-nextgen-simulation-tools"]
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 READ_BASES = 150

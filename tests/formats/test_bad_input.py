@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import io
-import random
 import tarfile
 import zipfile
 from pathlib import Path
@@ -13,7 +12,7 @@ import pytest
 from helpers import cli, contents, counts_in, fasta, fastq_text, info, records, scratch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sequence_files import CODECS, FASTQ, INDEX, READS, bgzf_block, dialects, genbank_lines, gzipped, read_back
+from sequence_files import CODECS, FASTQ, INDEX, READS, bgzf_block, damaged, dialects, genbank_lines, gzipped, read_back
 
 from obikmer import InputError
 
@@ -21,11 +20,9 @@ from obikmer import InputError
 @settings(max_examples=20 * settings().max_examples)
 @given(dialects(), st.integers(0, 10**6), st.sampled_from([3, 64, 1 << 20]))
 def test_damage_gives_a_result_or_our_own_error(dialect, seed, block):
-    rng, data = random.Random(seed), bytearray(dialect[1])
-    for _ in range(rng.randint(1, 3)):
-        start = rng.randrange(len(data) + 1)
-        junk = rng.choice([b"", b"\n", b"\r", b"@", b">", b"+", b"\n//", b"\nLOCUS", b"\nORIGIN\n", rng.randbytes(3)])
-        data[start : start + rng.choice([0, 1, 20, len(data)])] = junk
+    data = damaged(
+        dialect[1], seed, [b"\n", b"\r", b"@", b">", b"+", b"\n//", b"\nLOCUS", b"\nORIGIN\n", b"\nSQ ", b"\nID   "]
+    )
     with scratch(), contextlib.suppress(InputError):
         Path("in").write_bytes(data)
         read_back("in", block, 80)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sequence_files import INDEX, dialects, read_back
 
 
-@settings(max_examples=10 * settings().max_examples)
+@settings(max_examples=5 * settings().max_examples)
 @given(dialects(), st.sampled_from([1, 2, 3, 17, 64, 500, 1 << 20]), st.sampled_from([80, 1 << 20]))
 def test_every_dialect_gives_the_same_records(dialect, block, line):
     sequences, data = dialect

@@ -2,24 +2,31 @@
 
 import gzip
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import oracle
 import pytest
 from graph_files import comparable
-from helpers import cli, counts_in, debian_file, dna, fasta, fastq_text, info, mutated, reads_of, records, shell, table
+from helpers import (
+    cli,
+    counts_in,
+    debian_file,
+    dna,
+    fasta,
+    fastq_text,
+    info,
+    mutated,
+    reads_of,
+    records,
+    require,
+    shell,
+    table,
+)
 
 import obikmer
 
 UNFILTERED = ["--with-counts", "--no-entropy-filter"]
-
-
-def require(*programs):
-    for program in programs:
-        if not shutil.which(program):
-            pytest.skip(f"needs {program}")
 
 
 def ecoli():
@@ -132,3 +139,29 @@ def test_screen_equals_mash_screen_with_a_sketch_of_everything():
     for identity, shared, median, _, name, _ in theirs:
         assert (shared, int(median)) == (f"{ours[name].found}/{ours[name].kmers}", ours[name].median_count)
         assert float(identity) == pytest.approx(ours[name].identity, abs=1e-6)
+
+
+def test_counts_go_to_kmc_and_jellyfish_and_back():
+    require("kmc", "kmc_tools", "jellyfish")
+    reads = reads_of(dna(3000, 1), 900, 100, 0.01, 1) + [dna(40, 2)] * 300
+    Path("reads.fq").write_text(fastq_text(reads))
+    shell("""
+        count() { kmc -hp -k31 -t2 -m2 -n64 -ci1 -cs100000 "$@" .; }
+        count reads.fq db; count -okff reads.fq kmc; kmc_tools -hp transform db dump -s kmc.txt
+        jellyfish count -m31 -s1M -o jf reads.fq; jellyfish dump jf > jf.fa; jellyfish dump -c jf > jf.txt
+    """)
+    for name in ("kmc.kff", "kmc.txt", "jf.fa", "jf.txt"):
+        cli("index", *UNFILTERED, "-p3", *["--from-counts"] * (name != "kmc.kff"), "-o", f"{name}.idx", name)
+        assert counts_in(f"{name}.idx") == oracle.count(reads, 31)
+    for name, advice in (
+        ("db", "kmc_tools transform"),
+        ("db.kmc_suf", "kmc_tools transform"),
+        ("jf", "jellyfish dump"),
+    ):
+        assert advice in cli("index", "-o", "none", name, status=1).err
+    cli("dump", "-o", "ours.kff", "jf.fa.idx")
+    shell("""
+        kmc_tools -hp transform ours.kff dump -s ours.txt; cmp ours.txt kmc.txt
+        kmc_tools -hp simple ours.kff kmc.kff intersect both
+        kmc_tools -hp transform both dump -s both.txt; cmp both.txt kmc.txt
+    """)

@@ -6,6 +6,7 @@ import functools
 import io
 import json
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -170,6 +171,12 @@ def contents(folder):
 
 def theta_options(theta):
     return ["--no-entropy-filter"] if theta is None else ["--theta", theta]
+
+
+def require(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            pytest.skip(f"needs {program}")
 
 
 def debian_file(package, ending):

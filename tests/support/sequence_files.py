@@ -66,26 +66,53 @@ def genbank_lines(name, sequence, closed=True):
     return [*lines, "//"] if closed else lines
 
 
+def embl_lines(name, sequence, closed=True):
+    lines = [
+        f"ID   {name}; SV 1; linear; DNA; STD; PRO; {len(sequence)} BP.",
+        "XX",
+        "DE   a title",
+        "DE   on two lines",
+    ]
+    lines += ['FT                   /note="SQ acgtacgtacgtacgt"', f"SQ   Sequence {len(sequence)} BP; 1 A; 0 other;"]
+    lines += [f"     {' '.join(wrapped(row, 10))} {60 * n + len(row):9}" for n, row in enumerate(wrapped(sequence, 60))]
+    return [*lines, "//"] if closed else lines
+
+
+def damaged(data, seed, junk):
+    """With up to three stretches replaced, or cut off."""
+    rng, data = random.Random(seed), bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        start, put = rng.randrange(len(data) + 1), rng.choice([b"", rng.randbytes(3), *junk])
+        data[start : start + rng.choice([0, 1, len(put), 20, len(data)])] = put
+    return bytes(data)
+
+
 @st.composite
 def dialects(draw):
     """(sequences, the bytes of a file that holds them)."""
     rng = random.Random(draw(st.integers(0, 10**6)))
-    kind, width = rng.choice(["fasta", "fastq", "genbank"]), rng.choice([1, 7, 60, 10_000, 10_000])
+    kind, width = rng.choice(["fasta", "fastq", "genbank", "embl", "gff"]), rng.choice([1, 7, 60, 10_000, 10_000])
     lengths = draw(st.lists(st.sampled_from([0, 5, 30, 30, 140, 700]), min_size=1, max_size=8))
     sequences = [dna(length, rng.random(), rng.choice(["ACGT", "acgu", "ACGTacgtACGTACGTNR-"])) for length in lengths]
     lines = rng.choice([[], [""], ["; a comment > with a mark", "# another"]])
     if kind == "genbank":
         lines += rng.choice([[], ["GBBCT1.SEQ     Genetic Sequence Data Bank", "", "  12 loci, 500 bases"]])
+    if kind == "gff":
+        lines = [
+            "##gff-version 3",
+            "r1\tx\tCDS\t1\t9\t.\t+\t0\tNote=a>b ACGTACGTACGTACGT",
+            *rng.choice([[], ["##FASTA"]]),
+        ]
     for sequence in sequences:
         title = rng.choice(["", "r1", "r1 ACGTACGTACGTACGT", "a>b @c +d", "café ;# 名前"])
-        if kind == "fasta":
+        if kind in ("fasta", "gff"):
             lines += [">" + title, *rng.choice([[], [], [";ACGTACGTACGTACGT >no"]]), *wrapped(sequence, width)]
         elif kind == "fastq":
             qualities = dna(len(sequence), rng.random(), "@+>I#;")
             rows = [wrapped(text, width) or [""] for text in (sequence, qualities)]
             lines += ["@" + title, *rows[0], "+" + rng.choice(["", title]), *rows[1]]
         else:
-            lines += genbank_lines("name", sequence, rng.random() < 0.7)
+            lines += (genbank_lines if kind == "genbank" else embl_lines)("name", sequence, rng.random() < 0.7)
         lines += [""] * rng.choice([0, 0, 0, 2])
     end, spaces = rng.choice(["\n", "\n", "\r\n", "\r"]), rng.choice([[""], [""], ["", " ", " \t"]])
     text = "".join(line + rng.choice(spaces) + end for line in lines)

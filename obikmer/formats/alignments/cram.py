@@ -10,7 +10,21 @@ from obikmer.formats.sources import InputFile
 MAGIC = re.compile(rb"CRAM[\x01-\x04]")
 LEAST_HTSLIB = (1, 22)
 BLOCK_RECORDS = 1000
+END_BYTES, END_MARKER = 38, b"EOF"
 ADVICE = "or pipe it through `samtools fastq`"
+
+
+def _require_end(file: InputFile) -> None:
+    """htslib reads a file that is cut between two containers as if it were whole. CRAM 3 ends in a marker."""
+    with open(file.path, "rb") as stream:
+        head = stream.read(5)
+        stream.seek(max(0, (file.size or 0) - END_BYTES))
+        if not MAGIC.match(head):
+            raise InputError(f"{file.name}: this CRAM file is compressed once more; unpack it first")
+        if head[4] >= 3 and END_MARKER not in stream.read():
+            raise InputError(
+                f"{file.name}: this CRAM file lacks its end, so it is cut short; copy or download it again"
+            )
 
 
 def sam_blocks(file: InputFile) -> Blocks:
@@ -24,6 +38,7 @@ def sam_blocks(file: InputFile) -> Blocks:
         __htslib_version__ = "0.0"
     if tuple(map(int, re.findall(r"\d+", __htslib_version__)[:2])) < LEAST_HTSLIB:
         raise ResourceError(f"{file.name}: CRAM needs pysam 0.24 or later; install the extra obikmer[cram], {ADVICE}")
+    _require_end(file)
     verbosity = pysam.set_verbosity(0)
     try:
         with pysam.AlignmentFile(file.path, "rc", check_sq=False) as alignments:

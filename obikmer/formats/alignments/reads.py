@@ -12,7 +12,7 @@ from obikmer.kernels.arrays.idioms import Ints, Mask, run_borders
 REVERSED, NOT_PRIMARY = 0x10, 0x100 | 0x800
 COMPLEMENTS = bytes.maketrans(b"ACGTMRWSYKVHDB", b"TGCAKYWSRMBDHV")
 MATE_SUFFIXES = [b"/1", b"/2", b""]
-DEFAULT_QUALITY = b'"'  # a score of 1, which samtools writes where there is none
+DEFAULT_QUALITY = b"B"  # what samtools 1.16 writes where there is none
 
 
 class Alignments(Struct, frozen=True):

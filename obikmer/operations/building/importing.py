@@ -64,6 +64,11 @@ def with_kmer_size(options: Options, inputs: list[CountInput], *, is_new: bool) 
     return dataclasses.replace(options, kmer_size=sized.k)
 
 
+def require_same_k(inputs: list[CountInput], k: int) -> None:
+    for file in (own.file for own in inputs if own.file.k not in (None, k)):
+        raise InputError(f"{file.file.name} has {file.k}-mers, but the index stores {k}-mers")
+
+
 def _rows(
     job: Job, request: BuildRequest, inputs: list[CountInput], phase: Phase, done: list[InputRead]
 ) -> Iterator[GenomeRows]:
@@ -89,9 +94,7 @@ def _rows(
 def scatter_counts(
     job: Job, request: BuildRequest, inputs: list[CountInput]
 ) -> tuple[list[ScatterFile], list[InputRead]]:
-    k, workers, done = request.parameters.stored_size, job.workers(), list[InputRead]()
-    for file in (own.file for own in inputs if own.file.k not in (None, k)):
-        raise InputError(f"{file.file.name} has {file.k}-mers, but the index stores {k}-mers")
+    workers, done = job.workers(), list[InputRead]()
     if not inputs:
         return [], []
     stages = [ScatterCounts(request.parameters, request.transaction.scratch(), buffer_within(job.share(workers)) // 2)]

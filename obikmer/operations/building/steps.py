@@ -11,7 +11,7 @@ from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.operations.advice import crowding_warnings, twin_warnings
 from obikmer.operations.building.committing import commit_genomes
-from obikmer.operations.building.importing import scatter_counts, split_off_counts, with_kmer_size
+from obikmer.operations.building.importing import require_same_k, scatter_counts, split_off_counts, with_kmer_size
 from obikmer.operations.building.indexing import index_partitions
 from obikmer.operations.building.planning import make_plan, report_automatic_counts
 from obikmer.operations.building.request import BuildRequest
@@ -59,6 +59,7 @@ def build(
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
         options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
         request = BuildRequest.of(transaction, [genome.label for genome in genomes], options)
+        require_same_k(counts, request.parameters.stored_size)
         finished = FinishedWork(request, genomes, job, has_counts=bool(counts))
 
         files, read = scatter_counts(job, request, counts)

@@ -1,0 +1,84 @@
+"""Which files make which samples: sheets, and `--per-sample`."""
+
+import os
+from pathlib import Path
+
+import pytest
+from helpers import cli, dna, fastq_text, info
+from sequence_files import gzipped
+
+import obikmer
+
+
+def write_reads(*names):
+    for name in names:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(fastq_text([dna(100, name)]))
+
+
+def samples_of(text):
+    Path("s.csv").write_text(text)
+    return {
+        own.label: ([os.path.normpath(path) for path in own.paths], own.meta) for own in obikmer.read_samples("s.csv")
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "meta"),
+    [
+        ("sample,fastq_1,fastq_2,strandedness\nA,1.fq,2.fq,auto\n", {"strandedness": "auto"}),
+        ("sample,fastq_1,fastq_2\nA,1.fq,\nA,2.fq,NA\n", {}),
+        ("label,path,reverse\nA,1.fq,2.fq\n", {}),
+        ("Sample_ID\tfwd\trev\nA\t1.fq\t2.fq\n", {}),
+        ("label,lane,run_accession,path\nA,1,x,1.fq\nA,2,x,2.fq\n", {"lane": "1,2", "run_accession": "x"}),
+        (
+            "label,sample,path,original\nA,s,1.fq,gone.fq\nA,s,2.fq,\nA,s,./1.fq,\n",
+            {"sample": "s", "original": "gone.fq"},
+        ),
+    ],
+)
+def test_sheets(text, meta):
+    write_reads("1.fq", "2.fq")
+    assert samples_of(text) == {"A": (["1.fq", "2.fq"], meta)}
+
+
+def test_doubtful_sheets():
+    write_reads("1.fq", "2.fq", "ref.fq")
+    Path("copy.fq.gz").write_bytes(gzipped(Path("1.fq").read_bytes()))
+    for number, (text, status, message) in enumerate([
+        ("label,path,reference\nA,1.fq,ref.fq\nB,2.fq,ref.fq\n", 0, "'reference', so it is kept as metadata"),
+        ("label,path\nA,1.fq\nB,1.fq\n", 0, "1.fq is among the inputs more than once"),
+        ("sample,fastq_1,fastq_2\nA,1.fq,1.fq\n", 0, "listed twice"),
+        ("sample,fastq_1,fastq_2\nA,1.fq,copy.fq.gz\n", 0, "1.fq and ./copy.fq.gz hold the same sequences"),
+        ("sample,fastq_1,fastq_2\nA,1.fq,3.fq\n", 1, "line 2: there is no file"),
+        ("label,site,path\nA,Oslo,1.fq\nA,Rome,2.fq\n", 1, "conflicts with 'Oslo'"),
+    ]):  # fmt: skip
+        Path("s.csv").write_text(text)
+        assert message in cli("index", "-q", "--samples", "s.csv", "-o", number, status=status).err
+    assert [genome["kmers"] for genome in info("0")["genomes"]] == [70, 70]
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        {
+            "A-1": [f"{run}/A-1_S1_L00{lane}_R{read}_001.fastq" for run, lane in ("a1", "b2") for read in "12"],
+            "A": ["A_S2_R1_001.fq"],
+        },
+        {"SRR1": ["SRR1.fastq", "SRR1_1.fastq", "SRR1_3.fastq"], "ERR12": ["ERR12_1.fq"]},
+        {"x": ["x_1.fq", "x_2.fq"], "y": ["y.R1.fq", "y.R2.fq"], "z_1": ["z_1_R1.fq"], "z_2": ["z_2_R1.fq"]},
+        {"s_1": ["s_1.fq"], "s_2": ["s_2.fq"], "s_3": ["s_3.fq"], "g_1": ["g_1.fa"], "g_2": ["g_2.fa"]},
+        {"barcode01": [f"barcode01/FAT12_pass_barcode01_0a1b2c3d_4e5f6a7b_{chunk}.fastq" for chunk in (0, 1, 10)]},
+        {f"{cell}_barcode02": [f"{cell}_pass_barcode02_0a1b2c3d_0.fastq"] for cell in ("FAT12", "PAO3")},
+        {"FAT12": ["FAT12_pass_0a1b2c3d_4e5f6a7b_0.fq", "FAT12_pass_0a1b2c3d_4e5f6a7b_1.fq"]},
+        {"barcode03": ["barcode03/fastq_runid_0a1b_0_0.fq", "barcode03/fastq_runid_0a1b_1_0.fq"]},
+        {f"{place}_reads": [f"{place}/reads_R1.fq", f"{place}/reads_R2.fq"] for place in ("A", "B")},
+    ],
+)
+def test_per_sample(samples):
+    write_reads(*(f"run/{name}" for names in samples.values() for name in names), "run/A_S2_L001_I1_001.fastq")
+    err = cli("index", "-t1", "--per-sample", "-o", "idx", "run").err
+    assert {own["label"]: own["kmers"] for own in info("idx")["genomes"]} == {
+        label: 70 * len(own) for label, own in samples.items()
+    }
+    assert "index reads" in err and all(f"sample {label}: run/{own[0]}" in err for label, own in samples.items())
