@@ -20,7 +20,9 @@ LEFT_OUT = {"USA300_FPR3757": 10, "Puno120": 0.3, "DH1": 3, "O1_Inaba": 1}
 
 
 def _reads(folds: dict[str, float], seed: int) -> str:
-    parts = (workloads.simulated_reads(path, f"-f {fold:.3f} -rs {seed}") for path, fold in folds.items())
+    """Each genome has a seed of its own, or relatives would get their reads from the same places."""
+    seeded = enumerate(folds.items(), 100 * seed)
+    parts = (workloads.simulated_reads(path, f"-f {fold:.3f} -rs {own}") for own, (path, fold) in seeded)
     output(f"({'; '.join(parts)}) > sample.fq")
     return "sample.fq"
 

@@ -26,12 +26,12 @@ HEADER = "@HD\tVN:1.6\n@SQ\tSN:ref\tLN:300\n"
 
 
 def sam_text(seed, count):
-    rng, lines = random.Random(seed), [HEADER]
+    rng, lines = random.Random(seed), [HEADER, "empty\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\n"]
     for number in range(count):
-        flag, length = rng.choice(FLAGS), rng.choice([0, 1, 14, 15, 90])
-        bases = dna(length, rng.random(), rng.choice(["ACGT", "ACGTacgtNRYK"])) or "*"
-        qualities = rng.choice(["*", dna(length, 1, "I#@+5") or "*"])
-        place = "*\t0\t0\t*" if flag & 4 else f"ref\t5\t60\t{max(length, 1)}M"
+        flag, length = rng.choice(FLAGS), rng.choice([1, 14, 15, 90])
+        bases = dna(length, rng.random(), rng.choice(["ACGT", "ACGTacgtNRYK"]))
+        qualities = rng.choice(["*", dna(length, 1, "I#@+5")])
+        place = "*\t0\t0\t*" if flag & 4 else f"ref\t5\t60\t{length}M"
         lines.append(
             f"r{number // rng.choice([2, 2, 2, 3])}\t{flag}\t{place}\t*\t0\t0\t{bases}\t{qualities}\tXX:Z:ACGT\n"
         )
