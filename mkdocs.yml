@@ -5,11 +5,31 @@ theme:
 markdown_extensions:
   - tables
   - pymdownx.superfences
+exclude_docs: hooks/
+hooks:
+  - docs/hooks/api_page.py
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_signature_annotations: true
+            members_order: source
+            filters: ["!^_"]
+            merge_init_into_class: true
+validation:
+  anchors: warn
 nav:
   - index.md
   - tutorial.md
+  - recipes.md
   - commands.md
   - library.md
+  - api.md
   - embedding.md
   - clusters.md
   - concepts.md
@@ -19,3 +39,4 @@ nav:
   - architecture.md
   - glossary.md
   - format.md
+  - credits.md

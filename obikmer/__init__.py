@@ -5,6 +5,7 @@ Each of them imports only from those above it in this list:
 
 aliases.py    the type of a path
 errors.py     the exceptions
+optional.py   importing the packages that only some features need
 kernels/      the algorithms, as functions from arrays to arrays
 pipeline/     running stages in several processes, or on a cluster
 formats/      other people's files, and the text that we write

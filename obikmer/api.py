@@ -2,13 +2,14 @@
 
 from obikmer.errors import InputError as InputError
 from obikmer.errors import ObikmerError as ObikmerError
+from obikmer.errors import ObikmerWarning as ObikmerWarning
 from obikmer.errors import ResourceError as ResourceError
 from obikmer.errors import StoreError as StoreError
 from obikmer.errors import UsageError as UsageError
 from obikmer.errors import WorkerError as WorkerError
+from obikmer.formats.spectrum import Spectrum as Spectrum
 from obikmer.kernels.parameters import Parameters as Parameters
 from obikmer.kernels.spectra.genome_model import GenomeModel as GenomeModel
-from obikmer.kernels.spectra.spectrum import Spectrum as Spectrum
 from obikmer.operations.annotate import annotate as annotate
 from obikmer.operations.annotate import rename as rename
 from obikmer.operations.building.steps import build as build
@@ -17,9 +18,12 @@ from obikmer.operations.building.summary import GenomeSummary as GenomeSummary
 from obikmer.operations.building.writer import IndexWriter as IndexWriter
 from obikmer.operations.check import check as check
 from obikmer.operations.distance import Distances as Distances
+from obikmer.operations.estimate import Approximation as Approximation
+from obikmer.operations.estimate import approximation as approximation
 from obikmer.operations.estimate import estimate as estimate
+from obikmer.operations.export import superkmers as superkmers
+from obikmer.operations.frames import to_frame as to_frame
 from obikmer.operations.graph import Graph as Graph
-from obikmer.operations.job import Reporter as Reporter
 from obikmer.operations.job import Resources as Resources
 from obikmer.operations.kmers import decode_kmers as decode_kmers
 from obikmer.operations.kmers import encode_kmers as encode_kmers
@@ -28,6 +32,9 @@ from obikmer.operations.options import Options as Options
 from obikmer.operations.pangenome import Pangenome as Pangenome
 from obikmer.operations.qc import AssemblyQuality as AssemblyQuality
 from obikmer.operations.qc import SequenceQuality as SequenceQuality
+from obikmer.operations.reads import Classification as Classification
+from obikmer.operations.reads import Extraction as Extraction
+from obikmer.operations.reporting import Reporter as Reporter
 from obikmer.operations.rewrite import merge as merge
 from obikmer.operations.rewrite import rebuild as rebuild
 from obikmer.operations.rewrite import reindex as reindex
@@ -46,6 +53,7 @@ from obikmer.stages.dereplicate import Dereplicate as Dereplicate
 from obikmer.stages.dereplicate import Gather as Gather
 from obikmer.stages.dereplicate import Partition as Partition
 from obikmer.stages.querying.answers import Match as Match
+from obikmer.stages.querying.classify import Assignment as Assignment
 from obikmer.stages.querying.markers import Marker as Marker
 from obikmer.stages.querying.summaries import MatchSummary as MatchSummary
 from obikmer.stages.reader import InputRead as InputRead

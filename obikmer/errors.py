@@ -5,6 +5,10 @@ class ObikmerError(Exception):
     """Base of every error below."""
 
 
+class ObikmerWarning(UserWarning):
+    """The work goes on, but its result may not be what was meant."""
+
+
 class UsageError(ObikmerError, ValueError):
     """An argument is out of range, or conflicts with another one or with the index."""
 

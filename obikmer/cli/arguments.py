@@ -50,7 +50,9 @@ SPECTRUM_MODEL = """\
   --ploidy N                1, 2, or auto, which takes 2 if the spectrum has both peaks (default: auto).
   --plot FILE               Draw the spectrum and its model, as .png, .svg or .pdf.
   --linear                  Draw it on a linear axis, not a logarithmic one."""
-SEL = "SEL is an exact label, else key=value on the metadata, else a glob. Repeat an option to add more."
+SEL = """\
+SEL picks genomes: by a label (K12), by metadata (genus=Vibrio), or by a glob on the labels ('O157*').
+A value may also be a glob, or one rank of a lineage. Repeat an option to pick more."""
 
 
 def suggestion(token: str, known: Iterable[str]) -> str:
@@ -61,6 +63,8 @@ def suggestion(token: str, known: Iterable[str]) -> str:
 
 class Arguments(dict[str, Any]):
     """What docopt found, by long name."""
+
+    command = ""
 
     def integer(self, name: str, default: Any = None) -> Any:
         text = self.get(name)
@@ -170,6 +174,7 @@ def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
         problem = "-o is missing" if " -o " in forms and "--output" not in names else "missing or unexpected arguments"
         raise UsageError(f"{problem}; expected {forms}") from None
     arguments = Arguments()
+    arguments.command = command
     for name, found in parsed.items():
         if isinstance(found, list):
             arguments[name] = [values[int(number)] for number in found]

@@ -38,9 +38,10 @@ def run(arguments: Arguments) -> None:
     min_fraction = arguments.real("--min-fraction", CLASSIFY_FRACTION)
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
         report = stack.enter_context(second_output(job, arguments["--report"])) if arguments["--report"] else None
-        outcomes = classify(job, snapshot, reads, output, arguments["--by"], min_fraction, arguments["--bin-dir"])
+        counts = classify(job, snapshot, reads, output, arguments["--by"], min_fraction, arguments["--bin-dir"]).counts
         if report:
-            rows = [("assignment", "reads"), *sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))]
-            report.write(b"".join(table_line([name, str(reads)], "\t") for name, reads in rows))
-    unassigned = f"{outcomes[AMBIGUOUS]:,} ambiguous, {outcomes[UNCLASSIFIED]:,} unclassified"
-    job.reporter.info(f"{plural(outcomes.total(), reads.noun)}: {unassigned}")
+            report.writelines(
+                table_line([name, str(number)], "\t") for name, number in [("assignment", "reads"), *counts.items()]
+            )
+    unassigned = f"{counts.get(AMBIGUOUS, 0):,} ambiguous, {counts.get(UNCLASSIFIED, 0):,} unclassified"
+    job.reporter.info(f"{plural(sum(counts.values()), reads.noun)}: {unassigned}")

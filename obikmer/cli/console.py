@@ -1,18 +1,16 @@
 """Messages and progress bars on standard error, and what else the commands have in common."""
 
 import contextlib
-import os
 import sys
-import threading
 from collections.abc import Iterator
 from typing import IO, Any
 
 from obikmer.cli.arguments import Arguments
-from obikmer.errors import UsageError
-from obikmer.formats.output import open_output
-from obikmer.formats.paths import exists, is_file, real_path
+from obikmer.formats.output import open_output, require_separate
 from obikmer.formats.plots.figures import plot_format
-from obikmer.operations.job import Job, Reporter
+from obikmer.operations.job import Job
+from obikmer.operations.reporting import Bars, Reporter
+from obikmer.operations.samples import as_paths
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 
@@ -31,49 +29,34 @@ OUTPUT_OPTIONS = (
 )
 
 
-class Console(Reporter):
+class _Messages(Reporter):
     def __init__(self, arguments: Arguments) -> None:
-        self.quiet, self.verbose = arguments["--quiet"], arguments["--verbose"]
-        self._bar: Any = None
+        self._quiet, self._verbose = arguments["--quiet"], arguments["--verbose"]
 
     def _print(self, message: str) -> None:
-        if self._bar is not None:
-            self._bar.clear()
         with contextlib.suppress(OSError):  # the work matters more than its messages
             print(message, file=sys.stderr, flush=True)
 
     def info(self, message: str) -> None:
-        if not self.quiet:
+        if not self._quiet:
             self._print(message)
 
     def warning(self, message: str) -> None:
         self._print(f"obikmer: warning: {message}")
 
-    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
-        if self.quiet or not sys.stderr.isatty():
-            return
-        if self._bar is None:
-            from tqdm import tqdm
-
-            tqdm.monitor_interval = 0  # no thread, as workers are forked
-            tqdm.set_lock(threading.RLock())  # its own would be a named semaphore
-            in_bytes = unit == "B"
-            self._bar = tqdm(
-                desc=phase,
-                total=total,
-                unit=unit if in_bytes else f" {unit}",
-                unit_scale=in_bytes,
-                leave=False,
-                delay=BAR_DELAY_SECONDS,
-            )
-        self._bar.update(done - self._bar.n)
-
     def phase_finished(self, phase: str, seconds: float) -> None:
-        if self._bar is not None:
-            self._bar.close()
-            self._bar = None
-        if self.verbose:
+        if self._verbose:
             self._print(f"{phase}: {seconds:.2f} s")
+
+
+class Console(Bars):
+    def __init__(self, arguments: Arguments) -> None:
+        super().__init__(_Messages(arguments), arguments.command, BAR_DELAY_SECONDS)
+        self.quiet = arguments["--quiet"]
+
+    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
+        if not self.quiet and sys.stderr.isatty():
+            super().progress(phase, done, total, unit)
 
 
 def plural(count: int, noun: str) -> str:
@@ -95,20 +78,9 @@ def cluster(arguments: Arguments) -> contextlib.AbstractContextManager[Any]:
 
 def refuse_overwriting(arguments: Arguments) -> None:
     """No output file may be an input, another output, or inside the index."""
-    taken: dict[str, str] = {}
-    for name in INPUT_ARGUMENTS:
-        paths = arguments.get(name) or []
-        taken |= {real_path(path): "an input" for path in ([paths] if isinstance(paths, str) else paths)}
-    index = real_path(arguments["INDEX"]) if arguments.get("INDEX") else None
-    for name in OUTPUT_OPTIONS:
-        if (path := arguments.get(name)) in (None, "-") or (exists(path) and not is_file(path)):
-            continue
-        real = real_path(path)
-        if exists(real) and any(real.startswith(folder + os.sep) for folder in taken):
-            taken[real] = "an input"
-        if real in taken or (index and real.startswith(index + os.sep)):
-            raise UsageError(f"{name} {path} is {taken.get(real, 'inside the index')}; choose another file")
-        taken[real] = f"also {name}"
+    given = (arguments.get(name) or [] for name in INPUT_ARGUMENTS)
+    inputs = [path for paths in given for path in as_paths(paths)]
+    require_separate(inputs, {name: arguments.get(name) for name in OUTPUT_OPTIONS}, arguments.get("INDEX"))
 
 
 def check_outputs(arguments: Arguments) -> None:

@@ -16,6 +16,7 @@ Options:
   --tree-output FILE        Write the tree here, and print the matrix too.
   --plain-labels            In Newick and PHYLIP, change the labels so that they need no quotes and stay distinct.
   --plot FILE               Draw a clustered heat map, as .png, .svg or .pdf.
+  --colour-by KEY           In the plot, colour each genome by this metadata value.
 {OUTPUT}
 {RESOURCES}
 {CLUSTER}
@@ -31,6 +32,7 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.output import open_output
     from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
+    from obikmer.operations.selection import meta_values
 
     metric, method, tree_path = arguments["--metric"] or "jaccard", arguments["--tree"], arguments["--tree-output"]
     matrix_format, plain_labels = arguments["--format"] or "tsv", arguments["--plain-labels"]
@@ -39,12 +41,16 @@ def run(arguments: Arguments) -> None:
         require_tree_method(method, metric)
     elif tree_path:
         raise UsageError("--tree-output needs --tree nj or --tree upgma")
+    if (key := arguments["--colour-by"]) and not arguments["--plot"]:
+        raise UsageError("--colour-by needs --plot")
     with reading(arguments) as (job, snapshot, output):
+        if key:
+            meta_values(snapshot.genomes, key)  # a mistyped key should cost no work
         # The files come first, as standard output may be closed early.
         with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:
             result = distances(job, snapshot, metric)
             if arguments["--plot"]:
-                result.plot(arguments["--plot"], method or "upgma")
+                result.plot(arguments["--plot"], method or "upgma", colour_by=key)
             if method:
                 with job.phase("tree", None):
                     tree_output.write(f"{result.tree(method, plain_labels=plain_labels)}\n".encode())

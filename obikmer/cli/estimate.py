@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 
 from obikmer.cli.arguments import APPROXIMATION, MESSAGES, OUTPUT, RESOURCES, SPECTRUM_MODEL, Arguments
 from obikmer.errors import UsageError
@@ -30,25 +31,17 @@ Examples:
 
 
 def _approximation(arguments: Arguments) -> dict[str, object]:
-    from obikmer.operations.options import Options, parameters_for
+    from obikmer.operations.estimate import approximation
 
     if any(arguments[name] for name in ("--plot", "--histogram-output", "--ploidy", "--linear")):
         raise UsageError("--plot and --histogram-output need INPUT files, and so do --ploidy and --linear")
-    options = Options(kmer_size=arguments.integer("--kmer-size"), approx=True, **arguments.approximation())
-    parameters = parameters_for(options, None)
-    bits, z = parameters.evidence_bits, parameters.z
-    sizes = {"k": parameters.kmer_size, "s": parameters.stored_size}
-    return sizes | {"z": z, "evidence_bits": bits, "fp_word": 2.0**-bits, "fp_kmer": 2.0 ** -(bits * z)}
+    return dataclasses.asdict(approximation(arguments.integer("--kmer-size", 31), **arguments.approximation()))
 
 
 def _sketch(arguments: Arguments) -> dict[str, object]:
     from obikmer.cli.console import Console
-    from obikmer.formats.histograms import histogram_lines
     from obikmer.formats.output import open_output
-    from obikmer.formats.plots.figures import saved
-    from obikmer.formats.plots.spectra import plot_spectrum
-    from obikmer.kernels.parameters import fitted_minimizer_size, planned_partition_bits
-    from obikmer.kernels.spectra.spectrum import require_ploidy
+    from obikmer.formats.spectrum import histogram_lines, require_ploidy
     from obikmer.operations.estimate import estimate
 
     if any(value is not None for value in arguments.approximation().values()):
@@ -61,7 +54,7 @@ def _sketch(arguments: Arguments) -> dict[str, object]:
             histogram.write(b"".join(histogram_lines(spectrum)))
     model = spectrum.fit(ploidy)
     if path := arguments["--plot"]:
-        saved(plot_spectrum(spectrum, model, f"sketched spectrum, k = {size}", linear=arguments["--linear"]), path)
+        spectrum.plot(path, ploidy=ploidy, linear=arguments["--linear"], title="sketched spectrum")
     for doubt in model.doubts if spectrum.total else ():
         console.warning(doubt)
     if model.ploidy == 2 and ploidy == "auto":
@@ -72,7 +65,7 @@ def _sketch(arguments: Arguments) -> dict[str, object]:
         "distinct": spectrum.distinct,
         "coverage": round(model.coverage, 2),
         "genome_size": model.genome_size,
-        "partition_bits": planned_partition_bits(spectrum.distinct_within(least), fitted_minimizer_size(size)),
+        "partition_bits": spectrum.partition_bits(least),
         "count_bits": spectrum.count_bits(least),
         "min_count": least,
         "ploidy": model.ploidy,

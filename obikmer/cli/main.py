@@ -39,6 +39,9 @@ Inspecting an index:
   info       Describe an index
   check      Verify an index
 
+For your shell:
+  completion  Print a script that completes commands and options
+
 Examples:
   obikmer index --per-file -o genomes.idx genomes/
   obikmer query genomes.idx reads.fq.gz > matches.fa
@@ -60,6 +63,19 @@ from obikmer.cli.arguments import parse, suggestion
 from obikmer.errors import ObikmerError, UsageError
 
 COMMANDS = re.findall(r"^  (\w+)  +[A-Z]", __doc__, re.MULTILINE)
+OTHER_NAMES = {  # what other tools call these jobs
+    "index": "build count create add sketch import",
+    "query": "search lookup find",
+    "extract": "filter deplete",
+    "screen": "gather profile",
+    "spectrum": "histo histogram hist",
+    "distance": "compare dist triangle tree",
+    "dump": "export print",
+    "graph": "gfa compact",
+    "info": "stats describe",
+    "check": "verify validate",
+    "utils": "rename",
+}
 SINGLE_THREADED_LIBRARIES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 FAILURE, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
@@ -83,7 +99,9 @@ def _dispatch(argv: Sequence[str]) -> int:
         print(f"obikmer {__version__}" if name == "--version" else __doc__.rstrip())
         return 0
     if name not in COMMANDS:
-        raise UsageError(f"there is no command {name!r}{suggestion(name, COMMANDS) or '; see `obikmer --help`'}")
+        meant = [command for command, words in OTHER_NAMES.items() if name.lower() in words.split()]
+        advice = f"; did you mean {meant[0]}?" if meant else suggestion(name, COMMANDS) or "; see `obikmer --help`"
+        raise UsageError(f"there is no command {name!r}{advice}")
     command = importlib.import_module(f"obikmer.cli.{name}")
     arguments = parse(name, command.USAGE, rest)
     if arguments is None:

@@ -24,27 +24,21 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, check_outputs, plural
-    from obikmer.formats.histograms import MAX_ROWS, histogram_lines
     from obikmer.formats.output import open_output
-    from obikmer.formats.plots.figures import saved
-    from obikmer.formats.plots.spectra import plot_spectrum
-    from obikmer.kernels.parameters import MAX_COUNT, require_range
-    from obikmer.operations.open_index import Index
+    from obikmer.formats.spectrum import MAX_ROWS, histogram_lines
+    from obikmer.operations.annotate import only_genome
+    from obikmer.store.snapshot import Snapshot
 
-    max_count = arguments.integer("--max-count", MAX_ROWS)
-    require_range("--max-count", max_count, 1, MAX_COUNT)
-    separator = b"\t" if arguments.choice("--format", "tsv", "jellyfish") == "tsv" else b" "
     check_outputs(arguments)
-    index = Index(arguments["INDEX"])
-    spectrum = index.spectrum(arguments["--label"])
-    model, console = spectrum.fit(arguments["--ploidy"] or "auto"), Console(arguments)
+    snapshot, console, ploidy = Snapshot.open(arguments["INDEX"]), Console(arguments), arguments["--ploidy"] or "auto"
+    spectrum = snapshot.spectrum(genome := only_genome(arguments["--label"], snapshot.labels))
+    lines = histogram_lines(spectrum, arguments["--format"] or "tsv", arguments.integer("--max-count", MAX_ROWS))
+    model = spectrum.fit(ploidy)
     if arguments["--plot"]:
         for doubt in model.doubts if model.valley else ():
             console.warning(doubt)
-        title = f"{arguments['--label'] or index.labels[0]}, k = {index.parameters.stored_size}"
-        saved(plot_spectrum(spectrum, model, title, linear=arguments["--linear"]), arguments["--plot"])
+        spectrum.plot(arguments["--plot"], ploidy=ploidy, linear=arguments["--linear"], title=snapshot.labels[genome])
     with open_output(arguments["--output"]) as output:
-        for line in histogram_lines(spectrum, max_count, separator):
-            output.write(line)
+        output.writelines(lines)
     shape = f"valley at {model.valley}, peak at {model.peak}" if model.valley else "no valley"
     console.info(f"{plural(spectrum.distinct, 'distinct k-mer')}; {shape}")

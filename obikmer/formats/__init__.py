@@ -18,6 +18,7 @@ alignments/         SAM, BAM and CRAM
 counts/             dumps of k-mer counts, and KFF
 titles.py           record titles and JSON headers
 tables.py           CSV and TSV, in and out
+spectrum.py         the class `Spectrum`, and our own histograms
 histograms.py       the histograms of other counters
 paths.py            asking what is at a path
 output.py           output files, which appear whole or not at all

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from msgspec import Struct
@@ -58,9 +58,10 @@ class Bins:
             self._taken.add(stem.casefold())
         return self._stems[assignment]
 
-    def add(self, part: BinText) -> None:
-        self._waiting[self._stem(part.assignment) + part.ending].append(part.text)
-        self._waiting_bytes += len(part.text)
+    def add(self, parts: Iterable[BinText]) -> None:
+        for part in parts:
+            self._waiting[self._stem(part.assignment) + part.ending].append(part.text)
+            self._waiting_bytes += len(part.text)
         if self._waiting_bytes >= BUFFER_BYTES:
             self.flush()
 

@@ -1,15 +1,13 @@
-"""K-mer histograms of ntCard, KMC and Jellyfish, and our own."""
+"""K-mer histograms of ntCard, KMC and Jellyfish, as `index --histogram` reads them."""
 
 import re
-from collections.abc import Iterator
 from fractions import Fraction
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError
+from obikmer.formats.spectrum import Spectrum
 from obikmer.formats.tables import read_text
-from obikmer.kernels.spectra.spectrum import Spectrum
 
-MAX_ROWS = 10_000
 SEPARATOR = re.compile(r'[\s,;"]+')
 # R writes 1e+05 and pandas 5.0; but 90.000 may have a thousands mark, and is refused.
 NUMBER = re.compile(r"\d{1,19}(\.0)?|\d(\.\d+)?[eE]\+?\d\d?", re.ASCII)
@@ -51,10 +49,3 @@ def read_histogram(path: PathLike, k: int) -> Spectrum:
     if k not in sizes:
         raise InputError(f"{name}: this histogram is for k = {', '.join(map(str, sorted(sizes)))}, not for {k}")
     return Spectrum.of({count: n for count, n in kmers.items() if count and n}, moments.get("F0"), moments.get("F1"), k)
-
-
-def histogram_lines(spectrum: Spectrum, max_count: int = MAX_ROWS, separator: bytes = b"\t") -> Iterator[bytes]:
-    """Every row from 1 to the last that is not empty. Counts past `max_count` gather in its row."""
-    gathered = sum(kmers for count, kmers in spectrum.kmers.items() if count >= max_count)
-    for count in range(1, min(max_count, max(spectrum.kmers, default=0)) + 1):
-        yield b"%d%b%d\n" % (count, separator, gathered if count == max_count else spectrum.kmers.get(count, 0))

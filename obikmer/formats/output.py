@@ -8,13 +8,13 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.bgzf import BgzfWriter
-from obikmer.formats.paths import real_path, status_of
+from obikmer.formats.paths import exists, is_file, real_path, status_of
 from obikmer.formats.sources import OWN_DESCRIPTOR
 
 FASTA_NAME = re.compile(r"\.(fa|fasta|fna|fas|ffn|fsa)(\.(gz|bgz|zst|bz2|xz))?$", re.IGNORECASE)
@@ -113,3 +113,19 @@ def chosen_format(asked: str | None, path: PathLike | None, formats: Sequence[st
     if asked not in formats:
         raise UsageError(f"--format must be one of {', '.join(formats)}, not {asked!r}")
     return asked
+
+
+def require_separate(
+    inputs: Iterable[PathLike], outputs: Mapping[str, PathLike | None], index: PathLike | None
+) -> None:
+    """No output may be an input, another output, or inside the index. `outputs` has them by their options' names."""
+    taken, root = {real_path(path): "an input" for path in inputs}, real_path(index) if index else None
+    for name, path in outputs.items():
+        if path is None or path == "-" or (exists(path) and not is_file(path)):
+            continue
+        real = real_path(path)
+        if exists(real) and any(real.startswith(folder + os.sep) for folder in taken):
+            taken[real] = "an input"
+        if real in taken or (root and real.startswith(root + os.sep)):
+            raise UsageError(f"{name} {os.fspath(path)} is {taken.get(real, 'inside the index')}; choose another file")
+        taken[real] = f"also {name}"

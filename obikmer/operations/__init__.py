@@ -1,6 +1,7 @@
 """What a command or a library function does from start to end: it checks its arguments, and runs stages.
 
 job.py          the resources and messages of one operation; read this first
+reporting.py    where its messages and progress go
 options.py      from the options of `index` to the parameters of an index
 samples.py      which inputs make which genomes
 sample_names.py  which files are one sample, by their names
@@ -23,5 +24,6 @@ pangenome.py    `pangenome`
 estimate.py     `estimate`
 check.py        `check`
 open_index.py   the class `Index`
+frames.py       results as pandas frames and SciPy arrays
 kmers.py        k-mers between strings and uint64
 """

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from obikmer.kernels.parameters import planned_partition_bits
+from obikmer.kernels.parameters import Parameters, max_planned_bits, planned_partition_bits
 from obikmer.store.snapshot import Genome, Snapshot
 
 TWINS_SHOWN = 3
@@ -31,3 +31,10 @@ def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:
     if wanted >= parameters.partition_bits + CROWDED_BITS:
         problem = f"the index has outgrown p = {parameters.partition_bits}, which makes it slower and hungrier"
         yield f"{problem}; run `obikmer rebuild -p {wanted} {snapshot.root}`"
+
+
+def unevenness_warnings(parameters: Parameters) -> Iterator[str]:
+    m, p = parameters.minimizer_size, parameters.partition_bits
+    if p > (most := max_planned_bits(m)):
+        problem = f"minimizers of {m} bases are too few to fill 2^{p} partitions evenly, so some will be large"
+        yield f"{problem}; lower -p to {most}, or raise -m"

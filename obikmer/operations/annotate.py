@@ -8,7 +8,7 @@ import msgspec
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.tables import column_key, read_table, table_line
-from obikmer.operations.job import Reporter
+from obikmer.operations.reporting import Reporter
 from obikmer.operations.samples import nearest
 from obikmer.operations.sheets import metadata_by_label
 from obikmer.store.snapshot import Genome, require_label

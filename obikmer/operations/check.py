@@ -3,19 +3,22 @@
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError
 from obikmer.kernels.counting.tally import Tally
-from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.job import Job, Resources
+from obikmer.operations.reporting import Reporter, shown
 from obikmer.stages.verify import Verify
 from obikmer.store.files import file_problem
 from obikmer.store.memory import reading_bytes
 from obikmer.store.snapshot import SPECTRA, Snapshot
 
 
-def check(path: PathLike, *, resources: Resources | None = None, reporter: Reporter | None = None) -> list[str]:
+def check(
+    path: PathLike, *, resources: Resources | None = None, reporter: Reporter | None = None, progress: bool = False
+) -> list[str]:
     """Verify an index, and return one message for each damaged file: an empty list means that it is sound.
 
     If the metadata or the manifest cannot be read, nothing else can be checked, and StoreError is raised.
     """
-    with Job(resources, reporter) as job:
+    with Job(resources, shown("check", reporter, progress=progress)) as job:
         snapshot = Snapshot.open(path, check_sizes=False)
         spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
         problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]

@@ -1,7 +1,7 @@
 """`distance`: exact distances between all genomes, and their trees."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,21 @@ from obikmer.formats.plots.figures import saved
 from obikmer.kernels.arrays.idioms import Floats
 from obikmer.kernels.comparing.distances import METRICS, turn_into_distances
 from obikmer.kernels.comparing.overlaps import LesserCounts, SharedKmers
-from obikmer.kernels.comparing.trees import METHODS, Tree, neighbour_joining, upgma
-from obikmer.operations.job import WORKER_BYTES, Job, Reporter
+from obikmer.kernels.comparing.trees import METHODS, Tree, neighbour_joining, rooted_at_midpoint, upgma
+from obikmer.operations.job import WORKER_BYTES, Job
+from obikmer.operations.reporting import Reporter
+from obikmer.operations.selection import meta_values
+from obikmer.optional import frame
 from obikmer.pipeline.cluster import sum_on_cluster
 from obikmer.stages.distance import Overlaps, added_bands, genome_order
-from obikmer.store.snapshot import Snapshot
+from obikmer.store.snapshot import Genome, Snapshot
+
+SCALE_TITLES = {
+    "jaccard": "Jaccard distance: the share of their k-mers\nthat only one of two genomes has",
+    "bray-curtis": "Bray-Curtis distance: the share of their k-mer\ncounts that two genomes do not have in common",
+    "containment": "containment distance: the share of the row's\nk-mers that the column lacks",
+    "mash": "Mash distance (substitutions per base)",
+}
 
 
 def require_tree_method(method: str, metric: str) -> None:
@@ -44,6 +54,14 @@ class Distances:
     labels: list[str]
     metric: str
     matrix: Floats
+    genomes: Sequence[Genome] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<obikmer.Distances: {self.metric}, {len(self.labels):,} genome(s), up to {self.matrix.max():.4g}>"
+
+    def to_frame(self) -> Any:
+        """A square pandas DataFrame, with the labels as its index and its columns."""
+        return frame(self.matrix, self.labels, self.labels)
 
     def _tree(self, method: str) -> Tree:
         return (neighbour_joining if method == "nj" else upgma)((self.matrix + self.matrix.T) / 2)
@@ -58,10 +76,18 @@ class Distances:
         with open_output(path) as output:
             output.writelines(matrix_lines(self, format, Reporter(), plain_labels=plain_labels))
 
-    def plot(self, path: PathLike | None = None, method: str = "upgma") -> Any:
-        """The Figure of a heat map with its tree. Containment is clustered by its mean of both ways."""
+    def plot(self, path: PathLike | None = None, method: str = "upgma", *, colour_by: str | None = None) -> Any:
+        """The Figure of a heat map with its tree. It is also written to `path`, as PNG, SVG or PDF.
+
+        An "nj" tree is drawn with its root at its midpoint. Containment is clustered by its mean of both ways.
+        `colour_by` is a metadata key, whose values colour a strip beside the tree.
+        """
         require_tree_method(method, "")
-        return saved(plot_distances(self.labels, self.matrix, self._tree(method), f"{self.metric} distance"), path)
+        groups = None if colour_by is None else (colour_by, meta_values(self.genomes, colour_by))
+        tree = rooted_at_midpoint(self._tree(method)) if method == "nj" else self._tree(method)
+        return saved(
+            plot_distances(self.labels, self.matrix, tree, SCALE_TITLES.get(self.metric, self.metric), groups), path
+        )
 
 
 def require_matrix_format(name: str, metric: str) -> None:
@@ -108,4 +134,4 @@ def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
         for band in bands:
             matrix[band.genome_numbers] += band.rows
     turn_into_distances(matrix, metric, snapshot.parameters.stored_size)
-    return Distances(snapshot.labels, metric, matrix)
+    return Distances(snapshot.labels, metric, matrix, snapshot.genomes)

@@ -12,15 +12,16 @@ from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.counts.kff_writing import write_kff
 from obikmer.formats.folders import find_inputs
-from obikmer.formats.output import chosen_format
+from obikmer.formats.output import chosen_format, open_output, require_separate
 from obikmer.formats.sources import total_size
 from obikmer.formats.superkmer_file import SuperKmerWriter
 from obikmer.formats.tables import table_line
 from obikmer.formats.text_arrays import TextBlock
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import max_planned_bits
-from obikmer.operations.job import Job
+from obikmer.operations.job import Job, Resources
 from obikmer.operations.options import Options, parameters_for
+from obikmer.operations.reporting import PythonWarnings, Reporter, shown
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import Stage
@@ -119,3 +120,35 @@ def write_superkmers(
         count += text.count
     file.finish()
     return count
+
+
+def superkmers(
+    inputs: Inputs,
+    output: PathLike,
+    options: Options | None = None,
+    *,
+    dereplicate: bool = False,
+    format: str = "fasta",
+    resources: Resources | None = None,
+    reporter: Reporter | None = None,
+    progress: bool = False,
+) -> int:
+    """Write the canonical super-kmers of some sequence files, as "fasta" or "binary". Returns their number.
+
+    `options` gives k, m, p and the entropy filter. A `min_count` above 1 dereplicates, and cuts out rarer k-mers.
+    """
+    options, inputs, binary = (
+        options or Options(),
+        as_paths(inputs),
+        chosen_format(format, None, ("fasta", "binary")) == "binary",
+    )
+    if options.min_count == "auto":
+        raise UsageError('min_count must be a number here, not "auto"')
+    require_separate(inputs, {"output": output}, None)
+    with (
+        open_output(output) as file,
+        Job(resources, shown("superkmer", reporter or PythonWarnings(), progress=progress)) as job,
+    ):
+        return write_superkmers(
+            job, inputs, options, file, dereplicated=dereplicate or options.min_count > 1, binary=binary
+        )

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from obikmer.kernels.unitigs.graph import CompactedGraph, GraphSpeller
 from obikmer.kernels.unitigs.joining import Chains, JoinedUnitigs
 from obikmer.operations.job import MB, PARENT_BYTES, Job
 from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.optional import frame
 from obikmer.stages.graph import AnnounceNodes, CompactLocally, LocalUnitigs, SettleEnds
 from obikmer.store import exchange
 from obikmer.store.memory import partition_bytes, reading_bytes
@@ -75,6 +76,12 @@ class Graph:
         """A row (from, its strand, to, its strand) for each link. Strand 1 is the sequence, and -1 its reverse."""
         sources, targets = self._graph.distinct_links(slice(0, len(self)))
         return np.column_stack([sources >> 1, 1 - 2 * (sources & 1), targets >> 1, 1 - 2 * (targets & 1)])
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the `sequence`, `length` and `kmer_count` of each unitig."""
+        return frame(
+            zip(self.sequences(), self.lengths, self.kmer_counts, strict=True), ["sequence", "length", "kmer_count"]
+        )
 
     def write(self, path: PathLike, format: str | None = None) -> None:
         """Write "gfa" or "fasta"; by default GFA, unless the name has a FASTA suffix. A `.gz` name compresses."""

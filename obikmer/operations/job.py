@@ -15,6 +15,7 @@ from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.folders import given_twice
 from obikmer.formats.paths import make_folder
 from obikmer.kernels.parameters import require_range
+from obikmer.operations.reporting import Reporter
 from obikmer.pipeline.cluster import run_on_cluster, task_memory
 from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
 from obikmer.pipeline.pipeline import Pipeline
@@ -54,22 +55,6 @@ class Resources:
     max_memory: int | str | None = None
     tmp_dir: PathLike | None = None
     start_method: str | None = None
-
-
-class Reporter:
-    """Receives an operation's messages. This one ignores them all; subclass it to show or log some."""
-
-    def info(self, message: str) -> None:
-        """Something worth knowing, such as that a build resumes."""
-
-    def warning(self, message: str) -> None:
-        """The work goes on, but its result may not be what was meant."""
-
-    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
-        """`done` of `total` units ("B" for bytes) of a phase are finished."""
-
-    def phase_finished(self, phase: str, seconds: float) -> None:
-        """A phase has ended, or failed."""
 
 
 class Phase:

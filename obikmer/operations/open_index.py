@@ -1,6 +1,8 @@
 """An open index, for Python programs."""
 
-from collections.abc import Iterable, Iterator
+import contextlib
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +11,33 @@ from numpy.typing import NDArray
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.output import open_output, require_separate
+from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.arrays.idioms import Words
 from obikmer.kernels.kmers.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.annotate import only_genome
 from obikmer.operations.distance import Distances, distances
+from obikmer.operations.export import dump, dump_format, write_unitigs
+from obikmer.operations.frames import sparse_matrix
 from obikmer.operations.graph import Graph, build_graph
-from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.job import Job, Resources
 from obikmer.operations.kmers import letter_matrix, smers_of
 from obikmer.operations.markers import MIN_LENGTH, find_markers
 from obikmer.operations.pangenome import Pangenome, pangenome
 from obikmer.operations.qc import AssemblyQuality, check_assembly
-from obikmer.operations.query import answers_to_sequences
-from obikmer.operations.samples import Inputs
+from obikmer.operations.query import (
+    SequenceOrPath,
+    answers_to_files,
+    answers_to_sequences,
+    query_answerer,
+    write_answers,
+)
+from obikmer.operations.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
+from obikmer.operations.reporting import PythonWarnings, Reporter, shown, warn_caller
+from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.screen import Screen, screen
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
@@ -36,6 +49,7 @@ from obikmer.store.layouts import open_lookup
 from obikmer.store.snapshot import METADATA, Genome, Snapshot, format_version
 
 Kmers = NDArray[np.uint64] | Iterable[str | bytes]
+Sequences = SequenceOrPath | Iterable[SequenceOrPath]
 LOOKUP_BATCH = 1 << 21
 
 
@@ -44,6 +58,9 @@ class Index:
 
     After another command has changed the index, a method either answers from the old state or raises
     StoreError: open the index again. An Index is not for use by several threads at once.
+
+    The methods that take a `reporter` run a whole command, in several processes. Their inputs are paths, as strings or
+    as `Path` objects. Without a reporter, their warnings are Python warnings.
     """
 
     def __init__(self, path: PathLike, *, resources: Resources | None = None) -> None:
@@ -55,7 +72,11 @@ class Index:
         return _reopened, (self.path, self._resources)
 
     def __repr__(self) -> str:
-        return f"<obikmer.Index {self.path}: {len(self):,} k-mers, {len(self.genomes)} genome(s)>"
+        names, parameters = ", ".join(self.labels[:3]) + ", ..." * (len(self.labels) > 3), self.parameters
+        kind = (
+            f"k = {parameters.kmer_size}, {'counts' if parameters.with_counts else 'presence'}, {parameters.evidence}"
+        )
+        return f"<obikmer.Index {self.path}: {len(self):,} k-mers, {len(self.genomes)} genome(s) ({names}); {kind}>"
 
     def __len__(self) -> int:
         """The number of distinct stored k-mers."""
@@ -130,41 +151,25 @@ class Index:
         """Whether any genome has each k-mer."""
         return np.concatenate([vectors.nonzero() for vectors in self._vectors(kmers)])
 
-    def query(self, sequences: Iterable[str | bytes], *, detail: bool = False) -> Iterator[Match]:
-        """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage."""
+    def query(self, sequences: Sequences, *, detail: bool = False) -> Iterator[Match]:
+        """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage.
+
+        A string is a sequence of letters. A `Path` is a sequence file, and gives a Match for each of its records.
+        """
         return self._objects(MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences)
 
-    def summarise(self, sequences: Iterable[str | bytes]) -> list[MatchSummary]:
-        """For each sequence and each genome that has some of it: how much, and at what counts."""
+    def summarise(self, sequences: Sequences) -> list[MatchSummary]:
+        """For each sequence and each genome that has some of it: how much, and at what counts.
+
+        As in `query`, a string is a sequence of letters and a `Path` is a file.
+        """
         k, with_counts = self.parameters.kmer_size, self.parameters.with_counts
         return list(self._objects(SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences))
 
-    def _objects(self, answerer: Answerer, sequences: Iterable[str | bytes]) -> Iterator[Any]:
-        sequences = [sequences] if isinstance(sequences, str | bytes) else sequences
-        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences)
+    def _objects(self, answerer: Answerer, sequences: Sequences) -> Iterator[Any]:
+        sequences = [sequences] if isinstance(sequences, str | bytes | os.PathLike) else sequences
+        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences, warn_caller)
         return (found for answer in answers for found in answer.objects)
-
-    def screen(self, inputs: Inputs, *, all: bool = False, reporter: Reporter | None = None) -> Screen:
-        """The genomes that are in some sequence files. `all` also lists the relatives that those explain."""
-        with Job(self._resources, reporter) as job:
-            return screen(job, self._snapshot, inputs, every_hit=all)
-
-    def qc(
-        self,
-        assembly: Inputs,
-        *,
-        label: str | None = None,
-        min_count: int | str = "auto",
-        reporter: Reporter | None = None,
-    ) -> AssemblyQuality:
-        """Judge the files of an assembly by the reads in this index, or by those of the genome `label`."""
-        with Job(self._resources, reporter) as job:
-            return check_assembly(job, self._snapshot, assembly, label, min_count)
-
-    def pangenome(self, ingroup: Selectors = (), *, reporter: Reporter | None = None) -> Pangenome:
-        """The growth and the core of all genomes, or of those that `ingroup` picks."""
-        with Job(self._resources, reporter) as job:
-            return pangenome(job, self._snapshot, ingroup)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
         """Batches of stored canonical k-mers, each with its (k-mers, genomes) counts; all, or those `sets` picks."""
@@ -179,18 +184,127 @@ class Index:
         """A genome's exact spectrum when it was indexed: after the entropy filter, before the abundance bounds."""
         return self._snapshot.spectrum(only_genome(label, self.labels))
 
-    def distances(self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None) -> Distances:
+    def to_sparse(self, sets: SetOptions | None = None) -> tuple[NDArray[np.uint64], Any]:
+        """The canonical k-mers, all or those that `sets` picks, and their counts as a SciPy `csr_array`.
+
+        It has a row for each of those k-mers, and a column for each of `labels`.
+        """
+        return sparse_matrix(self._snapshot, quorum_for(self.genomes, sets))
+
+    def _job(self, command: str, reporter: Reporter | None, *, progress: bool, client: Any = None) -> Job:
+        return Job(self._resources, shown(command, reporter or PythonWarnings(), progress=progress), client)
+
+    @contextlib.contextmanager
+    def _outputs(self, inputs: list[PathLike | None], paths: Mapping[str, PathLike | None]) -> Iterator[list[Any]]:
+        """A file for each path, or None. They appear only if all goes well."""
+        require_separate(filter(None, inputs), paths, self._snapshot.root)
+        with contextlib.ExitStack() as stack:
+            yield [None if path is None else stack.enter_context(open_output(path)) for path in paths.values()]
+
+    def write_query(
+        self,
+        inputs: Inputs,
+        output: PathLike,
+        format: str = "fasta",
+        *,
+        detail: bool = False,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> None:
+        """Write what `obikmer query` prints for some files, as "fasta", "tsv", "bed" or "summary"."""
+        answerer, paths = query_answerer(self._snapshot, format, detail=detail), as_paths(inputs)
+        with (
+            self._outputs([*paths], {"output": output}) as (file,),
+            self._job("query", reporter, progress=progress) as job,
+        ):
+            write_answers(answerer, answers_to_files(job, self._snapshot, answerer, paths), file)
+
+    def classify(
+        self,
+        inputs: Inputs,
+        output: PathLike | None = None,
+        *,
+        by: str | None = None,
+        min_fraction: float = CLASSIFY_FRACTION,
+        mate: PathLike | None = None,
+        interleaved: bool = False,
+        bin_dir: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Classification:
+        """Assign each read of some files to a genome, or to the lineage in its metadata `by`.
+
+        The result holds a row for each read. For many reads, give `output`, and the rows are written there as TSV.
+        """
+        reads = Reads(paths := as_paths(inputs), mate, interleaved)
+        with (
+            self._outputs([*paths, mate], {"output": output}) as (file,),
+            self._job("classify", reporter, progress=progress) as job,
+        ):
+            return classify(job, self._snapshot, reads, file, by, min_fraction, bin_dir)
+
+    def extract(
+        self,
+        inputs: Inputs,
+        output: PathLike,
+        *,
+        invert: bool = False,
+        ingroup: Selectors = (),
+        min_fraction: float | None = None,
+        min_kmers: int | None = None,
+        mate: PathLike | None = None,
+        mate_output: PathLike | None = None,
+        interleaved: bool = False,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Extraction:
+        """Write the reads that match, or with `invert` those that do not, unchanged.
+
+        A read matches if `min_fraction` of its k-mers do, and at least `min_kmers`. The fraction is 0.5 if neither is
+        given, and 0 if only `min_kmers` is.
+        """
+        if (mate is None) != (mate_output is None) and not interleaved:
+            raise UsageError("mate and mate_output go together")
+        reads, outputs = (
+            Reads(paths := as_paths(inputs), mate, interleaved),
+            {"output": output, "mate_output": mate_output},
+        )
+        with self._outputs([*paths, mate], outputs) as files, self._job("extract", reporter, progress=progress) as job:
+            return extract(job, self._snapshot, reads, tuple(files), ingroup, min_fraction, min_kmers, invert=invert)
+
+    def screen(
+        self, inputs: Inputs, *, all: bool = False, reporter: Reporter | None = None, progress: bool = False
+    ) -> Screen:
+        """The genomes that are in some sequence files. `all` also lists the relatives that those explain."""
+        with self._job("screen", reporter, progress=progress) as job:
+            return screen(job, self._snapshot, inputs, every_hit=all)
+
+    def qc(
+        self,
+        assembly: Inputs,
+        *,
+        label: str | None = None,
+        min_count: int | str = "auto",
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> AssemblyQuality:
+        """Judge the files of an assembly by the reads in this index, or by those of the genome `label`."""
+        with self._job("qc", reporter, progress=progress) as job:
+            return check_assembly(job, self._snapshot, assembly, label, min_count)
+
+    def distances(
+        self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None, progress: bool = False
+    ) -> Distances:
         """Exact "jaccard", "bray-curtis", "containment" or "mash" distances between all genomes."""
-        with Job(self._resources, reporter, client) as job:
+        with self._job("distance", reporter, progress=progress, client=client) as job:
             return distances(job, self._snapshot, metric)
 
-    def graph(self, sets: SetOptions | None = None, *, min_length: int = 0, reporter: Reporter | None = None) -> Graph:
-        """The maximal unitigs of all k-mers, or of those that `sets` picks, and their links.
-
-        Unitigs of fewer than `min_length` bases are left out, with their links.
-        """
-        with Job(self._resources, reporter) as job:
-            return build_graph(job, self._snapshot, sets, min_length)
+    def pangenome(
+        self, ingroup: Selectors = (), *, reporter: Reporter | None = None, progress: bool = False
+    ) -> Pangenome:
+        """The growth and the core of all genomes, or of those that `ingroup` picks."""
+        with self._job("pangenome", reporter, progress=progress) as job:
+            return pangenome(job, self._snapshot, ingroup)
 
     def markers(
         self,
@@ -199,11 +313,52 @@ class Index:
         *,
         min_length: int = MIN_LENGTH,
         reporter: Reporter | None = None,
+        progress: bool = False,
     ) -> list[Marker]:
         """The maximal stretches of some sequence files in which every window is a k-mer that `sets` picks."""
-        with Job(self._resources, reporter) as job:
+        with self._job("markers", reporter, progress=progress) as job:
             answers = find_markers(job, self._snapshot, references, sets, min_length, None)
             return [marker for answer in answers for marker in answer.objects]
+
+    def graph(
+        self,
+        sets: SetOptions | None = None,
+        *,
+        min_length: int = 0,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Graph:
+        """The maximal unitigs of all k-mers, or of those that `sets` picks, and their links.
+
+        Unitigs of fewer than `min_length` bases are left out, with their links.
+        """
+        with self._job("graph", reporter, progress=progress) as job:
+            return build_graph(job, self._snapshot, sets, min_length)
+
+    def dump(
+        self,
+        output: PathLike,
+        format: str | None = None,
+        sets: SetOptions | None = None,
+        *,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> int:
+        """Write the k-mers and their counts as "csv", "tsv" or "kff". Returns the number of k-mers."""
+        with self._outputs([], {"output": output}) as (file,), self._job("dump", reporter, progress=progress) as job:
+            return dump(job, self._snapshot, sets, file, dump_format(format, output))
+
+    def write_unitigs(
+        self,
+        output: PathLike,
+        sets: SetOptions | None = None,
+        *,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> int:
+        """Write what `obikmer unitig` prints: the unitigs of each partition. Returns their number."""
+        with self._outputs([], {"output": output}) as (file,), self._job("unitig", reporter, progress=progress) as job:
+            return write_unitigs(job, self._snapshot, sets, file)
 
 
 def _reopened(path: Path, resources: Resources | None) -> Index:

@@ -1,7 +1,7 @@
 """What a user asks of `index`, and how that becomes the parameters of a new or an existing index."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any, Literal
 
 import msgspec
@@ -62,10 +62,13 @@ def resolve_approximation(
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `obikmer index`, under their long names. None means: the index's own, else the default.
+    """The options of `obikmer index` that shape an index, under their long names with `_` for `-`.
 
-    All belong to the index, and must agree with it when genomes are added, except the last four:
-    `min_count` (a number or "auto"), `max_count`, `count_bits` and `histogram` belong to the new genomes.
+    None means the value that the index has already, or else the default. `min_count` (a number or "auto"),
+    `max_count`, `count_bits` and `histogram` belong to the new genomes. All others belong to the index, and must agree
+    with it when genomes are added. `no_entropy_filter=True` is another way to say `entropy_filter=False`.
+
+    The options that name genomes are arguments of `build`, and those for threads and memory are in `Resources`.
     """
 
     kmer_size: int | None = None
@@ -86,8 +89,13 @@ class Options:
     max_count: int | None = None
     count_bits: int | None = None
     histogram: PathLike | None = None
+    no_entropy_filter: InitVar[bool] = False
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, no_entropy_filter: bool) -> None:
+        if no_entropy_filter and self.entropy_filter:
+            raise UsageError("no_entropy_filter=True conflicts with entropy_filter=True")
+        if no_entropy_filter:
+            object.__setattr__(self, "entropy_filter", False)
         for name, value in vars(self).items():
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())

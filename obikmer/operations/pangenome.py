@@ -13,9 +13,11 @@ from obikmer.formats.plots.pangenomes import plot_pangenome
 from obikmer.kernels.comparing.growth import growth_and_core, heaps_exponent
 from obikmer.operations.job import Job
 from obikmer.operations.selection import Selectors, select
+from obikmer.optional import frame
 from obikmer.stages.pangenome import CountSharing
 from obikmer.store.snapshot import Snapshot
 
+COLUMNS = ("genomes", "kmers", "growth", "core")
 ONE_SPECIES_SHARE = 0.2  # of the 31-mers, at an identity of 95%
 
 
@@ -43,13 +45,17 @@ class Pangenome:
         """Under 1, the pangenome is open: it grows without bound. None with under four genomes, or with no growth."""
         return heaps_exponent(self.growth)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the columns `genomes`, `kmers`, `growth` and `core`."""
+        return frame(zip(range(1, len(self.kmers) + 1), self.kmers, self.growth, self.core, strict=True), COLUMNS)
+
     def plot(self, path: PathLike | None = None) -> Any:
         """The Figure of the three columns. It is also written to `path`, as PNG, SVG or PDF."""
         return saved(plot_pangenome(self.kmers, self.growth, self.core, self.kmer_size), path)
 
 
 def pangenome_lines(result: Pangenome) -> Iterator[bytes]:
-    yield b"genomes\tkmers\tgrowth\tcore\n"
+    yield "\t".join(COLUMNS).encode() + b"\n"
     rows = zip(result.kmers.tolist(), result.growth.tolist(), result.core.tolist(), strict=True)
     yield from (b"%d\t%d\t%.6f\t%.6f\n" % (genome_count, *row) for genome_count, row in enumerate(rows, 1))
 

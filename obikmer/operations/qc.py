@@ -11,17 +11,18 @@ from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.plots.figures import saved
 from obikmer.formats.plots.spectra import plot_copies
+from obikmer.formats.spectrum import Spectrum
 from obikmer.formats.tables import figure_line, table_line
 from obikmer.formats.titles import record_ids
 from obikmer.kernels.arrays.grouping import sum_equal_keys
 from obikmer.kernels.arrays.idioms import Ints, Words
 from obikmer.kernels.parameters import MAX_COUNT, require_range
 from obikmer.kernels.screening.abundances import Abundances
-from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.abundances import count_input, require_exact
 from obikmer.operations.annotate import only_genome
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs
+from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.missing import FindMissing, MissingWindows, joined_stretches
 from obikmer.store.snapshot import Snapshot
 
@@ -84,10 +85,14 @@ class AssemblyQuality:
     by_copies: list[dict[int, int]] = field(repr=False)
     spectrum: Spectrum = field(repr=False)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each sequence."""
+        return frame_of_objects(self.sequences, SEQUENCE_FIGURES)
+
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """The Figure of Merqury's spectra-cn, drawn on `ax` if that is given. It is also written to `path`."""
         title = f"QV {self.qv:.1f}, completeness {self.completeness:.2f}%"
-        return saved(plot_copies(self.by_copies, self.kmer_missing, self.spectrum, title, ax), path)
+        return saved(plot_copies(self.by_copies, self.kmer_missing, self.spectrum.fit(), title, ax), path)
 
 
 def quality_lines(result: AssemblyQuality) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """`query`, and what `classify`, `extract` and `markers` share with it: from inputs to answers."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -7,10 +8,12 @@ from typing import IO, Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.folders import find_inputs
-from obikmer.formats.parsing import ParsedText
+from obikmer.formats.compression import Warn
+from obikmer.formats.folders import find_inputs, has_sequence_name
+from obikmer.formats.parsing import Detail, ParsedText
 from obikmer.formats.paths import real_path
 from obikmer.formats.records import whole_records
+from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs, as_paths
@@ -30,6 +33,8 @@ FORMATS = ("fasta", "tsv", "bed", "summary")
 USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
 NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
+MAX_PATH_LETTERS = 1000
+SequenceOrPath = str | bytes | os.PathLike[str]
 MAX_BATCH_BYTES = 1 << 30
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
 
@@ -78,7 +83,7 @@ def _answers(
         files, readers, answerer.detail, batch_letters(snapshot, share // 2), snapshot.parameters.kmer_size
     )
     reader.mates, stages = mates, [reader, Query(open_lookup(snapshot, share // 3), answerer)]
-    with job.phase("query", total_size(files), "B") as phase:
+    with job.phase("look up k-mers", total_size(files), "B") as phase:
         results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
 
@@ -97,17 +102,32 @@ def answers_to_files(
     return _answers(job, snapshot, answerer, _items(job, inputs, mate), mates)
 
 
+def _may_be_path(text: str) -> bool:
+    if len(text) > MAX_PATH_LETTERS or not NOT_DNA.search(text):
+        return False
+    return has_sequence_name(text) or ("\0" not in text and os.path.exists(text))
+
+
+def _parsed(sequences: Iterable[SequenceOrPath], warn: Warn) -> Iterator[ParsedText]:
+    for number, sequence in enumerate(sequences, 1):
+        if isinstance(sequence, os.PathLike):
+            for file in (SequenceFile(own, Detail.TITLES) for own in find_inputs([sequence], warn)):
+                yield from file
+                for warning in file.warnings:
+                    warn(warning)
+            continue
+        if isinstance(sequence, str) and _may_be_path(sequence):
+            warn(f"{sequence!r} is searched as a sequence of letters; to search that file, give Path({sequence!r})")
+        yield ParsedText(sequence_letters(sequence) + b"\n", 1, [b"sequence_%d\n" % number])
+
+
 def answers_to_sequences(
-    lookup: Lookup[Any], memory_bytes: int, answerer: Answerer, sequences: Iterable[str | bytes]
+    lookup: Lookup[Any], memory_bytes: int, answerer: Answerer, sequences: Iterable[SequenceOrPath], warn: Warn
 ) -> Iterator[Answer]:
-    """Answered in this process. The sequences are called sequence_1, sequence_2 and so on."""
+    """Answered in this process. A path stands for the records of its file."""
     k, most_letters = lookup.snapshot.parameters.kmer_size, batch_letters(lookup.snapshot, memory_bytes)
-    numbered = enumerate(map(sequence_letters, sequences), 1)
-    parsed = (ParsedText(letters + b"\n", 1, [b"sequence_%d\n" % number]) for number, letters in numbered)
-    query = Query(lookup, answerer)
-    results = (
-        own for batch in batches(whole_records(parsed, most_letters), most_letters, k) for own in query.results(batch)
-    )
+    records, query = whole_records(_parsed(sequences, warn), most_letters), Query(lookup, answerer)
+    results = (own for batch in batches(records, most_letters, k) for own in query.results(batch))
     return answers_in_order(results, answerer, k)
 
 
@@ -119,7 +139,9 @@ def answers_to_typed(job: Job, snapshot: Snapshot, answerer: Answerer, sequences
             raise UsageError(f"{problem}; give a file as INPUT, without --sequence")
         if len(sequence_letters(sequence)) < (k := snapshot.parameters.kmer_size):
             job.warn(f"sequence_{number} is shorter than k = {k}, so it cannot match")
-    return answers_to_sequences(open_lookup(snapshot, job.own_memory // 3), job.own_memory // 2, answerer, sequences)
+    return answers_to_sequences(
+        open_lookup(snapshot, job.own_memory // 3), job.own_memory // 2, answerer, sequences, job.warn
+    )
 
 
 def write_answers(

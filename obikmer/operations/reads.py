@@ -1,9 +1,10 @@
 """`classify` and `extract`, which judge reads or pairs of them."""
 
-from collections import Counter
+import contextlib
+import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
 from msgspec import Struct
 
@@ -13,11 +14,12 @@ from obikmer.formats.bins import Bins, open_bins
 from obikmer.kernels.parameters import require_range
 from obikmer.operations.job import Job
 from obikmer.operations.query import answers_to_files, write_answers
-from obikmer.operations.samples import Inputs, nearest
-from obikmer.operations.selection import Selectors, meta_value, select
+from obikmer.operations.samples import Inputs
+from obikmer.operations.selection import Selectors, meta_values, select
+from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import Mates
-from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, BinningClassifier, Classifier
+from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Assignment, BinningClassifier, Classifier
 from obikmer.stages.querying.extract import DROPPED, KEPT, KEPT_WITH_HITS, Extractor
 from obikmer.store.snapshot import Snapshot
 
@@ -42,6 +44,27 @@ class Reads(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
+class Classification:
+    """What `Index.classify` found.
+
+    Attributes:
+        counts: the reads, or pairs, of each assignment, largest first.
+        rows: one for each read or pair, in the order of the input; none if they were written to a file.
+    """
+
+    counts: dict[str, int]
+    rows: list[Assignment]
+
+    def __repr__(self) -> str:
+        largest = ", ".join(f"{reads:,} {name}" for name, reads in list(self.counts.items())[:5])
+        return f"<obikmer.Classification: {largest or 'no reads'}{', ...' * (len(self.counts) > 5)}>"
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the rows."""
+        return frame_of_objects(self.rows, list(Assignment.__dataclass_fields__))
+
+
+@dataclass(frozen=True)
 class Extraction:
     """How many records, or pairs, `Index.extract` read, and how many of them it wrote."""
 
@@ -58,10 +81,7 @@ def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: flo
     _require_fraction(min_fraction)
     lineages = None
     if key is not None:
-        values = [meta_value(genome, key) for genome in snapshot.genomes]
-        if not any(values):
-            keys = [name for genome in snapshot.genomes for name in genome.meta]
-            raise UsageError(f"no genome has the metadata {key!r}{nearest(key, keys)}; add it with `obikmer annotate`")
+        values = meta_values(snapshot.genomes, key)
         if lacking := [label for label, value in zip(snapshot.labels, values, strict=True) if not value]:
             job.warn(f"{len(lacking)} genome(s) have no {key!r}, such as {lacking[0]}; their labels stand in for it")
         lineages = [value or label for label, value in zip(snapshot.labels, values, strict=True)]
@@ -70,10 +90,11 @@ def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: flo
     return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
 
 
-def _binned(answers: Iterable[Answer], bins: Bins) -> Iterator[Answer]:
+def _taken_from(answers: Iterable[Answer], rows: list[Assignment], bins: Bins | None) -> Iterator[Answer]:
     for answer in answers:
-        for part in answer.bins:
-            bins.add(part)
+        rows += answer.objects
+        if bins:
+            bins.add(answer.bins)
         yield answer
 
 
@@ -81,19 +102,19 @@ def classify(
     job: Job,
     snapshot: Snapshot,
     reads: Reads,
-    output: IO[bytes],
+    output: IO[bytes] | None,
     key: str | None,
     min_fraction: float,
     bin_dir: PathLike | None,
-) -> Counter[str]:
-    """Returns the number of records of each assignment."""
+) -> Classification:
+    """The rows go to `output` as text if there is one, and else into the result."""
     classifier = _classifier(job, snapshot, key, min_fraction)
-    if bin_dir is None:
-        return write_answers(classifier, reads.answers(job, snapshot, classifier), output)
-    binning = BinningClassifier(classifier, joins_mates=reads.interleaved)
-    answers = reads.answers(job, snapshot, binning)
-    with open_bins(bin_dir, job.warn) as bins:
-        return write_answers(binning, _binned(answers, bins), output)
+    classifier.as_objects = output is None
+    answerer = classifier if bin_dir is None else BinningClassifier(classifier, joins_mates=reads.interleaved)
+    answers, rows = reads.answers(job, snapshot, answerer), list[Assignment]()
+    with contextlib.nullcontext() if bin_dir is None else open_bins(bin_dir, job.warn) as bins:
+        outcomes = write_answers(answerer, _taken_from(answers, rows, bins), output or io.BytesIO())
+    return Classification(dict(sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))), rows)
 
 
 def extract(

@@ -13,10 +13,11 @@ from obikmer.errors import StoreError, UsageError
 from obikmer.formats.paths import real_path
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
-from obikmer.operations.advice import crowding_warnings, twin_warnings
+from obikmer.operations.advice import crowding_warnings, twin_warnings, unevenness_warnings
 from obikmer.operations.annotate import updated_meta
-from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.job import Job, Resources
 from obikmer.operations.options import DEFAULT_EVIDENCE_BITS, resolve_approximation
+from obikmer.operations.reporting import Reporter, shown
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
@@ -89,7 +90,7 @@ def _rewrite(
     snapshot = transaction.commit(parameters, counted, Manifest(layers, spectra, recipe))
     if not any(layers) and any(origin.snapshot.filled_partitions() for origin in origins):
         job.warn("these options leave no k-mer, so the index is now empty")
-    for warning in crowding_warnings(snapshot):
+    for warning in [*crowding_warnings(snapshot), *unevenness_warnings(snapshot.parameters)]:
         job.warn(warning)
 
 
@@ -140,6 +141,7 @@ def merge(
     layout: str | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
+    progress: bool = False,
     client: Any = None,
 ) -> None:
     """Write a new index of all the genomes of others. It has the m, the seed and the evidence of the first.
@@ -149,7 +151,7 @@ def merge(
         partition_bits: by default the largest among the indexes, or more if their union needs it.
         layout: "tiles" or "mphf"; by default that of the first.
     """
-    with Job(resources, reporter, client) as job:
+    with Job(resources, shown("merge", reporter, progress=progress), client) as job:
         sources = [Snapshot.open(path) for path in as_paths(indexes)]
         if not sources:
             raise UsageError("there is nothing to merge: give at least one index")
@@ -209,6 +211,7 @@ def rebuild(
     in_place: bool = False,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
+    progress: bool = False,
     client: Any = None,
 ) -> None:
     """Rewrite an index as one layer, in place unless there is an `output`.
@@ -220,7 +223,7 @@ def rebuild(
         output = None
     if output is not None and in_place:
         raise UsageError("--in-place conflicts with -o")
-    with Job(resources, reporter, client) as job:
+    with Job(resources, shown("rebuild", reporter, progress=progress), client) as job:
         transaction = job.enter_context(Transaction(path, tmp_dir=job.tmp_dir)) if output is None else None
         source = transaction.existing if transaction else Snapshot.open(path)
         bounds = None
@@ -255,11 +258,12 @@ def reindex(
     fp: float | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
+    progress: bool = False,
 ) -> None:
     """Convert an index's evidence in place. The stored k-mers stay, so it answers for `stored_size + z - 1`."""
     if not approx and (z, evidence_bits, fp) != (None, None, None):
         raise UsageError("--exact conflicts with -z, --evidence-bits and --fp")
-    with Job(resources, reporter) as job:
+    with Job(resources, shown("reindex", reporter, progress=progress)) as job:
         transaction = job.enter_context(Transaction(path))
         base = transaction.existing
         current = (base.parameters.evidence_bits or DEFAULT_EVIDENCE_BITS, base.parameters.z)

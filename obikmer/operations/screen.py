@@ -18,6 +18,7 @@ from obikmer.kernels.screening.mixing import joint_depths
 from obikmer.operations.abundances import count_input, require_exact
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs
+from obikmer.optional import frame_of_objects
 from obikmer.stages.reader import InputRead
 from obikmer.store.snapshot import Snapshot
 
@@ -71,6 +72,10 @@ class Screen:
     def explained(self) -> float:
         """The share of the sample's windows that the genomes with a depth have."""
         return self.kmer_explained / max(1, self.kmer_total)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each genome."""
+        return frame_of_objects(self.genomes, list(ScreenedGenome.__dataclass_fields__))
 
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """The Figure of the depths, drawn on `ax` if that is given. It is also written to `path`."""

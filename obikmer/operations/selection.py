@@ -24,12 +24,34 @@ def meta_value(genome: Genome, key: str) -> str | None:
     return next((value for name, value in genome.meta.items() if column_key(name) == column_key(key)), None)
 
 
+def meta_values(genomes: Sequence[Genome], key: str) -> list[str | None]:
+    """Each genome's value of a key that some genome has."""
+    if not any(values := [meta_value(genome, key) for genome in genomes]):
+        keys = [name for genome in genomes for name in genome.meta]
+        raise UsageError(f"no genome has the metadata {key!r}{nearest(key, keys)}; add it with `obikmer annotate`")
+    return values
+
+
+def _fits(value: str | None, wanted: str) -> bool:
+    """Whether a glob matches a value, one rank of it as a lineage, or its first few ranks.
+
+    >>> [_fits("Bacteria; Vibrio; V. cholerae", own) for own in ("*cholerae", "Vibrio", "Bacteria;Vibrio", "Vib")]
+    [True, True, True, False]
+    """
+    if not value:
+        return False
+    ranks, glob = [rank.strip() for rank in value.split(";")], ";".join(map(str.strip, wanted.split(";")))
+    names = [value, *ranks, *(";".join(ranks[:count]) for count in range(2, len(ranks) + 1))]
+    return any(name and (name == glob or fnmatch.fnmatchcase(name, glob)) for name in names)
+
+
 def _matching(genomes: Sequence[Genome], selector: str) -> list[bool]:
     key, is_pair, value = selector.partition("=")
     for rule in (
         lambda genome: genome.label == selector,
         lambda genome: bool(is_pair) and meta_value(genome, key) == value,
         lambda genome: fnmatch.fnmatchcase(genome.label, selector),
+        lambda genome: bool(is_pair) and _fits(meta_value(genome, key), value),
     ):
         if any(matches := list(map(rule, genomes))):
             return matches
@@ -48,7 +70,8 @@ def select(genomes: Sequence[Genome], selectors: Selectors) -> Mask:
 class SetOptions:
     """Picks the k-mers in at least `min_in` genomes of the ingroup and at most `max_out` of the outgroup.
 
-    A selector is an exact label, else `key=value` on the metadata, else a glob on the labels.
+    A selector is an exact label, else `key=value` on the metadata, else a glob on the labels. The value may be a
+    glob too, or a rank of a lineage.
 
     Attributes:
         ingroup: by default, every genome outside the outgroup.

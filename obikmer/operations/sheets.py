@@ -11,7 +11,7 @@ from obikmer.formats.folders import has_sequence_name, sequence_content
 from obikmer.formats.paths import is_file, real_path
 from obikmer.formats.sources import input_mode
 from obikmer.formats.tables import TextTable, column_key, read_table
-from obikmer.operations.job import Reporter
+from obikmer.operations.reporting import Reporter
 from obikmer.operations.samples import Sample
 from obikmer.store.snapshot import require_label
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from obikmer.errors import UsageError
+
 
 class Notice:
     """Base of side messages. One that a stage yields skips the later stages and goes to `on_notice`."""
@@ -33,7 +35,7 @@ class Stage:
     parcel_pages = 17
 
     def process(self, item: Any) -> Iterable[Any]:
-        """Return or yield the outputs for one item: none, one or many. By default it is passed on."""
+        """Yield the outputs for one item, or return a list of them: none, one or many. By default it is passed on."""
         return (item,)
 
     def finish(self) -> Iterable[Any]:
@@ -83,6 +85,16 @@ class Batch(Stage):
         return [items] if items else []
 
 
+def outputs_of(stage: Stage, returned: Any) -> Iterator[Any]:
+    """What `process` or `finish` has returned, with a helpful error if that is one output and not several."""
+    try:
+        return iter(returned)
+    except TypeError:
+        name = getattr(getattr(stage, "function", None), "__name__", type(stage).__name__)
+        advice = "yield each output, or return them in a list; `Map` takes a function that returns exactly one"
+        raise UsageError(f"the stage {name} returned {type(returned).__name__}, not its outputs: {advice}") from None
+
+
 def ignore_notice(notice: Notice) -> None:
     pass
 
@@ -103,8 +115,8 @@ def run_in_process(
             elif position == len(stages):
                 yield output
             else:
-                yield from push(stages[position].process(output), position + 1)
+                yield from push(outputs_of(stages[position], stages[position].process(output)), position + 1)
 
     yield from push(items, 0)
     for position, stage in enumerate(stages):
-        yield from push(stage.finish(), position + 1)
+        yield from push(outputs_of(stage, stage.finish()), position + 1)

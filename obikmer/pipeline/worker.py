@@ -15,7 +15,7 @@ from typing import Any
 from obikmer.errors import WorkerError
 from obikmer.pipeline.arena import Arena, Outbox, receive, send
 from obikmer.pipeline.machine import keep_freed_memory
-from obikmer.pipeline.stage import Notice, Stage
+from obikmer.pipeline.stage import Notice, Stage, outputs_of
 
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 MIN_SCALED_PAGES = 16
@@ -82,8 +82,10 @@ class _Worker:
         while (task := receive(self.connection))[0] is Message.WORK:
             items = self.arena.read(task[1])
             self.tell(Message.TAKEN)
-            self.deliver(output for item in _drained(items) for output in self.stage.process(item))
-        self.deliver(self.stage.finish())
+            self.deliver(
+                output for item in _drained(items) for output in outputs_of(self.stage, self.stage.process(item))
+            )
+        self.deliver(outputs_of(self.stage, self.stage.finish()))
 
     def parcel_items(self, outbox: Outbox) -> int:
         """Fewer for an outbox that has shrunk; but full parcels through files cost less than very many small ones."""

@@ -47,7 +47,7 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
         sampled = np.flatnonzero(hashes >> 64 - UNION_SAMPLE_BITS == 0)
         sampled = sampled[partitions_of_kmers(kmers[sampled], finest) == 0]
         sketch += Sketch.of(hashes[sampled], UNION_SAMPLE_BITS, 0)
-    return apart + sketch.spectrum().distinct * finest.partitions
+    return apart + sum(sketch.histogram().values()) * finest.partitions
 
 
 class Origin(Struct, frozen=True):

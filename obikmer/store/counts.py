@@ -15,7 +15,7 @@ from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.kernels.patterns.counts import CountPatterns
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors, join_patterns
-from obikmer.kernels.spectra.spectrum import count_width
+from obikmer.kernels.spectra.widths import count_width
 from obikmer.store.container import Contents, Opener, framed
 from obikmer.store.vectors import StoredVectors
 

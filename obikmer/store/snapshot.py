@@ -14,8 +14,8 @@ import msgspec
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
 from obikmer.formats.paths import exists
+from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2

@@ -43,4 +43,4 @@ def test_progress_shows_on_a_terminal_only():
     assert "\r" not in shell(script + "plain -").err
     ours, theirs = pty.openpty()
     subprocess.run(f"stty cols 80 rows 24 <&2; {script} terminal -", shell=True, stderr=theirs, check=True)
-    assert re.search(rb"\rread and scatter: .*B/s", os.read(ours, 1 << 16))
+    assert re.search(rb"\rindex: read and scatter: .*B/s", os.read(ours, 1 << 16))

@@ -30,11 +30,10 @@ def sam_text(seed, count):
     for number in range(count):
         flag, length = rng.choice(FLAGS), rng.choice([1, 14, 15, 90])
         bases = dna(length, rng.random(), rng.choice(["ACGT", "ACGTacgtNRYK"]))
-        qualities = rng.choice(["*", dna(length, 1, "I#@+5")])
+        name = number // rng.choice([2, 2, 2, 3])
+        qualities = dna(length, 1, "I#@+5") if name % 3 else "*"
         place = "*\t0\t0\t*" if flag & 4 else f"ref\t5\t60\t{length}M"
-        lines.append(
-            f"r{number // rng.choice([2, 2, 2, 3])}\t{flag}\t{place}\t*\t0\t0\t{bases}\t{qualities}\tXX:Z:ACGT\n"
-        )
+        lines.append(f"r{name}\t{flag}\t{place}\t*\t0\t0\t{bases}\t{qualities}\tXX:Z:ACGT\n")
     return "".join(lines)
 
 
@@ -56,6 +55,13 @@ def test_reads_are_those_of_samtools(seed, count, block):
         expected = their_reads("in.sam")
         for path in ("in.sam", converted("in.bam", "-b"), converted("in.cram", "-Ocram,no_ref=1"), "bare.sam"):
             assert read_back(path, block) == (expected.decode().splitlines()[1::4], expected)
+
+
+def test_of_two_records_of_a_read_the_one_with_qualities_is_kept():
+    """samtools itself then loses the next read, so it cannot say what is right here."""
+    rows = [("a", "AAAA", "*"), ("a", "CCCC", "IIII"), ("a", "GGGG", "IIII"), ("b", "TTTT", "*")]
+    Path("in.sam").write_text("".join("{}\t4\t*\t0\t0\t*\t*\t0\t0\t{}\t{}\n".format(*row) for row in rows))
+    assert read_back("in.sam", 1 << 20)[0] == ["CCCC", "TTTT"] and "same name" in cli(*INDEX, "in.sam").err
 
 
 @pytest.mark.parametrize(

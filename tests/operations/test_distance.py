@@ -15,7 +15,9 @@ from scipy.cluster import hierarchy
 from scipy.spatial import distance as scipy_distance
 
 import obikmer
+from obikmer.formats.matrices import newick
 from obikmer.kernels.comparing import overlaps
+from obikmer.kernels.comparing.trees import neighbour_joining, rooted_at_midpoint
 from obikmer.kernels.patterns.counts import CountPatterns
 
 
@@ -108,3 +110,23 @@ def test_outputs_with_awkward_labels(count):
 def test_impossible_requests(options):
     cli("index", "-o", "idx", fasta("a.fa", dna(99, 1)))
     assert cli("distance", *options.split(), "idx", status=2).out == ""
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_midpoint_root_is_dendropys(seed):
+    points = np.random.default_rng(seed).random((9, 5))
+    tree, names = neighbour_joining(np.abs(points[:, None] - points).sum(axis=2)), list("abcdefghi")
+    ours, theirs = (
+        dendropy.Tree.get(data=newick(own, names), schema="newick") for own in (rooted_at_midpoint(tree), tree)
+    )
+    theirs.reroot_at_midpoint()
+    depths = [{leaf.taxon.label: leaf.distance_from_root() for leaf in own.leaf_node_iter()} for own in (ours, theirs)]
+    assert depths[0] == pytest.approx(depths[1], abs=1e-6)
+
+
+def test_the_heat_map_says_what_it_shows_and_keeps_its_text(trio):
+    cli("distance", "--metric=containment", "--colour-by=group", "--plot=d.svg", "idx")
+    assert all(f"{text}<" in Path("d.svg").read_text() for text in ("that the column lacks", ">b[1]", "other, or none"))
+    cli("distance", "--tree=nj", "--plot=d.pdf", "idx")
+    assert b"/Type3" not in Path("d.pdf").read_bytes()
+    assert "no genome has the metadata" in cli("distance", "--colour-by=x", "--plot=d.png", "idx", status=2).err

@@ -81,3 +81,20 @@ def test_max_in_rounds_a_percentage_down_and_must_leave_a_choice(pair):
     assert dumped("idx", "--max-in", "99%") == {kmer: row for kmer, row in dumped("idx").items() if len(row) == 1}
     assert "no k-mer could be chosen" in cli("dump", "--min-in", "all", "--max-in", 1, "idx", status=2).err
     assert "--max-in must be" in cli("dump", "--max-in", "few", "idx", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("selector", "labels"),
+    [
+        ("taxon=Vibrio", ["a1", "a2"]),
+        ("taxon=*coli", ["b[1]"]),
+        ("taxon=B;Vibrio", ["a1", "a2"]),
+        ("taxon=B; Vibrio", ["a2"]),
+    ],
+)
+def test_a_value_may_be_a_glob_or_a_rank_unless_it_is_there_exactly(trio, selector, labels):
+    obikmer.annotate(
+        "idx", {"a1": {"taxon": "B; Vibrio; V. x"}, "a2": {"taxon": "B; Vibrio"}, "b[1]": {"taxon": "B; E. coli"}}
+    )
+    cli("rebuild", "--keep", selector, "--in-place", "idx")
+    assert obikmer.Index("idx").labels == labels

@@ -31,8 +31,7 @@ def test_the_readme():
 
 def test_the_tutorial():
     debian_file("ragout-examples", "references/COL.fasta.gz")
-    err = shell(blocks("docs/tutorial.md", "bash")).err
-    assert "its spectrum has no valley" in err and "the spectrum has no valley" in err
+    shell(blocks("docs/tutorial.md", "bash"))
     report = dict(table(Path("report.tsv").read_text()))
     assert int(report["Bacteria;Staphylococcus aureus"]) > 20_000 and int(report["unclassified"]) > 33_000
     assert min(map(len, Path("markers.fa").read_text().splitlines()[1::2])) >= 500

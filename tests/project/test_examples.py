@@ -1,9 +1,14 @@
 """The programs in examples/ do what they say."""
 
+import os
 import sys
+from pathlib import Path
 
+import nbformat
 import oracle
+import pytest
 from helpers import ROOT, counts_in, dna, fasta, shell
+from nbclient import NotebookClient
 
 
 def example(name, *arguments):
@@ -19,3 +24,24 @@ def test_the_examples():
     assert sum(int(row[2]) for row in rows) == 2 * (413 - 30) and len(rows) > 1
     out = example("batch_lookup.py", "idx", left[:40], dna(40, 3))
     assert "10 of 10" in out and "0 of 10" in out
+
+
+@pytest.fixture
+def own_path(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+def test_the_recipes_print_what_the_manual_shows(own_path):
+    assert (
+        example("run_recipes.py", "work") == f"{(ROOT / 'docs/recipes.md').read_text().count('```bash')} recipes ran\n"
+    )
+
+
+def test_the_notebook_runs_in_a_jupyter_kernel(own_path, monkeypatch, tmp_path):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": ROOT / "examples"}}).execute()
+    _, built, _, frame, plot, stage = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    assert "index: read and scatter" in str(built) and "6 genome(s)" in built[-1].data["text/plain"]
+    assert "<td>alba_1</td>" in frame[-1].data["text/html"] and "image/png" in plot[-1].data
+    assert stage[-1].data["text/plain"] == "'50% G and C'"

@@ -13,7 +13,7 @@ import obikmer
 from obikmer.cli.main import COMMANDS
 
 SOURCES = sorted((ROOT / "obikmer").rglob("*.py"))
-LAYERS = ["aliases", "errors", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
+LAYERS = ["aliases", "errors", "optional", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
 
 
 def imported_modules(path):
@@ -24,7 +24,7 @@ def imported_modules(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[2:-1])
+@pytest.mark.parametrize("layer", LAYERS[3:-1])
 def test_imports_run_one_way(layer):
     imports = {name for path in (ROOT / "obikmer" / layer).rglob("*.py") for name in imported_modules(path)}
     ours = {name.split(".")[1] for name in imports if name.startswith("obikmer.")} - {"__version__"}

@@ -1,13 +1,13 @@
 """Making and saving a figure, without pyplot and its global state."""
 
-import importlib
 import os
 import warnings
 from typing import Any
 
 from obikmer.aliases import PathLike
-from obikmer.errors import ResourceError, UsageError
+from obikmer.errors import UsageError
 from obikmer.formats.output import naming, replacing
+from obikmer.optional import required
 
 FORMATS = ("png", "svg", "pdf")
 LABEL_LETTERS = 40
@@ -20,14 +20,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
 GREY = "#999999"
 
 
-def _require_matplotlib() -> None:
-    try:
-        importlib.import_module("matplotlib")
-    except ImportError:
-        advice = "install the extra obikmer[plot]: in the checkout, pip install '.[plot]'"
-        raise ResourceError(f"--plot needs matplotlib; {advice}") from None
-
-
 def plot_format(path: PathLike) -> str:
     """Call this before the work, so that a plot that cannot be drawn wastes none."""
     extension = os.path.splitext(path)[1][1:].lower()
@@ -35,16 +27,16 @@ def plot_format(path: PathLike) -> str:
         raise UsageError(f"--plot writes .png, .svg or .pdf files, not {os.fspath(path)}")
     if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
         raise FileNotFoundError(2, "No such directory", os.fspath(path))
-    _require_matplotlib()
+    required("matplotlib", "--plot", "plot")
     return extension
 
 
 def new_figure(width: float, height: float, **options: Any) -> Any:
     """The sizes are in inches."""
-    _require_matplotlib()
-    from matplotlib.figure import Figure
+    required("matplotlib", "--plot", "plot")
+    from obikmer.formats.plots.shown import ShownFigure
 
-    return Figure(figsize=(width, height), dpi=SCREEN_DPI, **options)
+    return ShownFigure(figsize=(width, height), dpi=SCREEN_DPI, **options)
 
 
 def panel(axes: Any, width: float, height: float) -> Any:
@@ -59,7 +51,11 @@ def with_thousands(axis: Any) -> None:
 
 
 def shortened(label: str) -> str:
-    return label if len(label) <= LABEL_LETTERS else label[: LABEL_LETTERS - 1] + "…"
+    return (
+        label
+        if len(label) <= LABEL_LETTERS
+        else f"{label[: LABEL_LETTERS // 3]}…{label[-2 * LABEL_LETTERS // 3 + 2 :]}"
+    )
 
 
 def saved(figure: Any, path: PathLike | None) -> Any:

@@ -6,7 +6,6 @@ import numpy as np
 
 from obikmer.formats.plots.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, panel, with_thousands
 from obikmer.kernels.spectra.genome_model import GenomeModel
-from obikmer.kernels.spectra.spectrum import Spectrum
 
 COPY_SERIES = [
     ("reads only", GREY),
@@ -18,8 +17,8 @@ COPY_SERIES = [
 ]
 
 
-def _last_count(spectrum: Spectrum, model: GenomeModel) -> int:
-    return round(2.6 * model.coverage) + 3 if model.peak else min(100, max(10, *spectrum.kmers, 0) + 1)
+def _last_count(kmers: dict[int, int], model: GenomeModel) -> int:
+    return round(2.6 * model.coverage) + 3 if model.peak else min(100, max(10, *kmers, 0) + 1)
 
 
 def _heights(kmers: dict[int, int], last: int) -> np.ndarray:
@@ -33,10 +32,12 @@ def _legend_title(model: GenomeModel) -> str:
     return "\n".join(lines)
 
 
-def plot_spectrum(spectrum: Spectrum, model: GenomeModel, title: str, axes: Any = None, *, linear: bool = False) -> Any:
+def plot_spectrum(
+    kmers: dict[int, int], model: GenomeModel, title: str, axes: Any = None, *, linear: bool = False
+) -> Any:
     """The linear view is cut off above the peaks, since the errors would dwarf them."""
-    axes, last = panel(axes, 7, 4.2), _last_count(spectrum, model)
-    heights = _heights(spectrum.kmers, last)
+    axes, last = panel(axes, 7, 4.2), _last_count(kmers, model)
+    heights = _heights(kmers, last)
     axes.stairs(heights, np.arange(last + 1) + 0.5, fill=True, color=SKY, alpha=0.7)
     axes.set(xlim=(0, last + 1), xlabel="times that a k-mer was seen", ylabel="distinct k-mers")
     if linear:
@@ -57,10 +58,9 @@ def plot_spectrum(spectrum: Spectrum, model: GenomeModel, title: str, axes: Any 
     return axes.figure
 
 
-def plot_copies(by_copies: list[dict[int, int]], missing: int, spectrum: Spectrum, title: str, axes: Any = None) -> Any:
+def plot_copies(by_copies: list[dict[int, int]], missing: int, model: GenomeModel, title: str, axes: Any = None) -> Any:
     """Merqury's spectra-cn, stacked. The bar at zero is the assembly's k-mers that the reads lack."""
-    axes, model = panel(axes, 7, 4.2), spectrum.fit()
-    last = _last_count(spectrum, model)
+    axes, last = panel(axes, 7, 4.2), _last_count({count: 1 for kmers in by_copies for count in kmers}, model)
     below = np.zeros(last)
     for kmers, (label, colour) in zip(by_copies, COPY_SERIES, strict=True):
         above = below + _heights(kmers, last)

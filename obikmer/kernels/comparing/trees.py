@@ -99,3 +99,41 @@ def neighbour_joining(distances: Floats) -> Tree:
     lengths = clusters.matrix.sum(axis=1) - clusters.matrix.sum() / 4
     clusters.tree.joins.append(list(zip(clusters.nodes, lengths.tolist(), strict=True)))
     return clusters.tree
+
+
+def _paths_from(start: int, neighbours: list[dict[int, float]]) -> tuple[dict[int, int], dict[int, float]]:
+    """For each node, the next one on its way to `start` and the length of that way. Nearer nodes come first."""
+    towards, lengths, waiting = {start: start}, {start: 0.0}, [start]
+    for node in waiting:
+        for other in neighbours[node].keys() - towards.keys():
+            towards[other], lengths[other] = node, lengths[node] + neighbours[node][other]
+            waiting.append(other)
+    return towards, lengths
+
+
+def rooted_at_midpoint(tree: Tree) -> Tree:
+    """The same tree with its root halfway along the longest path between two leaves. Negative branches become 0.
+
+    >>> rooted_at_midpoint(Tree(3, [[(0, 1.0), (1, 2.0), (2, 10.0)]])).joins
+    [[(0, 1.0), (1, 2.0)], [(2, 6.0), (3, 4.0)]]
+    """
+    neighbours: list[dict[int, float]] = [{} for _ in range(tree.root + 2)]
+    for node, children in enumerate(tree.joins, tree.leaves):
+        for child, length in children:
+            neighbours[node][child] = neighbours[child][node] = max(0.0, length)
+    towards, lengths = _paths_from(max(range(tree.leaves), key=_paths_from(0, neighbours)[1].__getitem__), neighbours)
+    far = max(range(tree.leaves), key=lengths.__getitem__)
+    if not (half := lengths[far] / 2):
+        return tree
+    while lengths[near := towards[far]] > half:
+        far = near
+    del neighbours[far][near], neighbours[near][far]
+    for end in (far, near):
+        neighbours[-1][end] = neighbours[end][tree.root + 1] = abs(lengths[end] - half)
+    towards, _ = _paths_from(tree.root + 1, neighbours)
+    inner = [node for node in reversed(towards) if node >= tree.leaves]
+    numbers = {node: number for number, node in enumerate([*range(tree.leaves), *inner])}
+    branches = (
+        [(numbers[own], length) for own, length in neighbours[node].items() if own != towards[node]] for node in inner
+    )
+    return Tree(tree.leaves, list(map(sorted, branches)))

@@ -8,7 +8,6 @@ from obikmer.kernels.arrays.hashing import GOLDEN
 from obikmer.kernels.arrays.idioms import ALL_BITS, Bytes, Words, run_borders
 from obikmer.kernels.kmers.encoding import base_codes, strand_windows
 from obikmer.kernels.kmers.minimizers import unbroken_windows
-from obikmer.kernels.spectra.spectrum import Spectrum
 
 CAPACITY = 1 << 18  # at least half of this is held, so the distinct count has a standard error under 0.3%
 END_BASES = 16
@@ -59,8 +58,8 @@ class Sketch(Struct, frozen=True):
             level += 1
         return Sketch(hashes[:held], counts[:held], level, self.total + other.total)
 
-    def spectrum(self, k: int | None = None) -> Spectrum:
+    def histogram(self) -> dict[int, int]:
+        """About how many k-mers have each count."""
         counts = np.sort(self.counts)
         borders = run_borders(counts)
-        kmers = zip(counts.take(borders[:-1]).tolist(), (np.diff(borders) << self.level).tolist(), strict=True)
-        return Spectrum.of(dict(kmers), total=self.total, kmer_size=k)
+        return dict(zip(counts.take(borders[:-1]).tolist(), (np.diff(borders) << self.level).tolist(), strict=True))

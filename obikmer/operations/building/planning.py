@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
+from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
 from obikmer.kernels.spectra.genome_model import NO_VALLEY, is_cut_off
-from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.pipeline.stage import run_in_process

@@ -8,10 +8,10 @@ from msgspec import Struct
 
 from obikmer.errors import UsageError
 from obikmer.formats.histograms import read_histogram
+from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
-from obikmer.kernels.spectra.spectrum import Spectrum
 from obikmer.operations.options import Options, parameters_for
 from obikmer.stages.count import CountingRules
 from obikmer.stages.index import Indexer

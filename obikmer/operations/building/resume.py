@@ -56,7 +56,9 @@ def _started(request: BuildRequest, genomes: Sequence[NewGenome], tmp_dir: str |
         "the version of obikmer has": __version__,
         "the index has": request.base.identity if request.base else "",
         "the inputs have": _digest(files),
-        "the options have": _digest((request.labels, options, request.histogram)),
+        "the options have": _digest(
+            (request.labels, options, request.histogram and dataclasses.astuple(request.histogram))
+        ),
         "--tmp-dir has": _digest(tmp_dir),
     }
     pipes = any(file.size is None for genome in genomes for file in genome.files)

@@ -9,7 +9,7 @@ from obikmer.errors import UsageError
 from obikmer.formats.counts.files import count_files
 from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
-from obikmer.operations.advice import crowding_warnings, twin_warnings
+from obikmer.operations.advice import crowding_warnings, twin_warnings, unevenness_warnings
 from obikmer.operations.building.committing import commit_genomes
 from obikmer.operations.building.importing import require_same_k, scatter_counts, split_off_counts, with_kmer_size
 from obikmer.operations.building.indexing import index_partitions
@@ -18,8 +18,9 @@ from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
 from obikmer.operations.building.scattering import Scattered, scatter_inputs
 from obikmer.operations.building.summary import BuildSummary, summarise
-from obikmer.operations.job import Job, Reporter, Resources
+from obikmer.operations.job import Job, Resources
 from obikmer.operations.options import Options
+from obikmer.operations.reporting import Reporter, shown
 from obikmer.operations.samples import Inputs, Naming, Sample, new_genomes
 from obikmer.store.transaction import Transaction
 
@@ -36,6 +37,7 @@ def build(
     keep_intermediate: bool = False,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
+    progress: bool = False,
     client: Any = None,
 ) -> BuildSummary:
     """Create the index at `path`, or add genomes to it. An interrupted build resumes when it is run again.
@@ -48,7 +50,7 @@ def build(
         keep_intermediate: leave the super-kmer files until the next write to the index.
         client: a `distributed.Client` whose workers share this file system.
     """
-    with Job(resources, reporter, client) as job:
+    with Job(resources, shown("index", reporter, progress=progress), client) as job:
         find = functools.partial(find_inputs, choose=count_files) if from_counts else find_inputs
         genomes = new_genomes(inputs, Naming(label, per_file, per_sample), job, find)
         genomes, counts = split_off_counts(genomes, from_counts=from_counts)
@@ -60,6 +62,8 @@ def build(
         options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
         request = BuildRequest.of(transaction, [genome.label for genome in genomes], options)
         require_same_k(counts, request.parameters.stored_size)
+        for warning in () if request.base or not options.partition_bits else unevenness_warnings(request.parameters):
+            job.warn(warning)
         finished = FinishedWork(request, genomes, job, has_counts=bool(counts))
 
         files, read = scatter_counts(job, request, counts)

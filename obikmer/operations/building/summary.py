@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
+from obikmer.optional import frame_of_objects
 from obikmer.stages.reader import InputRead
 
 ENTROPY_WARNING_SHARE = 0.05
@@ -39,6 +41,15 @@ class BuildSummary:
     genomes: list[GenomeSummary]
     warnings: list[str]
     intermediate: str | None = None
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{genome.label} with {genome.kmers_kept:,} k-mers" for genome in self.genomes[:3])
+        more = f" and {len(self.genomes) - 3:,} more" * (len(self.genomes) > 3)
+        return f"<obikmer.BuildSummary: {sizes}{more}{''.join(f'; warning: {own}' for own in self.warnings[:3])}>"
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each genome."""
+        return frame_of_objects(self.genomes, list(GenomeSummary.__dataclass_fields__))
 
 
 def _genome_warnings(genome: GenomeSummary, k: int, bounds: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """What every kind of answer shares. An *answerer* turns the hits of a batch of records into output."""
 
 import abc
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Match:
         kmer_found: those that are in any genome.
         kmer_matches: those in each genome, by label, with zeros left out.
         coverage: if asked for, each matching genome's count (or 1) at every window, else 0.
+        id: that of a record of a file. Strings are called sequence_1, sequence_2 and so on.
     """
 
     length: int
@@ -37,6 +39,7 @@ class Match:
     kmer_found: int
     kmer_matches: dict[str, int]
     coverage: dict[str, Array] | None = None
+    id: str = dataclasses.field(default="", compare=False)
 
 
 class Answer(Struct, frozen=True):

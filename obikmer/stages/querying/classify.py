@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,6 +13,7 @@ from obikmer.formats.parsing import Detail
 from obikmer.formats.records import Records
 from obikmer.formats.tables import cell, table_line
 from obikmer.formats.text_arrays import separated
+from obikmer.formats.titles import record_ids
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words, dense_slices
@@ -32,8 +34,24 @@ def common_ancestor(lineages: list[str]) -> str:
     return ";".join(ranks[0][:shared]).rstrip("; ")
 
 
+@dataclass(frozen=True)
+class Assignment:
+    """Where one read, or one pair, belongs: a label, a lineage, "ambiguous" or "unclassified".
+
+    Attributes:
+        kmer_total, kmer_best: its windows that could be in the index, and the most that one genome has.
+    """
+
+    id: str
+    assignment: str
+    kmer_total: int
+    kmer_best: int
+
+
 class Classifier(GenomeAnswerer):
     """With `lineages`, one per genome, a record is assigned to those; else to the labels."""
+
+    as_objects = False  # give `Assignment` objects in place of text
 
     def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
         super().__init__(labels, kmer_size)
@@ -77,6 +95,10 @@ class Classifier(GenomeAnswerer):
         outcomes: Counter[str] = Counter()
         for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
             outcomes[name] += records
+        if self.as_objects:
+            fields = map(bytes.decode, record_ids(titles)), map(names.__getitem__, numbers.tolist())
+            objects = list(map(Assignment, *fields, hits.totals.tolist(), best.tolist()))
+            return Answer(outcomes=outcomes, objects=objects), names, numbers
         assignments = picked([b"\t" + cell(name, "\t").encode() for name in names], numbers)
         figures = row_texts(separated(np.column_stack([hits.totals, best]), b"\t"))
         return Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes), names, numbers

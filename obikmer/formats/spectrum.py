@@ -1,22 +1,21 @@
 """What a k-mer spectrum says about the sequencing behind it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
+from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.output import chosen_format, open_output
+from obikmer.formats.plots.figures import saved
+from obikmer.formats.plots.spectra import plot_spectrum
+from obikmer.kernels.parameters import MAX_COUNT, fitted_minimizer_size, planned_partition_bits, require_range
 from obikmer.kernels.spectra.genome_model import PLOIDIES, GenomeModel, fit_genome
+from obikmer.kernels.spectra.widths import count_width
+from obikmer.optional import frame
 
-OVERFLOW_SHARE = 0.01
-
-
-def count_width(kmers: dict[int, int]) -> int:
-    """The narrowest width, of 2 bits or more, at which under 1% of the counts overflow."""
-    allowed = OVERFLOW_SHARE * sum(kmers.values())
-    for width in range(2, 32):
-        overflowing = sum(number for count, number in kmers.items() if count >= (1 << width) - 1)
-        if not overflowing or overflowing < allowed:
-            return width
-    return 32
+MAX_ROWS = 10_000
 
 
 def require_ploidy(ploidy: int | str) -> int | str:
@@ -43,6 +42,10 @@ class Spectrum:
     ) -> "Spectrum":
         distinct = sum(kmers.values()) if distinct is None else distinct
         return cls(kmers, distinct, sum(count * n for count, n in kmers.items()) if total is None else total, kmer_size)
+
+    def __repr__(self) -> str:
+        shape = f"valley at {self.valley}, peak at {self.peak}" if self.valley else "no valley"
+        return f"<obikmer.Spectrum: {self.distinct:,} distinct k-mers of {self.total:,}; {shape}>"
 
     def fit(self, ploidy: int | str = "auto") -> GenomeModel:
         """The genome behind these reads, for a ploidy of 1 or 2. "auto" takes 2 if the spectrum has both peaks."""
@@ -83,3 +86,38 @@ class Spectrum:
     def count_bits(self, low: int = 1) -> int:
         """The width at which under 1% of the counts from `low` up overflow."""
         return count_width({count: kmers for count, kmers in self.kmers.items() if count >= low})
+
+    def partition_bits(self, low: int = 1) -> int:
+        """The p that `index` would choose for the k-mers with a count of `low` or more."""
+        return planned_partition_bits(self.distinct_within(low), fitted_minimizer_size(self.kmer_size or 31))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the columns `count` and `kmers`."""
+        return frame(sorted(self.kmers.items()), ["count", "kmers"])
+
+    def write(self, path: PathLike, format: str = "tsv", *, max_count: int = MAX_ROWS) -> None:
+        """Write every row from 1, as "tsv" or "jellyfish". Counts past `max_count` gather in the last row."""
+        lines = histogram_lines(self, format, max_count)
+        with open_output(path) as output:
+            output.writelines(lines)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        ax: Any = None,
+        ploidy: int | str = "auto",
+        linear: bool = False,
+        title: str = "",
+    ) -> Any:
+        """The Figure of the spectrum and its model, drawn on `ax` if that is given. It is also written to `path`."""
+        title = ", ".join(filter(None, [title, f"k = {self.kmer_size}" if self.kmer_size else ""]))
+        return saved(plot_spectrum(self.kmers, self.fit(ploidy), title, ax, linear=linear), path)
+
+
+def histogram_lines(spectrum: Spectrum, output_format: str = "tsv", max_count: int = MAX_ROWS) -> Iterator[bytes]:
+    require_range("--max-count", max_count, 1, MAX_COUNT)
+    line = b"%d\t%d\n" if chosen_format(output_format, None, ("tsv", "jellyfish")) == "tsv" else b"%d %d\n"
+    gathered = sum(kmers for count, kmers in spectrum.kmers.items() if count >= max_count)
+    counts = range(1, min(max_count, max(spectrum.kmers, default=0)) + 1)
+    return (line % (count, gathered if count == max_count else spectrum.kmers.get(count, 0)) for count in counts)

@@ -1,0 +1,62 @@
+"""Results as pandas frames, and the matrix of k-mers and genomes as a SciPy array."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from obikmer.errors import UsageError
+from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.patterns.presence import dense_slices
+from obikmer.optional import required
+from obikmer.stages.export import selected_tables
+from obikmer.store.snapshot import Snapshot
+
+SPREAD_FIELDS = {"kmer_matches": 0, "meta": None}  # dictionaries that give a column for each key, and what fills gaps
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    if isinstance(result, msgspec.Struct):
+        return msgspec.structs.asdict(result)
+    if not dataclasses.is_dataclass(result):
+        raise UsageError(
+            f"to_frame takes results, such as those of Index.query or Index.markers, not {type(result).__name__}"
+        )
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+
+
+def to_frame(results: Any) -> Any:
+    """A pandas DataFrame of a result, or of some `Match`, `MatchSummary`, `Marker` or `Genome` objects.
+
+    Each genome that some match has gets a column, and so does each metadata key.
+    """
+    if hasattr(results, "to_frame"):
+        return results.to_frame()
+    pandas = required("pandas", "to_frame", "frames")
+    table = pandas.DataFrame(list(map(_fields, results if isinstance(results, Iterable) else [results])))
+    if "coverage" in table and table["coverage"].isna().all():
+        del table["coverage"]
+    parts = [table.pop("id")] if "id" in table else []
+    spread = [(pandas.DataFrame(list(table.pop(name))), gap) for name, gap in SPREAD_FIELDS.items() if name in table]
+    return pandas.concat(
+        [*parts, table, *(own if gap is None else own.fillna(gap).astype(int) for own, gap in spread)], axis=1
+    )
+
+
+def sparse_matrix(snapshot: Snapshot, quorum: Quorum | None) -> tuple[NDArray[np.uint64], Any]:
+    sparse, genome_count = required("scipy.sparse", "to_sparse", "frames"), len(snapshot.genomes)
+    kmers, blocks = [np.zeros(0, np.uint64)], [sparse.csr_array((0, genome_count), dtype=np.uint32)]
+    for table in (
+        own for partition in snapshot.filled_partitions() for own in selected_tables(snapshot, partition, quorum)
+    ):
+        vectors = table.vectors.compacted()
+        parts = (np.arange(part.start, part.stop) for part in dense_slices(len(vectors.patterns), genome_count))
+        patterns = sparse.vstack(
+            [sparse.csr_array(vectors.patterns.dense(ids), dtype=np.uint32) for ids in parts], "csr"
+        )
+        kmers.append(table.kmers.canonical())
+        blocks.append(patterns[np.asarray(vectors.ids)])
+    return np.concatenate(kmers), sparse.vstack(blocks, "csr")

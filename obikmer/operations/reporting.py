@@ -1,0 +1,87 @@
+"""Where an operation's messages and progress go."""
+
+import inspect
+import os
+import threading
+import warnings
+from typing import Any
+
+from obikmer.errors import ObikmerWarning
+
+PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class Reporter:
+    """Receives an operation's messages. This one ignores them all; subclass it to show or log some."""
+
+    def info(self, message: str) -> None:
+        """Something worth knowing, such as that a build resumes."""
+
+    def warning(self, message: str) -> None:
+        """The work goes on, but its result may not be what was meant."""
+
+    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
+        """`done` of `total` units ("B" for bytes) of a phase are finished."""
+
+    def phase_finished(self, phase: str, seconds: float) -> None:
+        """A phase has ended, or failed."""
+
+
+def warn_caller(message: str) -> None:
+    """A Python warning that points at the first line outside this package."""
+    level, caller = 1, inspect.currentframe()
+    while caller and caller.f_code.co_filename.startswith(PACKAGE):
+        level, caller = level + 1, caller.f_back
+    warnings.warn(message, ObikmerWarning, stacklevel=level)
+
+
+class PythonWarnings(Reporter):
+    def warning(self, message: str) -> None:
+        warn_caller(message)
+
+
+class Bars(Reporter):
+    """Shows a bar for each phase, in a terminal or a notebook, and passes everything on to another reporter."""
+
+    def __init__(self, inner: Reporter, command: str, delay_seconds: float = 0) -> None:
+        self._inner, self._command, self._delay_seconds = inner, command, delay_seconds
+        self._bar: Any = None
+
+    def _cleared(self) -> Reporter:
+        if self._bar is not None:
+            self._bar.clear()
+        return self._inner
+
+    def info(self, message: str) -> None:
+        self._cleared().info(message)
+
+    def warning(self, message: str) -> None:
+        self._cleared().warning(message)
+
+    def _new_bar(self, phase: str, total: int | None, unit: str) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # without ipywidgets, a notebook gets a bar of text
+            from tqdm.auto import tqdm
+
+        class Bar(tqdm):
+            monitor_interval = 0  # no thread, as workers are forked
+
+        Bar.set_lock(threading.RLock())  # its own would be a named semaphore
+        units = {"unit": "B", "unit_scale": True} if unit == "B" else {"unit": f" {unit}"}
+        return Bar(desc=f"{self._command}: {phase}", total=total, leave=False, delay=self._delay_seconds, **units)
+
+    def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
+        if self._bar is None:
+            self._bar = self._new_bar(phase, total, unit)
+        self._bar.update(done - self._bar.n)
+        self._inner.progress(phase, done, total, unit)
+
+    def phase_finished(self, phase: str, seconds: float) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+        self._inner.phase_finished(phase, seconds)
+
+
+def shown(command: str, reporter: Reporter | None, *, progress: bool) -> Reporter | None:
+    """The reporter of a library function. Someone who watches its bars should also see its warnings."""
+    return Bars(reporter or PythonWarnings(), command) if progress else reporter
