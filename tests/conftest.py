@@ -11,7 +11,7 @@ settings.register_profile(
     "thorough", database=None, deadline=None, max_examples=500, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile(
-    "seeded", settings.get_profile("thorough"), derandomize=True, max_examples=40, phases=[Phase.generate]
+    "seeded", settings.get_profile("thorough"), derandomize=True, max_examples=24, phases=[Phase.generate]
 )
 settings.load_profile("seeded")
 

@@ -31,6 +31,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading, second_output
+    from obikmer.formats.pairs import ALIGNMENTS
     from obikmer.operations.reads import Reads, extract
 
     mates, mate_output = arguments["--mate"], arguments["--mate-output"]
@@ -41,6 +42,8 @@ def run(arguments: Arguments) -> None:
     reads = Reads(arguments["INPUT"], mates, arguments["--interleaved"])
     limits = arguments.real("--min-fraction"), arguments.integer("--min-kmers")
     with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
+        if path := next((own for own in (arguments["--output"], mate_output) if str(own).endswith(ALIGNMENTS)), None):
+            job.warn(f"{path} will not hold alignments: `extract` writes those as FASTQ, and other records unchanged")
         outputs = output, stack.enter_context(second_output(job, mate_output)) if mate_output else None
         result = extract(job, snapshot, reads, outputs, arguments["--ingroup"], *limits, invert=arguments["--invert"])
     job.reporter.info(f"wrote {result.written:,} of {plural(result.total, reads.noun)}")

@@ -1,11 +1,13 @@
 """The files behind some paths. A file that is named is always read; in a folder, only what is sequence, and once."""
 
+import functools
 import os
 import re
 import stat
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
+from isal import isal_zlib
 from msgspec import Struct
 
 from obikmer.aliases import PathLike
@@ -20,6 +22,7 @@ from obikmer.formats.paths import real_path
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sniffing import KMC_DATABASE, MERYL_DATABASE, NotSequenceError, refusal
 from obikmer.formats.sources import COMPRESSION_SUFFIX, InputFile, InputUnavailable, describe, files_under, input_mode
+from obikmer.kernels.kmers.encoding import normalise
 
 SKIPPED_SHOWN, SAMPLED_LETTERS, SAMPLED_BYTES = 20, 2000, 1 << 12
 NUCLEOTIDES, AMBIGUOUS = b"ACGTUNX-.*\n", b"RYKMSWBDHV="
@@ -120,26 +123,37 @@ def _preference(path: str) -> tuple[int, str]:
     return [*PREFERRED_SUFFIXES, suffix].index(suffix) + len(PREFERRED_SUFFIXES) * (suffix == ".ffn"), path
 
 
-def _copies_by_stem(paths: list[str]) -> set[str]:
+def _checksum(path: str) -> int:
+    """Of all bases, whatever their case."""
+    checksum = 0
+    for parsed in SequenceFile(describe(path)):
+        checksum = isal_zlib.crc32(normalise(parsed.letters).tobytes(), checksum)
+    return checksum
+
+
+def _copies_by_stem(paths: list[str], warn: Warn) -> set[str]:
     """Prokka and Bakta write a genome in several formats, and its genes as .ffn, all under one name."""
     by_stem: defaultdict[str, list[str]] = defaultdict(list)
     for path in sorted(paths, key=_preference):
         by_stem[os.path.splitext(_plain_name(path))[0]].append(path)
-    copies = set()
+    copies, checksum = set(), functools.cache(_checksum)
     for group in (group for group in by_stem.values() if len(group) > 1):
-        seen = set()
-        for place, path in enumerate(group):
+        by_start: dict[bytes, str] = {}
+        for path in group:
             letters = _first_letters(path)
-            if (letters and letters in seen) or (place and _plain_name(path).lower().endswith(".ffn")):
+            first = by_start.setdefault(letters, path) if letters else path
+            has_genes = path != group[0] and _plain_name(path).lower().endswith(".ffn")
+            if has_genes or (first != path and checksum(first) == checksum(path)):
                 copies.add(path)
-            seen.add(letters)
+            elif first != path:
+                warn(f"{first} and {path} start with the same bases, but differ later, so both are read")
     return copies
 
 
-def _copies(paths: list[str]) -> set[str]:
+def _copies(paths: list[str], warn: Warn) -> set[str]:
     first_names = {real_path(path): path for path in sorted(paths, key=os.path.islink)[::-1]}
     copies = set(paths) - set(first_names.values()) | _ncbi_copies(paths)
-    return copies | _copies_by_stem([path for path in paths if path not in copies])
+    return copies | _copies_by_stem([path for path in paths if path not in copies], warn)
 
 
 def _warn_skipped(warn: Warn, reason: str, paths: list[str]) -> None:
@@ -155,7 +169,7 @@ def _sequence_files(paths: list[str], warn: Warn) -> list[str]:
     if usual := [path for path, content in contents.items() if content and content.is_usual]:
         others = [path for path, content in contents.items() if content and not content.is_usual]
         _warn_skipped(warn, "the folder has FASTA, FASTQ or GenBank files too; name them to have them read", others)
-    copies = _copies(usual or found)
+    copies = _copies(usual or found, warn)
     _warn_skipped(warn, "copies or parts of other files there", sorted(copies))
     return [path for path in usual or found if path not in copies]
 

@@ -12,6 +12,7 @@ from obikmer.formats.titles import record_ids
 
 MATE_SUFFIX = re.compile(rb"[/._][1-4]$")  # SRA numbers the barcodes too, so mates may be .1 and .3
 SRA_SPOT = re.compile(rb"[SED]RR\d+\.\d+")
+ALIGNMENTS, SORTING_ADVICE = (".bam", ".sam", ".cram"), ", which `samtools collate` would bring together,"
 SAMPLED_PAIRS = 50
 
 
@@ -114,7 +115,10 @@ def paired(
 
 def interleaved(parsed_texts: Iterable[ParsedText], name: str, warn: Warn) -> Iterator[Records]:
     """The pairs of one file, in which each read is followed by its mate."""
-    reads, joiner = _Reads(parsed_texts), _Joiner(f"the reads and mates of {name} are out of step", 2, warn)
+    reads, joiner = (
+        _Reads(parsed_texts),
+        _Joiner(f"the reads and mates of {name}{SORTING_ADVICE * name.endswith(ALIGNMENTS)} are out of step", 2, warn),
+    )
     while reads.read_more():
         both = reads.take(len(reads.ids) // 2 * 2)
         yield joiner.joined([own[0::2] for own in both], [own[1::2] for own in both])

@@ -65,7 +65,9 @@ class Opening(Struct, frozen=True):
 
 
 def refusal(name: str, kind: str) -> NotSequenceError:
-    return NotSequenceError(f"{name}: expected FASTA, FASTQ or GenBank, but this seems to be {kind}")
+    return NotSequenceError(
+        f"{name}: expected a sequence file, such as FASTA, FASTQ or GenBank, but this seems to be {kind}"
+    )
 
 
 def foreign_kind(head: bytes, kinds: list[tuple[bytes, str]] = FOREIGN) -> str | None:

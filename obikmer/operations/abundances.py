@@ -67,6 +67,8 @@ def count_input(
     The reports of an inspector go to `on_report` in the order of the input.
     """
     files, read, windows = find_inputs(as_paths(inputs), job.warn), list[InputRead](), 0
+    if not files:
+        raise UsageError("there is nothing to read: give at least one input")
     held, folder, ordered = BYTES_PER_SLOT * snapshot.first_slots[-1], None, inspector is not None
     if held > COUNTER_SHARE * job.own_memory:
         held, folder = 0, Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir)))

@@ -157,10 +157,13 @@ def _solid_count(job: Job, snapshot: Snapshot, number: int, spectrum: Spectrum, 
     if not snapshot.parameters.with_counts and least > genome.min_count:
         way_out = f"build it with --with-counts, or give --min-count {genome.min_count}"
         raise UsageError(f"solid k-mers are known by their counts, and {snapshot.root} has presence only; {way_out}")
-    if genome.min_count > 1 or genome.max_count < MAX_COUNT:
-        bounds = f"under {genome.min_count}" if genome.min_count > 1 else f"over {genome.max_count}"
+    # Imported counts may have lost their rare k-mers before: then the spectrum starts on the slope of the errors.
+    rarest = min(spectrum.kmers, default=1)
+    starts_late = spectrum.valley and 0 < spectrum.kmers.get(rarest + 1, 0) < spectrum.kmers[rarest] / 2
+    if (lowest := max(genome.min_count, rarest if starts_late else 1)) > 1 or genome.max_count < MAX_COUNT:
+        bounds = f"under {lowest}" if lowest > 1 else f"over {genome.max_count}"
         problem = f"the k-mers of {genome.label} with a count {bounds} were dropped, so the QV may be too low"
-        job.warn(f"{problem}; index the reads without --min-count and --max-count")
+        job.warn(f"{problem}; index the reads themselves, without --min-count and --max-count")
     if not spectrum.valley and min_count == "auto":
         job.warn(f"{genome.label} has no valley in its spectrum (an assembly, or low depth), so every k-mer is solid")
     elif spectrum.valley and spectrum.coverage < ENOUGH_COVERAGE:

@@ -16,6 +16,7 @@ from obikmer.formats.records import whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import InputFile, describe, total_size
 from obikmer.operations.job import Job
+from obikmer.operations.sample_names import by_sample
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.querying.answers import Answer, Answerer
@@ -61,16 +62,18 @@ def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> A
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
 
 
-def _items(job: Job, inputs: Inputs, mate: PathLike | None) -> list[tuple[InputFile, ...]]:
+def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> list[tuple[InputFile, ...]]:
     files = find_inputs(as_paths(inputs), job.warn)
     if mate is None:
+        if mates is Mates.UNEXPECTED and len(files) == 2 and len(by_sample(files, lambda message: None)) == 1:
+            job.reporter.info(f"if {files[1].name} has the mates of {files[0].name}, give it as --mate to judge pairs")
         return [(file,) for file in files]
-    mates = describe(mate)
-    if len(files) > 1 or (mates.descriptor is not None and mates.descriptor == files[0].descriptor):
+    second = describe(mate)
+    if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
         raise UsageError("--mate pairs one file with another one")
-    if mates.size and real_path(mates.path) == real_path(files[0].path):
-        job.warn(f"{mates.name} is given as its own mate, so each read is paired with itself")
-    return [(files[0], mates)]
+    if second.size and real_path(second.path) == real_path(files[0].path):
+        job.warn(f"{second.name} is given as its own mate, so each read is paired with itself")
+    return [(files[0], second)]
 
 
 def _answers(
@@ -99,7 +102,7 @@ def answers_to_files(
     """The inputs are found at once, and read as the answers are taken."""
     if mate is not None and mates is Mates.INTERLEAVED:
         raise UsageError("--mate conflicts with --interleaved: the mates are either in a second file or in the first")
-    return _answers(job, snapshot, answerer, _items(job, inputs, mate), mates)
+    return _answers(job, snapshot, answerer, _items(job, inputs, mate, mates), mates)
 
 
 def _may_be_path(text: str) -> bool:
@@ -116,7 +119,9 @@ def _parsed(sequences: Iterable[SequenceOrPath], warn: Warn) -> Iterator[ParsedT
                 for warning in file.warnings:
                     warn(warning)
             continue
-        if isinstance(sequence, str) and _may_be_path(sequence):
+        if isinstance(sequence, str | bytes) and sequence[:1] in (">", "@", b">", b"@"):
+            warn("a sequence starts with a title, which is searched as letters too; give a file as a Path instead")
+        elif isinstance(sequence, str) and _may_be_path(sequence):
             warn(f"{sequence!r} is searched as a sequence of letters; to search that file, give Path({sequence!r})")
         yield ParsedText(sequence_letters(sequence) + b"\n", 1, [b"sequence_%d\n" % number])
 

@@ -14,7 +14,10 @@ NANOPORE_CHUNK = re.compile(r"(?:fastq|bam)_runid_[0-9a-f]+(?:_\d+)+")
 BARCODE = re.compile(r"barcode\d+|unclassified")
 MARKED_READ = re.compile(r"[_.-](?P<read>[RI][1-4]|read[12])(?:_\d{3}|_val_[12])?(?=$|[_.-])")
 LANE_OR_CHUNK = re.compile(r"[_.-](?:L\d{3}|L\d|lane_?\d+|part_?\d+|chunk_?\d+)(?=$|[_.-])")
-NUMBERED = re.compile(r"(?P<sample>.+)[_.](?P<number>\d+)")
+NUMBERED = re.compile(
+    r"(?P<sample>.+?)[_.](?P<number>\d+)(?:_val_[12]|[PU]|[_.](?:un)?paired|(?P<rest>[_.][A-Za-z_.]+))?"
+)
+REJECTED = re.compile(r"(fastq|bam)_fail/|_fail_|Undetermined_S0_")
 READS_NAME = re.compile(r"\.(fq|fastq)\b[^/]*$", re.IGNORECASE)
 
 
@@ -33,6 +36,10 @@ def _by_own_name(file: InputFile) -> tuple[str, str, str]:
     return LANE_OR_CHUNK.sub("", MARKED_READ.sub("", name)), os.path.dirname(file.path), read["read"] if read else ""
 
 
+def _stem(numbered: re.Match[str]) -> str:
+    return numbered["sample"] + (numbered["rest"] or "")
+
+
 def _without_mate_numbers(files: list[InputFile], keys: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """x_1.fq and x_2.fq are mates, unless there is an x_3.fq too. Assemblies have no mates."""
     numbers: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
@@ -44,9 +51,9 @@ def _without_mate_numbers(files: list[InputFile], keys: list[tuple[str, str]]) -
     ]
     for own, (_, place) in zip(found, keys, strict=True):
         if own:
-            numbers[own["sample"], place].add(own["number"])
+            numbers[_stem(own), place].add(own["number"])
     return [
-        (own["sample"] if own and numbers[own["sample"], place] == {"1", "2"} else name, place)
+        (_stem(own) if own and numbers[_stem(own), place] == {"1", "2"} else name, place)
         for own, (name, place) in zip(found, keys, strict=True)
     ]
 
@@ -54,6 +61,8 @@ def _without_mate_numbers(files: list[InputFile], keys: list[tuple[str, str]]) -
 def by_sample(files: list[InputFile], warn: Warn) -> dict[str, list[InputFile]]:
     """Samples of one name from different folders or flow cells stay apart, and their labels start with that place."""
     names = list(map(_by_own_name, files))
+    if rejected := [file.name for file in files if REJECTED.search(file.name)]:
+        warn(f"{len(rejected):,} file(s) of reads that the sequencer set aside are read too, such as {rejected[0]}")
     if barcodes := [file.name for file, (_, _, read) in zip(files, names, strict=True) if read.startswith("I")]:
         warn(f"skipped {len(barcodes):,} file(s) of index reads, which hold only barcodes, such as {barcodes[0]}")
     files = [file for file, (_, _, read) in zip(files, names, strict=True) if not read.startswith("I")]

@@ -91,6 +91,10 @@ def new_genomes(
     inputs: Inputs | Sample | Iterable[Sample], naming: Naming, job: Job, find: Callable[..., list[InputFile]]
 ) -> list[NewGenome]:
     """`find` is `find_inputs`, or a variant that picks other files from a folder."""
+    if isinstance(inputs, Mapping):
+        raise UsageError(
+            "give paths or Sample objects, such as [Sample(label, path) for label, path in inputs.items()]"
+        )
     items = [inputs] if isinstance(inputs, Sample | str | os.PathLike) else list(inputs)
     samples = [item for item in items if isinstance(item, Sample)]
     paths = [item for item in items if not isinstance(item, Sample)]
@@ -110,5 +114,5 @@ def new_genomes(
         require_label(genome.label)
         if (other := seen.setdefault(genome.label, genome)) is not genome:
             both = f"{other.files[0].name} and {genome.files[0].name}" if naming.per_file else "two samples"
-            raise UsageError(f"{both} would both be labelled {genome.label!r}; name them in a --samples table")
+            raise UsageError(f"{both} would both be labelled {genome.label!r}; use --per-sample, or a --samples table")
     return genomes

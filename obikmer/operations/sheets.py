@@ -19,6 +19,8 @@ LABEL_COLUMNS = ["label", "sample", "sample id", "sampleid", "sample name", "id"
 FILE_COLUMN = re.compile(r"path|fastq ?\d")
 LANE_WORDS = "lane run flowcell flow unit library lib chunk part read mate pair barcode index batch replicate rep"
 LANE_COLUMN = re.compile(rf"\b({LANE_WORDS.replace(' ', '|')}|experiment|file|md5|checksum|bytes)s?(\b|id|\d)")
+REFERENCE_COLUMN = re.compile(r"\b(ref|reference|host|adapter|primer|annotation|gff)s?\b")
+READS_NAME = re.compile(r"\.(fq|fastq|[bs]am|cram)(\.\w+)?$", re.IGNORECASE)
 NO_FILE = ("", "NA", "N/A", "None", "null", "-")
 
 
@@ -54,19 +56,30 @@ def _is_sequence_file(folder: str, cell: str) -> bool:
     return "\0" not in cell and os.path.isfile(path) and (has_sequence_name(cell) or bool(sequence_content(path)))
 
 
-def _names_files(table: TextTable, column: int, label_column: int, folder: str, warn: Warn) -> bool:
-    """A column of any name holds inputs if it names sequence files, unless all labels share them, as a reference."""
+def _has_reads(table: TextTable, column: int) -> bool:
+    return any(READS_NAME.search(cells[column]) for _, cells in table.rows)
+
+
+def _names_inputs(table: TextTable, column: int, label_column: int, folder: str, warn: Warn) -> bool:
+    """A column of any name holds inputs if it names sequence files, unless those seem to be references."""
     name, rows = table.columns[column], [(cells[label_column], cells[column]) for _, cells in table.rows]
-    if FILE_COLUMN.fullmatch(column_key(name)):
+    usual = [at for at, own in enumerate(table.columns) if FILE_COLUMN.fullmatch(column_key(own))]
+    if column in usual:
         return True
-    rows = [(label, cell) for label, cell in rows if cell not in NO_FILE]
+    rows, objection = [(label, cell) for label, cell in rows if cell not in NO_FILE], None
     if not any(_is_sequence_file(folder, cell) for cell in {cell for _, cell in rows}):
-        if rows and all(has_sequence_name(cell) for _, cell in rows):
-            warn(f"{table.name}: the files of the column {name!r} do not exist, so it is kept as metadata")
-        return False
-    if is_shared := len({cell for _, cell in rows}) < len({label for label, _ in rows}):
-        warn(f"{table.name}: several labels share the files of the column {name!r}, so it is kept as metadata")
-    return not is_shared
+        if not (rows and all(has_sequence_name(cell) for _, cell in rows)):
+            return False
+        objection = "its files do not exist"
+    elif len({cell for _, cell in rows}) < len({label for label, _ in rows}):
+        objection = "several labels share its files"
+    elif REFERENCE_COLUMN.search(column_key(name)) and len(table.columns) > 2:
+        objection = "its name is that of a reference"
+    elif not _has_reads(table, column) and any(_has_reads(table, other) for other in usual):
+        objection = "its files are not reads, as the others are"
+    if objection:
+        warn(f"{table.name}: the column {name!r} is kept as metadata, and not indexed, because {objection}")
+    return not objection
 
 
 def _paths_by_label(
@@ -104,7 +117,7 @@ def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sa
         column
         for column in others
         if label_column not in (None, column)
-        and _names_files(table, column, label_column or 0, folder, reporter.warning)
+        and _names_inputs(table, column, label_column or 0, folder, reporter.warning)
     ]
     if label_column is None or not files:
         expected = "the columns 'label' and 'path', or 'sample' and 'fastq_1'"

@@ -33,7 +33,7 @@ from obikmer.formats.parsing import ReadLimits
 from obikmer.formats.sources import describe
 
 IMPORT = ["index", "-t1", "--from-counts", "--with-counts", "--no-entropy-filter", "-o", "new"]
-LINES = ["{0}\t{1}\n", "{0} {1}\n", ">{1}\n{0}\n", "{0},{1}\r\n", "{0}  {1} \n\n", "\n>{1}\r\n{0}\r\n"]
+LINES = ["{0}\t{1}\n", "{0} {1}\n", ">{1}\n{0}\n", "{0},{1}\r\n", '"{0}";{1}\n', "{0}  {1} \n\n", "\n>{1}\r\n{0}\r\n"]
 
 
 def packed(bases, letters):
@@ -175,3 +175,9 @@ def test_likely_mistakes_with_counts(pair):
     assert "KFF holds one genome" in cli("dump", "--format", "kff", "two", status=2).err
     cli("dump", "-o", "two.csv", "two")
     assert "a genome in each column" in cli(*IMPORT, "--label", "x", "two.csv", status=2).err
+
+
+def test_a_matrix_as_a_spreadsheet_saves_it():
+    Path("m.csv").write_text(f'"kmer" ; a;"café"\r\n"{KMER}";"3";0\r\n', "cp1252")
+    assert "Windows-1252" in cli(*IMPORT, "m.csv").err
+    assert dumped("new") == {KMER: {"a": 3}} and obikmer.Index("new").labels == ["a", "café"]

@@ -103,3 +103,11 @@ def test_databases_without_a_file_of_that_name_are_named():
     write_folder({"db.kmc_pre": b"KMCP", "db.meryl/merylIndex": b"\0"})
     assert "kmc_tools transform" in cli(*INDEX, "data/db", status=1).err
     assert "meryl print" in cli(*INDEX, "--from-counts", "data/db.meryl", status=1).err
+
+
+def test_a_file_that_goes_on_where_its_namesake_ends_is_no_copy():
+    write_folder({"a.fa": f">c\n{dna(3000, 1)}\n", "a.fasta": f">c\n{dna(3000, 1)}\n>plasmid\n{OTHER}\n"})
+    assert (
+        "differ later" in cli(*INDEX, "data").err
+        and counts_in("idx").keys() == oracle.count([dna(3000, 1), OTHER], 11).keys()
+    )

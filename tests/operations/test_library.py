@@ -57,6 +57,8 @@ def test_a_path_is_a_file_and_a_string_is_letters(index):
     first, second = index.query([Path("a.fa"), GENOMES["b"][:50]])
     assert (first.id, first.kmer_matches["a"], second.id, second.length) == ("r0", 1470, "sequence_2", 50)
     assert [row.genome for row in index.summarise(Path("b.fa"))] == ["a", "b"]
+    with pytest.warns(obikmer.ObikmerWarning, match="starts with a title"):
+        list(index.query(Path("a.fa").read_text()))
     for name in ("a.fa", "absent.fastq.gz"):
         with pytest.warns(obikmer.ObikmerWarning, match=r"give Path\(") as caught:
             assert next(index.query(name)).length == len(name)

@@ -107,6 +107,10 @@ def test_doubtful_inputs_are_named(genome):
     assembly = fasta("a.fa", sequence)
     cli("index", "--with-counts", "--min-count", 3, "-o", "trimmed", fasta("reads.fa", reads))
     assert "count under 3 were dropped" in cli("qc", "trimmed", assembly).err
+    cli("index", "--with-counts", "--min-count", 2, "-o", "twice", "reads.fa")
+    cli("dump", "-o", "twice.kff", "twice")
+    cli("index", "--with-counts", "-o", "imported", "twice.kff")
+    assert "count under 2 were dropped" in cli("qc", "imported", assembly).err
     cli("index", "-o", "presence", "reads.fa")
     assert "--with-counts" in cli("qc", "presence", assembly, status=2).err
     assert "kmer_missing\t0\n" in cli("qc", "--min-count", 1, "presence", assembly).out

@@ -43,10 +43,12 @@ def test_sheets(text, meta):
 
 
 def test_doubtful_sheets():
-    write_reads("1.fq", "2.fq", "ref.fq")
+    write_reads("1.fq", "2.fq", "ref.fq", "ref.fa")
     Path("copy.fq.gz").write_bytes(gzipped(Path("1.fq").read_bytes()))
     for number, (text, status, message) in enumerate([
-        ("label,path,reference\nA,1.fq,ref.fq\nB,2.fq,ref.fq\n", 0, "'reference', so it is kept as metadata"),
+        ("label,path,reference\nA,1.fq,ref.fq\nB,2.fq,ref.fq\n", 0, "several labels share its files"),
+        ("sample,fastq_1,reference\nA,1.fq,ref.fq\n", 0, "'reference' is kept as metadata"),
+        ("sample,fastq_1,strain\nA,1.fq,ref.fa\n", 0, "its files are not reads"),
         ("label,path\nA,1.fq\nB,1.fq\n", 0, "1.fq is among the inputs more than once"),
         ("sample,fastq_1,fastq_2\nA,1.fq,1.fq\n", 0, "listed twice"),
         ("sample,fastq_1,fastq_2\nA,1.fq,copy.fq.gz\n", 0, "1.fq and ./copy.fq.gz hold the same sequences"),
@@ -67,6 +69,11 @@ def test_doubtful_sheets():
         },
         {"SRR1": ["SRR1.fastq", "SRR1_1.fastq", "SRR1_3.fastq"], "ERR12": ["ERR12_1.fq"]},
         {"x": ["x_1.fq", "x_2.fq"], "y": ["y.R1.fq", "y.R2.fq"], "z_1": ["z_1_R1.fq"], "z_2": ["z_2_R1.fq"]},
+        {
+            "C": ["C_1_val_1.fq", "C_2_val_2.fq"],
+            "E": ["E_1P.fq", "E_1U.fq", "E_2P.fq"],
+            "G.ok": ["G_1.ok.fq", "G_2.ok.fq"],
+        },
         {"s_1": ["s_1.fq"], "s_2": ["s_2.fq"], "s_3": ["s_3.fq"], "g_1": ["g_1.fa"], "g_2": ["g_2.fa"]},
         {"barcode01": [f"barcode01/FAT12_pass_barcode01_0a1b2c3d_4e5f6a7b_{chunk}.fastq" for chunk in (0, 1, 10)]},
         {f"{cell}_barcode02": [f"{cell}_pass_barcode02_0a1b2c3d_0.fastq"] for cell in ("FAT12", "PAO3")},

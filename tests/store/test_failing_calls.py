@@ -120,10 +120,10 @@ def test_the_old_files_stay_until_the_commit_is_known_to_be_durable():
 
 def test_an_input_that_cannot_be_read_for_now_costs_no_finished_work():
     command = ["index", "-t1", "-o", "idx", fasta("a.fa", dna(500, 1)), fasta("b.fa", dna(500, 2))]
-    real = os.open
+    real, openings = os.open, itertools.count()
 
     def stale(path, *arguments, **options):
-        if str(path).endswith("b.fa"):
+        if str(path).endswith("b.fa") and next(openings):  # the first only tells its format
             raise OSError(errno.ESTALE, "Stale file handle")
         return real(path, *arguments, **options)
 

@@ -14,7 +14,7 @@ BAM_LETTERS = bytes(
 
 class SamParser(AlignmentParser):
     def _fields(self, line: bytes, lines_ahead: int) -> list[bytes]:
-        fields = line.split(b"\t", FIELDS)
+        fields = line.rstrip().split(b"\t", FIELDS)
         if len(fields) < FIELDS or not fields[FLAG].isdigit() or len(fields[FLAG]) > 5 or not fields[SEQUENCE]:
             raise self.error(f"expected a SAM record, with 11 fields and a flag, found {shown(line)}", lines_ahead)
         if fields[QUALITIES] != b"*" and len(fields[QUALITIES]) != len(fields[SEQUENCE]):

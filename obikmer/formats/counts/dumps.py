@@ -1,6 +1,6 @@
 """Text dumps of k-mer counts. A record is a k-mer and a count for each column, in one of two forms:
 
-ACGTA 12        with spaces, tabs or commas, under an optional header that names the columns
+ACGTA 12        with spaces, tabs, commas or semicolons, under an optional header that names the columns
 >12             Jellyfish's default, with the k-mer on the next line
 """
 
@@ -15,14 +15,15 @@ from obikmer.errors import InputError
 from obikmer.formats.compression import Blocks
 from obikmer.formats.parsing import count_lines, shown
 from obikmer.formats.tables import column_key, row_cells
+from obikmer.formats.titles import decode_title
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
 from obikmer.kernels.kmers.encoding import breaks_in, encode
 from obikmer.kernels.parameters import MAX_STORED_SIZE
 
 MAX_DIGITS = 19
-FIRST_RECORD = re.compile(rb"([ACGTacgt]+)[ \t,]+\d|>\d+[ \t]*\r?\n([ACGTacgt]+)\s")
+FIRST_RECORD = re.compile(rb'"?([ACGTacgt]+)[ \t,;"]+\d|>\d+[ \t]*\r?\n([ACGTacgt]+)\s')
 BLANK_LINE = re.compile(rb"^[ \t\r]*\n", re.MULTILINE)
-SEPARATORS = b" \t,\r\n"
+SEPARATORS = b" \t,;\r\n"
 
 
 class NotCountsError(InputError):
@@ -86,12 +87,14 @@ class DumpReader:
 
     def _read_header(self) -> None:
         line, _, rest = self._text.partition(b"\n")
-        delimiter = re.match(rb'"?k-?mers?"?([,\t ])', line, re.IGNORECASE)
+        delimiter = re.match(rb'"?k-?mers?"? *([,;\t]| )', line, re.IGNORECASE)
         if not delimiter:
             advice = "sequence files go without --from-counts"
             expected = "a k-mer and its count, or a header that starts with kmer"
             raise NotCountsError(*self._error(f"expected {expected}, found {shown(line)}; {advice}").args)
-        self.labels = row_cells(line.decode(errors="replace"), delimiter[1].decode(), self._name)[1:]
+        self.labels = row_cells(decode_title(line), delimiter[1].decode(), self._name)[1:]
+        if decode_title(line).encode() != line:
+            self.warnings.append(f"{self._name} is not UTF-8, so the labels {self.labels} were read as Windows-1252")
         if len(set(self.labels)) < len(self.labels) or not all(self.labels):
             raise self._error("each column of counts needs a name of its own")
         if [column_key(label) for label in self.labels] in (["count"], ["counts"]):
@@ -101,6 +104,7 @@ class DumpReader:
 
     def _rows(self, text: bytes, k: int) -> CountRows | None:
         """None if any record is wrong."""
+        text = text.replace(b'"', b"")  # R quotes the k-mers
         data, columns = np.frombuffer(text + bytes(k + 1), np.uint8), max(1, len(self.labels))
         lines = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
         if (len(lines) - 1) % self._record_lines:
