@@ -20,11 +20,13 @@ from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.querying.batches import RecordReader
 from obikmer.stages.querying.slots import FindSlots, Inspector, MeetVectors
 from obikmer.stages.reader import InputRead
+from obikmer.store import exchange
 from obikmer.store.layouts import open_lookup
 from obikmer.store.slot_counter import BYTES_PER_SLOT, SlotCounter
 from obikmer.store.snapshot import Snapshot
 
 COUNTER_SHARE = 0.4  # of the memory; a larger counter keeps its hits in files
+FILE_BUFFERS = 6  # what sorting and writing one buffer of hits takes
 MERGING_COPIES = 5
 
 
@@ -71,7 +73,10 @@ def count_input(
         raise UsageError("there is nothing to read: give at least one input")
     held, folder, ordered = BYTES_PER_SLOT * snapshot.first_slots[-1], None, inspector is not None
     if held > COUNTER_SHARE * job.own_memory:
-        held, folder = 0, Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir)))
+        held, folder = (
+            FILE_BUFFERS * exchange.BUFFER_BYTES,
+            Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))),
+        )
     counter, workers, inspector = SlotCounter(snapshot, folder), job.workers(set_aside=held), inspector or Inspector()
     share, readers = job.share(workers) - held // workers, max(1, min(len(files), workers // WORKERS_PER_READER))
     stages = [

@@ -159,7 +159,8 @@ def _solid_count(job: Job, snapshot: Snapshot, number: int, spectrum: Spectrum, 
         raise UsageError(f"solid k-mers are known by their counts, and {snapshot.root} has presence only; {way_out}")
     # Imported counts may have lost their rare k-mers before: then the spectrum starts on the slope of the errors.
     rarest = min(spectrum.kmers, default=1)
-    starts_late = spectrum.valley and 0 < spectrum.kmers.get(rarest + 1, 0) < spectrum.kmers[rarest] / 2
+    is_falling = spectrum.kmers.get(rarest, 0) > 2 * spectrum.kmers.get(rarest + 1, 0) + snapshot.parameters.stored_size
+    starts_late = spectrum.valley and is_falling and any(count % rarest for count in spectrum.kmers)
     if (lowest := max(genome.min_count, rarest if starts_late else 1)) > 1 or genome.max_count < MAX_COUNT:
         bounds = f"under {lowest}" if lowest > 1 else f"over {genome.max_count}"
         problem = f"the k-mers of {genome.label} with a count {bounds} were dropped, so the QV may be too low"
