@@ -31,6 +31,7 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.output import open_output
+    from obikmer.operations.comparison import Comparison
     from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
     from obikmer.operations.selection import meta_values
 
@@ -46,14 +47,20 @@ def run(arguments: Arguments) -> None:
     with reading(arguments) as (job, snapshot, output):
         if key:
             meta_values(snapshot.genomes, key)  # a mistyped key should cost no work
-        # The files come first, as standard output may be closed early.
-        with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:
-            result = distances(job, snapshot, metric)
-            if arguments["--plot"]:
-                result.plot(arguments["--plot"], method or "upgma", colour_by=key)
-            if method:
-                with job.phase("tree", None):
-                    tree_output.write(f"{result.tree(method, plain_labels=plain_labels)}\n".encode())
+        if method or arguments["--plot"]:
+            # The files come first, as standard output may be closed early.
+            with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:
+                result = distances(job, snapshot, metric)
+                if arguments["--plot"]:
+                    result.plot(arguments["--plot"], method or "upgma", colour_by=key)
+                if method:
+                    with job.phase("tree", None):
+                        tree_output.write(f"{result.tree(method, plain_labels=plain_labels)}\n".encode())
+            rows = iter(result.matrix)
+        else:
+            rows = Comparison(job, snapshot, metric).rows()
         if tree_path or not method:
-            output.writelines(matrix_lines(result, matrix_format, job.reporter, plain_labels=plain_labels))
-    job.reporter.info(f"{metric} distances between {plural(len(result.labels), 'genome')}")
+            output.writelines(
+                matrix_lines(snapshot.labels, rows, matrix_format, job.reporter, plain_labels=plain_labels)
+            )
+    job.reporter.info(f"{metric} distances between {plural(len(snapshot.labels), 'genome')}")

@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from obikmer.formats.tables import cell, table_line
 from obikmer.kernels.arrays.idioms import Floats
@@ -18,7 +18,7 @@ def _numbers(row: Floats, separator: str) -> str:
     return (separator + "%.9f") * len(row) % tuple(row.tolist())
 
 
-def tsv_lines(labels: list[str], matrix: Floats) -> Iterator[bytes]:
+def tsv_lines(labels: list[str], matrix: Iterable[Floats]) -> Iterator[bytes]:
     yield table_line(["genome", *labels], "\t")
     for label, row in zip(labels, matrix, strict=True):
         yield (cell(label, "\t") + _numbers(row, "\t") + "\n").encode()
@@ -49,7 +49,7 @@ def phylip_names(labels: list[str]) -> list[str]:
     return _distinct(labels, [re.sub(r"[\s():;,\[\]]", "_", label) for label in labels])
 
 
-def phylip_lines(names: list[str], matrix: Floats) -> Iterator[bytes]:
+def phylip_lines(names: list[str], matrix: Iterable[Floats]) -> Iterator[bytes]:
     yield b"%d\n" % len(names)
     for name, row in zip(names, matrix, strict=True):
         yield (name.ljust(PHYLIP_LETTERS) + _numbers(row, " ") + "\n").encode()

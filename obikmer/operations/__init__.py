@@ -20,6 +20,7 @@ abundances.py   how often an input has each stored k-mer, for the next two
 screen.py       `screen`
 qc.py           `qc`
 distance.py     `distance`
+comparison.py   its matrix, in memory or row by row
 pangenome.py    `pangenome`
 estimate.py     `estimate`
 check.py        `check`

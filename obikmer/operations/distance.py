@@ -1,10 +1,8 @@
 """`distance`: exact distances between all genomes, and their trees."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
@@ -21,15 +19,12 @@ from obikmer.formats.output import chosen_format, open_output
 from obikmer.formats.plots.distances import plot_distances
 from obikmer.formats.plots.figures import saved
 from obikmer.kernels.arrays.idioms import Floats
-from obikmer.kernels.comparing.distances import METRICS, turn_into_distances
-from obikmer.kernels.comparing.overlaps import LesserCounts, SharedKmers
 from obikmer.kernels.comparing.trees import METHODS, Tree, neighbour_joining, rooted_at_midpoint, upgma
-from obikmer.operations.job import WORKER_BYTES, Job
+from obikmer.operations.comparison import Comparison
+from obikmer.operations.job import Job
 from obikmer.operations.reporting import Reporter
 from obikmer.operations.selection import meta_values
 from obikmer.optional import frame
-from obikmer.pipeline.cluster import sum_on_cluster
-from obikmer.stages.distance import Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Genome, Snapshot
 
 SCALE_TITLES = {
@@ -73,8 +68,9 @@ class Distances:
 
     def write(self, path: PathLike, format: str = "tsv", *, plain_labels: bool = False) -> None:
         """Write the matrix as "tsv" or "phylip"."""
+        require_matrix_format(format, self.metric)
         with open_output(path) as output:
-            output.writelines(matrix_lines(self, format, Reporter(), plain_labels=plain_labels))
+            output.writelines(matrix_lines(self.labels, self.matrix, format, Reporter(), plain_labels=plain_labels))
 
     def plot(self, path: PathLike | None = None, method: str = "upgma", *, colour_by: str | None = None) -> Any:
         """The Figure of a heat map with its tree. It is also written to `path`, as PNG, SVG or PDF.
@@ -95,43 +91,18 @@ def require_matrix_format(name: str, metric: str) -> None:
         raise UsageError("containment is not symmetric, so it has no PHYLIP form; use --format tsv")
 
 
-def matrix_lines(result: Distances, name: str, reporter: Reporter, *, plain_labels: bool) -> Iterator[bytes]:
-    require_matrix_format(name, result.metric)
+def matrix_lines(
+    labels: list[str], rows: Iterable[Floats], name: str, reporter: Reporter, *, plain_labels: bool
+) -> Iterator[bytes]:
     if name == "tsv":
-        return tsv_lines(result.labels, result.matrix)
-    names = (plain_names if plain_labels else phylip_names)(result.labels)
-    if changed := [f"{label!r} as {own}" for label, own in zip(result.labels, names, strict=True) if own != label]:
+        return tsv_lines(labels, rows)
+    names = (plain_names if plain_labels else phylip_names)(labels)
+    if changed := [f"{label!r} as {own}" for label, own in zip(labels, names, strict=True) if own != label]:
         reporter.info(f"PHYLIP has {len(changed):,} label(s) changed, such as {changed[-1]}")
     if max(len(own.encode()) for own in names) > PHYLIP_LETTERS:
         reporter.info("some names have over 10 letters, which most programs read, but PHYLIP's own do not")
-    return phylip_lines(names, result.matrix)
+    return phylip_lines(names, rows)
 
 
 def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
-    if metric not in METRICS:
-        raise UsageError(f"--metric must be one of {', '.join(METRICS)}, not {metric!r}")
-    counted = metric == "bray-curtis"
-    if counted and not snapshot.parameters.with_counts:
-        way_out = "build the index with --with-counts, or use --metric jaccard"
-        raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
-    genome_count, partitions = len(snapshot.genomes), snapshot.filled_partitions()
-    dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
-    matrix_bytes, sums_bytes = 8 * genome_count**2, np.dtype(dtype).itemsize * genome_count**2
-    # A cluster's worker adds two results into a third.
-    needed = WORKER_BYTES // 2 + (3 * sums_bytes if job.client else sums_bytes + matrix_bytes)
-    job.require(needed, "keep fewer genomes with `obikmer rebuild --keep`")
-    matrix = np.zeros((genome_count, genome_count))
-    with job.phase("compare", len(partitions)) as phase:
-        kind, order = (LesserCounts, np.arange(genome_count)) if counted else (SharedKmers, genome_order(snapshot))
-        stages = [Overlaps(snapshot, kind, order, dtype)]
-        if job.client:
-            tasks = min(len(partitions), sum(job.client.nthreads().values()) or 1)
-            groups = [partitions[first::tasks] for first in range(tasks)]
-            bands = iter(sum_on_cluster(job.client, groups, stages, added_bands, phase.notice))
-        else:
-            workers = job.workers(WORKER_BYTES + sums_bytes, len(partitions), set_aside=matrix_bytes)
-            bands = job.run([[partition] for partition in partitions], stages, workers, phase.notice)
-        for band in bands:
-            matrix[band.genome_numbers] += band.rows
-    turn_into_distances(matrix, metric, snapshot.parameters.stored_size)
-    return Distances(snapshot.labels, metric, matrix, snapshot.genomes)
+    return Distances(snapshot.labels, metric, Comparison(job, snapshot, metric).matrix(), snapshot.genomes)

@@ -33,12 +33,13 @@ class Overlaps(Stage):
 
     parcel_pages = 66
 
-    def __init__(self, snapshot: Snapshot, kind: type[OverlapSums], order: Ints, dtype: type) -> None:
+    def __init__(self, snapshot: Snapshot, kind: type[OverlapSums], order: Ints, dtype: type, rows: slice) -> None:
+        self._rows = rows
         self._snapshot, self._kind, self._order, self._dtype = snapshot, kind, order, dtype
         self._sums: OverlapSums | None = None
 
     def process(self, item: list[int]) -> Iterator[Progress]:
-        self._sums = self._sums or self._kind(self._order, self._dtype)
+        self._sums = self._sums or self._kind(self._order, self._dtype, self._rows)
         for partition in item:
             for layer in layers_of(self._snapshot, partition):
                 for patterns, weights in layer.stored_vectors.weighted(slots_at_once(layer.snapshot, layer.record)):

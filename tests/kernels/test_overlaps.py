@@ -24,10 +24,12 @@ def test_overlaps_are_exact_in_any_order_of_the_genomes(genomes, dtype, largest)
         overlaps.relatives_side_by_side(patterns.bitmaps, genomes),
     ):
         with mock.patch.multiple(overlaps, BAND_CELLS=2000, PRODUCT_CELLS=3000, BLOCK_PAIRS=50):
-            sums, found = overlaps.SharedKmers(order, dtype), np.zeros((genomes, genomes), np.int64)
-            sums.add(patterns, weights.view(np.uint64))
-            for band in sums.bands():
-                found[band.genome_numbers] += band.rows
+            found = np.zeros((genomes, genomes), np.int64)
+            for rows in (slice(0, genomes // 3 + 1), slice(genomes // 3 + 1, genomes)):
+                sums = overlaps.SharedKmers(order, dtype, rows)
+                sums.add(patterns, weights.view(np.uint64))
+                for band in sums.bands():
+                    found[band.genome_numbers] += band.rows
         assert (found == cells.T @ (cells * weights[:, None])).all()
 
 

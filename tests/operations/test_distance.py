@@ -8,7 +8,7 @@ import dendropy
 import numpy as np
 import oracle
 import pytest
-from helpers import cli, dna, fasta, genomes, mutated, scratch, table, tiny_buffers
+from helpers import cli, counted, dna, fasta, genomes, mutated, scratch, table, tiny_buffers
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
@@ -55,7 +55,7 @@ def test_distances_of_more_genomes_than_a_word_or_a_block_holds(metric):
         mock.patch.multiple(overlaps, BAND_CELLS=5000, PRODUCT_CELLS=5000, LEAST_COUNTED_PATTERNS=50),
         mock.patch.object(owner, step, autospec=True, side_effect=getattr(owner, step)) as block,
     ):
-        assert len(list(overlaps.bands_of(len(counts)))) > 2
+        assert len(list(overlaps.bands_of(len(counts), len(counts)))) > 2
         found = obikmer.Index("idx", resources=obikmer.Resources(threads=1)).distances(metric).matrix
     assert block.call_count > 2 and np.allclose(found, expected, rtol=0, atol=1e-12)
 
@@ -130,3 +130,17 @@ def test_the_heat_map_says_what_it_shows_and_keeps_its_text(trio):
     cli("distance", "--tree=nj", "--plot=d.pdf", "idx")
     assert b"/Type3" not in Path("d.pdf").read_bytes()
     assert "no genome has the metadata" in cli("distance", "--colour-by=x", "--plot=d.png", "idx", status=2).err
+
+
+@pytest.mark.parametrize(("metric", "genome_count"), [("jaccard", 300), ("containment", 20), ("bray-curtis", 20)])
+def test_a_matrix_that_does_not_fit_comes_row_by_row(metric, genome_count, monkeypatch):
+    shared = [mutated(dna(60, 1), 0.01, seed) for seed in range(genome_count)]
+    collection = {f"g{n}": [own, dna(25, n % 7), *[dna(30, "x")] * (n % 3)] for n, own in enumerate(shared)}
+    samples = [obikmer.Sample(label, sequences=own) for label, own in collection.items()]
+    obikmer.build("idx", samples, obikmer.Options(kmer_size=21, with_counts=genome_count < 99, entropy_filter=False))
+    monkeypatch.setattr("obikmer.operations.comparison.WORKER_BYTES", 1 << 50)
+    monkeypatch.setattr("obikmer.operations.comparison.LEAST_PASS_BYTES", genome_count**2)
+    counts, rows = counted(collection, 21), table(cli("distance", "--metric", metric, "idx").out)[1:]
+    expected = [[oracle.distance(counts[row[0]], other, metric, 21) for other in counts.values()] for row in rows[::7]]
+    assert np.allclose([list(map(float, row[1:])) for row in rows[::7]], expected, rtol=0, atol=1e-8)
+    assert "needs about" in cli("distance", "--tree", "nj", "idx", status=1).err

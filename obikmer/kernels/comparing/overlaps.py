@@ -28,17 +28,20 @@ class Band(Struct, frozen=True):
     rows: Array
 
 
-def bands_of(genome_count: int) -> Iterator[slice]:
+def bands_of(rows: int, genome_count: int) -> Iterator[slice]:
     step = max(1, BAND_CELLS // genome_count)
-    return (slice(start, min(genome_count, start + step)) for start in range(0, genome_count, step))
+    return (slice(start, min(rows, start + step)) for start in range(0, rows, step))
 
 
 class OverlapSums(abc.ABC):
-    """`order` lists the genomes. The sums are exact as long as the final ones fit `dtype`."""
+    """`order` lists the genomes. The sums are exact as long as the final ones fit `dtype`.
 
-    def __init__(self, order: Ints, dtype: type) -> None:
-        self._order = order
-        self._sums: Array = np.zeros((len(order), len(order)), dtype)
+    Only the rows of the genomes `order[rows]` are worked out. A spare last row takes what belongs to later ones.
+    """
+
+    def __init__(self, order: Ints, dtype: type, rows: slice) -> None:
+        self._order, self._rows, self._row_count = order, rows, len(order[rows])
+        self._sums: Array = np.zeros((self._row_count + 1, len(order)), dtype)
 
     @abc.abstractmethod
     def add(self, patterns: Patterns, weights: Words) -> None: ...
@@ -114,6 +117,8 @@ class SharedKmers(OverlapSums):
     def _add_pairs(self, places: Ints, counts: Ints, weights: Array) -> None:
         """Pattern i has `counts[i]` of the `places`. Its steps go up and down in turn."""
         firsts, by_count = offsets_of(counts), stable_order(counts)
+        # The running sum would carry an earlier step into the first row, so it goes there at once.
+        row_starts = (np.arange(len(self._order)) - self._rows.start).clip(0, self._row_count) * len(self._order)
         alike = run_borders(counts.take(by_count)).tolist()
         for patterns in (by_count[start:stop] for start, stop in itertools.pairwise(alike)):
             if not (count := int(counts[patterns[0]])):
@@ -122,22 +127,25 @@ class SharedKmers(OverlapSums):
             for start in range(0, len(patterns), step := max(1, BLOCK_PAIRS // count**2)):
                 own = patterns[start : start + step]
                 steps = places.take(firsts.take(own)[:, None] + np.arange(count))
-                cells = (steps * len(self._order))[:, :, None] + steps[:, None, :]
+                cells = row_starts.take(steps)[:, :, None] + steps[:, None, :]
                 np.add.at(self._sums.ravel(), cells.ravel(), np.multiply.outer(weights.take(own), signs).ravel())
 
     def _add_product(self, steps: Array, weights: Array) -> None:
         for part in bounded_slices(weights, EXACT_IN_FLOAT32):
             cells = steps[:, part].astype(np.float32 if weights[part].sum() <= EXACT_IN_FLOAT32 else np.float64)
-            weighted = cells * weights[part].astype(cells.dtype)
-            for start in range(0, len(cells), step := max(1, PRODUCT_CELLS // len(cells))):
-                self._sums[start : start + step] += (weighted[start : start + step] @ cells.T).astype(self._sums.dtype)
+            weighted = cells[self._rows] * (own_weights := weights[part].astype(cells.dtype))
+            weighted[0] += cells[: self._rows.start].sum(axis=0) * own_weights
+            for start in range(0, len(weighted), step := max(1, PRODUCT_CELLS // len(cells))):
+                product = weighted[start : start + step] @ cells.T
+                self._sums[start : start + len(product)] += product.astype(self._sums.dtype)
 
     def bands(self) -> Iterator[Band]:
         sums, ranks = self._sums, np.argsort(self._order)
-        for band in bands_of(len(sums)):
+        for band in bands_of(self._row_count, len(ranks)):
             for row in range(max(1, band.start), band.stop):
                 sums[row] += sums[row - 1]
-            yield Band(self._order[band], np.cumsum(sums[band], axis=1, dtype=sums.dtype).take(ranks, axis=1))
+            rows = np.cumsum(sums[band], axis=1, dtype=sums.dtype).take(ranks, axis=1)
+            yield Band(self._order[self._rows][band], rows)
 
 
 class LesserCounts(OverlapSums):
@@ -152,12 +160,18 @@ class LesserCounts(OverlapSums):
             cells = patterns.dense(ids)
             genome_numbers = np.flatnonzero(cells.any(axis=0))
             cells, own_weights = cells.take(genome_numbers, axis=1).astype(np.float64), weights[ids].astype(np.float64)
-            for place, column in enumerate(cells.T):
-                present = np.flatnonzero(column)
-                shared = own_weights[present] @ np.minimum(cells[present, place:], column[present, None])
-                self._sums[genome_numbers[place], genome_numbers[place:]] += shared.astype(self._sums.dtype)
+            for place in range(*np.searchsorted(genome_numbers, [self._rows.start, self._rows.stop])):
+                present, first = np.flatnonzero(column := cells[:, place]), place * self._has_all_rows
+                shared = own_weights[present] @ np.minimum(cells[present, first:], column[present, None])
+                row = self._sums[genome_numbers[place] - self._rows.start]
+                row[genome_numbers[first:]] += shared.astype(row.dtype)
+
+    @property
+    def _has_all_rows(self) -> bool:
+        """Then only the upper half is added up."""
+        return self._row_count == len(self._order)
 
     def bands(self) -> Iterator[Band]:
-        """Only the upper half was added up."""
-        for band in bands_of(len(self._sums)):
-            yield Band(np.arange(band.start, band.stop), np.maximum(self._sums[band], self._sums[:, band].T))
+        for band in bands_of(self._row_count, len(self._order)):
+            rows = np.maximum(self._sums[band], self._sums[:-1, band].T) if self._has_all_rows else self._sums[band]
+            yield Band(self._order[self._rows][band], rows)
