@@ -13,12 +13,18 @@ import pytest
 from helpers import COMMAND, GENOME, cli, counts_in, fasta
 
 
+def heed_interrupts():
+    """A shell starts a background job with SIGINT ignored, and the suite may be such a job."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextlib.contextmanager
 def endless_build():
     """A build that is waiting for more input, and its processes."""
     segments = set(Path("/dev/shm").glob("obikmer_*"))
     command = [*COMMAND, "index", "-t2", "-o", "idx", "-"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as process:
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, **pipes, start_new_session=True, preexec_fn=heed_interrupts) as process:
         try:
             process.stdin.write(f">a\n{GENOME}\n".encode() * 2000)
             process.stdin.flush()
