@@ -49,6 +49,6 @@ def test_the_kmer_that_the_architecture_page_follows():
     assert blocks("docs/architecture.md", "text") == out
     anchor, offset, _ = oracle.placed(kmer, 5)
     route = oracle.partition(kmer, 5, 14)
-    facts = [f"minimizer is `{oracle.minimizer(kmer, 5)}`", f"anchor `{anchor}`", f"offset {offset}"]
+    facts = [f"minimizer is `{oracle.minimizer(kmer, 5)}`", f"anchor, `{anchor}`", f"offset {offset}"]
     facts += [f"`{route >> 6:08b} {route & 63:06b}`", f"bin {route >> 6}", f"partition {route >> 12}"]
     assert [fact for fact in facts if fact not in page] == []
