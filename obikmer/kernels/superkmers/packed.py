@@ -10,6 +10,7 @@ The words hold the bases from the top bits down. The low 27 bits of the last wor
 its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words for 256 bases.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,7 +27,6 @@ from obikmer.kernels.arrays.idioms import (
     join,
     offsets_of,
     ragged_range,
-    run_borders,
     sum_runs,
 )
 from obikmer.kernels.kmers.encoding import WORD_BASES, decode, read_kmers, reverse_complement, top_bits
@@ -172,25 +172,31 @@ class SuperKmers(Struct, frozen=True):
         return letters
 
 
-def _grouped_by_route(superkmers: SuperKmers) -> tuple[Ints, Ints]:
-    """An order by route in which equal super-kmers of one genome are neighbours, and the borders of those groups.
+def _unlike_previous(keys: Words) -> Mask:
+    """For each row but the first, whether it differs from the row before it."""
+    return functools.reduce(np.logical_or, (column[1:] != column[:-1] for column in keys.T))
 
-    One sort does both, on the route, then a hash, then the position. Neighbours are then compared in full.
+
+def _sorted_by_route(keys: Words, routes: Array) -> tuple[Words, Ints, Ints]:
+    """Rows in an order by route in which equal ones are neighbours; that order; and the borders of the equal ones.
+
+    One sort does it, on the route, then a hash, then the position. Neighbours are then compared in full.
     """
-    keys = superkmers.packed
-    if not superkmers.of_one_genome():
-        keys = np.column_stack([keys, superkmers.genome_numbers.astype(np.uint64)])
     hash_bits = 64 - ROUTE_BITS - len(keys).bit_length()
     hashes = hash_rows(keys) >> 64 - hash_bits
-    hashes |= (superkmers.packed[:, -1] >> ROUTE_SHIFT & (1 << ROUTE_BITS) - 1) << hash_bits
+    hashes |= routes.astype(np.uint64) << hash_bits
     hashes, order = sorted_with_order(hashes, ROUTE_BITS + hash_bits)
-    tied = np.flatnonzero(hashes[1:] == hashes[:-1])
-    if np.array_equal(keys.take(order.take(tied), axis=0), keys.take(order[1:].take(tied), axis=0)):
-        return order, run_borders(hashes)
-    order = np.lexsort([*keys.T, superkmer_routes(superkmers.packed)])  # two different ones shared a hash
-    return order, np.flatnonzero(
-        np.concatenate([[True], np.diff(keys.take(order, axis=0), axis=0).any(axis=1), [True]])
-    )
+    keys = keys.take(order, axis=0)
+    unlike = _unlike_previous(keys)
+    if len(shared := np.flatnonzero(unlike & (hashes[1:] == hashes[:-1]))):
+        # Among a million super-kmers, two nearly always share a hash. Only those hashes are sorted again, in full.
+        shared_hashes = np.unique(hashes.take(shared))
+        starts = np.searchsorted(hashes, shared_hashes)
+        places = ragged_range(starts, np.searchsorted(hashes, shared_hashes, "right") - starts)
+        moved = places.take(np.lexsort([*keys[places].T, hashes[places]]))
+        keys[places], order[places] = keys[moved], order[moved]
+        unlike[places[1:] - 1] = _unlike_previous(keys[places])
+    return keys, order, np.flatnonzero(np.concatenate([np.ones(min(1, len(keys)), bool), unlike, [True]]))
 
 
 def dereplicate(superkmers: SuperKmers) -> SuperKmers:
@@ -204,9 +210,16 @@ def dereplicate(superkmers: SuperKmers) -> SuperKmers:
     >>> dereplicate(SuperKmers(packed, np.ones(2, np.uint64), np.zeros(2, np.uint32))).counts.tolist()
     [2]
     """
-    order, borders = _grouped_by_route(superkmers)
-    kept, counts = order.take(borders[:-1]), sum_runs(superkmers.counts.take(order), borders)
-    return SuperKmers(superkmers.packed.take(kept, axis=0), counts, superkmers.genome_numbers.take(kept))
+    keys, width, of_one_genome = superkmers.packed, superkmers.packed.shape[1], superkmers.of_one_genome()
+    if not of_one_genome:
+        keys = np.column_stack([keys, superkmers.genome_numbers.astype(np.uint64)])
+    keys, order, borders = _sorted_by_route(keys, superkmer_routes(superkmers.packed))
+    keys = keys.take(borders[:-1], axis=0)
+    is_uncounted = (superkmers.counts == 1).all()  # as they come from the scatter files
+    counts = np.diff(borders).view(np.uint64) if is_uncounted else sum_runs(superkmers.counts.take(order), borders)
+    if of_one_genome:
+        return SuperKmers(keys, counts, superkmers.genome_numbers[: len(keys)].copy())
+    return SuperKmers(keys[:, :width].copy(), counts, keys[:, width].astype(superkmers.genome_numbers.dtype))
 
 
 def compact(superkmers: SuperKmers, valid: Mask, k: int) -> SuperKmers:
