@@ -13,6 +13,7 @@ from obikmer.kernels.arrays.grouping import sorted_with_order
 from obikmer.kernels.arrays.idioms import (
     Ints,
     Words,
+    add_positions,
     bounded_slices,
     offsets_of,
     owners,
@@ -34,6 +35,20 @@ class AnchorKmers(Struct, frozen=True):
     anchors: Ints
     keys: Words
     sources: Ints
+
+
+def _sorted_kmers(tiles: Tiles, anchor_numbers: Ints, sources: Ints) -> tuple[Words, Ints]:
+    """The keys and the sources of `AnchorKmers`, from each tile's anchor number and source.
+
+    The tile's number goes through the sort below the key. It fits, as a variant has at most 32 bits, and a block has
+    either one anchor or at most BLOCK_KMERS tiles.
+    """
+    shape, tile_of_kmer, tile_bits = tiles.shape, owners(tiles.lengths), len(tiles).bit_length()
+    keys = tiles.variants(tile_of_kmer)
+    keys <<= tile_bits
+    keys |= add_positions(anchor_numbers << shape.variant_bits + tile_bits).view(np.uint64).take(tile_of_kmer)
+    keys.sort()
+    return keys >> tile_bits, sources.take(keys.view(np.intp) & (1 << tile_bits) - 1)
 
 
 class AnchorGroups(Struct, frozen=True):
@@ -60,16 +75,12 @@ class AnchorGroups(Struct, frozen=True):
         """The k-mers of the other anchors, in blocks that stay in cache."""
         sizes = np.diff(self.borders)
         anchors = np.flatnonzero(sizes > 1)
-        sizes, shape = sizes.take(anchors), self.tiles.shape
+        sizes = sizes.take(anchors)
         members, borders = self.order.take(ragged_range(self.borders.take(anchors), sizes)), offsets_of(sizes)
         tiles = self.tiles.take(members)
         for part in bounded_slices(sum_runs(tiles.lengths, borders), BLOCK_KMERS):
             own = slice(borders[part.start], borders[part.stop])
-            lengths, keys = tiles[own].lengths, tiles[own].variants()
-            tile_of_kmer = owners(lengths)
-            keys |= (owners(sizes[part]).view(np.uint64) << shape.variant_bits).take(tile_of_kmer)
-            keys, order = sorted_with_order(keys, (part.stop - part.start).bit_length() + shape.variant_bits)
-            yield AnchorKmers(anchors[part], keys, members[own].take(tile_of_kmer.take(order)))
+            yield AnchorKmers(anchors[part], *_sorted_kmers(tiles[own], owners(sizes[part]), members[own]))
 
 
 class MergedTiles(Struct, frozen=True):

@@ -26,7 +26,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.hashing import GOLDEN
-from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, ragged_range, set_bits
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, add_positions, join, offsets_of, ragged_range, set_bits
 from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
 from obikmer.kernels.parameters import Parameters
 
@@ -163,12 +163,16 @@ class Tiles(Struct, frozen=True, dict=True):
         """The offset of every k-mer, tile after tile."""
         return ragged_range(self.firsts, self.lengths)
 
-    def variants(self) -> Words:
-        """For every k-mer, offset << 2 * reach | its bases before the anchor, then those after."""
-        if self.lengths.max(initial=1) == 1:
+    def variants(self, tile_of_kmer: Ints) -> Words:
+        """For every k-mer, offset << 2 * reach | its bases before the anchor, then those after.
+
+        `tile_of_kmer` is `owners(lengths)`, which every caller needs too.
+        """
+        if len(tile_of_kmer) == len(self):
             offsets, variants = self.firsts.view(np.uint64), self.flanks
         else:
-            offsets, variants = self.offsets().view(np.uint64), np.repeat(self.flanks, self.lengths)
+            offsets = add_positions((self.firsts - offsets_of(self.lengths)[:-1]).take(tile_of_kmer)).view(np.uint64)
+            variants = self.flanks.take(tile_of_kmer)
         variants >>= offsets << 1
         variants &= self.shape.flank_mask
         variants |= offsets << 2 * self.shape.reach

@@ -125,7 +125,11 @@ def _find_loose(readers: _ElementsByFile, queries: Ints, tiles: Tiles, heavy_num
     """Look for each k-mer of tiles whose anchor is heavy, by bisection among that anchor's loose k-mers."""
     borders = readers.bits("loose_borders", 32 * heavy_numbers)
     tile_of_kmer, width = owners(tiles.lengths), tiles.shape.variant_bits
-    readers, borders, wanted = readers.of(tile_of_kmer), borders.take(tile_of_kmer), tiles.variants().view(np.intp)
+    readers, borders, wanted = (
+        readers.of(tile_of_kmer),
+        borders.take(tile_of_kmer),
+        tiles.variants(tile_of_kmer).view(np.intp),
+    )
     places = borders & 2**32 - 1
     sizes = (borders >> 32 & 2**32 - 1) - places
     for _ in range(int(sizes.max() - 1).bit_length()):
