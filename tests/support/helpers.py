@@ -73,6 +73,7 @@ def tiny_settings(page):
         "store.tiles.lookup.BLOCK_PARTITIONS": 3,
         "kernels.superkmers.scan.BLOCK_WINDOWS": 151,
         "kernels.tiles.merging.BLOCK_KMERS": 90,
+        "kernels.kmers.minimizers.FEW_KMERS": 3,
         "stages.querying.answers.COVERAGE_VALUES": 100,
         "formats.graphs.TEXT_BASES": 100,
         "stages.querying.markers.TEXT_BASES": 100,

@@ -24,6 +24,8 @@ from obikmer.kernels.arrays.idioms import (
 from obikmer.kernels.kmers.encoding import breaks_in, canonical_windows, reverse_complement
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
 
+FEW_KMERS = 1000  # up to here, one matrix of all m-mers is quicker than a dozen calls into numpy for each position
+
 
 class SuperKmerRanges(Struct, frozen=True):
     """Where super-kmers lie in some letters: the first position, the number of k-mers and the minimizer hash."""
@@ -94,6 +96,11 @@ def minimizer_hashes(kmers: Words, parameters: Parameters) -> Words:
 
 def minimizer_positions(kmers: Words, parameters: Parameters) -> Ints:
     """Where each loose k-mer's minimizer starts in it; the leftmost place, if it is there more than once."""
+    if len(kmers) <= FEW_KMERS:
+        m, k = parameters.minimizer_size, parameters.stored_size
+        shifts = 2 * np.arange(k - m + 1, dtype=np.uint64)
+        mmers = np.minimum(kmers[:, None] << shifts, reverse_complement(kmers, k)[:, None] << shifts[::-1])
+        return splitmix_in_place(mmers >> 64 - 2 * m, 2 * m).argmin(axis=1)
     best, spare, positions = aligned_words(len(kmers)), aligned_words(len(kmers)), np.zeros(len(kmers), np.uint8)
     best[:] = ALL_BITS
     for start, mmers in enumerate(canonical_mmers(kmers, parameters)):

@@ -105,7 +105,10 @@ def _window_marks(stream: Words, windows: int, parameters: Parameters) -> Bytes:
     keys = _keys(read_kmers(starts, stream, parameters.stored_size), starts, parameters)
     least = _least_marks(keys, 0)
     tied = (_least_marks(keys, MARK_MASK) ^ least != MARK_MASK).view(np.uint8)
-    return (least & MARK_MASK | tied * np.uint8(TIED)).T.flatten()[:windows]
+    marks = np.empty(least.shape[::-1], np.uint8)
+    for column, row in zip(marks.T, least & MARK_MASK | tied * np.uint8(TIED), strict=True):
+        column[:] = row  # half again as fast as numpy's own transposition
+    return marks.ravel()[:windows]
 
 
 def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints:
