@@ -111,7 +111,7 @@ def _candidates(readers: _ElementsByFile, hashes: Words) -> tuple[Ints, Ints]:
     full = full.take(own)
     ranges, more = _equal_tags(readers.of(full), starts, sizes, tags.take(full))
     pairs = np.concatenate([queries << 32 | stored, full.take(ranges) << 32 | more])
-    pairs.sort()
+    pairs.sort(kind="stable")  # this sort only has to merge the two sorted parts
     return pairs >> 32, pairs & 2**32 - 1
 
 

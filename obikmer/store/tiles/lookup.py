@@ -70,6 +70,20 @@ class _PatternPool:
         return Vectors(numbers.take(ids), patterns.take(distinct))
 
 
+def _found_by_record(blocks: Iterator[tuple[_TileHits, Ints]], records: Ints, minimizer_size: int) -> Ints:
+    """How many k-mers of each record are in the hits.
+
+    A table gives the record of every `step`-th letter, and stays in cache. A minimizer covers one of those letters.
+    """
+    step_bits, found = minimizer_size.bit_length() - 1, np.zeros(len(records) - 1, np.intp)
+    step = 1 << step_bits
+    record_of = np.repeat(np.arange(len(found), dtype=np.uint32), np.diff(records + (step - 1) >> step_bits))
+    for tile_hits, places in blocks:
+        entries = (places.take(tile_hits.queries) >> 1) + (step - 1) >> step_bits
+        np.add.at(found, record_of.take(entries), tile_hits.lengths)
+    return found
+
+
 class TileLookup(Lookup[TileLayer]):
     layer_type, bytes_per_letter, letters_per_layer = TileLayer, 20, 1 << 14
 
@@ -176,12 +190,7 @@ class TileLookup(Lookup[TileLayer]):
         totals = sum_runs(superkmer_lengths(scanned.superkmers), np.searchsorted(scanned.places, 2 * records))
         blocks = self._search(scanned, records, totals, patterns)
         if needs is Needs.MATCHES and self._is_uniform(patterns):
-            record_of, found = (
-                np.repeat(np.arange(len(totals), dtype=np.uint32), np.diff(records)),
-                np.zeros_like(totals),
-            )
-            for tile_hits, places in blocks:
-                np.add.at(found, record_of.take(places.take(tile_hits.queries) >> 1), tile_hits.lengths)
+            found = _found_by_record(blocks, records, parameters.minimizer_size)
             matched = np.flatnonzero(found)
             return Hits.of_ranges(
                 records.take(matched), found.take(matched), patterns.vectors(np.ones_like(matched)), records, totals
