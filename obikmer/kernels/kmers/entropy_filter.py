@@ -151,15 +151,17 @@ def low_entropy(kmers: Words, parameters: Parameters) -> Mask:
     if not parameters.entropy_filter or not len(kmers):
         return np.zeros(len(kmers), bool)
     k, theta, sizes = parameters.stored_size, parameters.theta, _long_sizes(parameters)
-    dropped, unsure = _short_motifs_fail(kmers, parameters), None
+    dropped = _short_motifs_fail(kmers, parameters)
+    unsure = np.flatnonzero(~dropped)
+    kmers = kmers.take(unsure)
     # Each long motif size scores the k-mers that its own motifs leave in doubt, and may clear them of the longer ones.
     for turn, motif_size in enumerate(sizes):
         variety = _variety(kmers, k, motif_size)
         doubtful = _doubtful_varieties(k, theta, sizes[turn:], motif_size, 0).take(variety)
-        kept = np.flatnonzero(doubtful > (dropped if unsure is None else dropped.take(unsure)))
+        kept = np.flatnonzero(doubtful > dropped.take(unsure))
         if not len(kept):
             break
-        kmers, unsure = kmers.take(kept), kept if unsure is None else unsure.take(kept)
+        kmers, unsure = kmers.take(kept), unsure.take(kept)
         here = _doubtful_varieties(k, theta, sizes[turn : turn + 1], motif_size, 0).take(variety.take(kept))
         dropped[unsure.compress(here)] = _fails_at(kmers.compress(here), motif_size, parameters)
     return dropped
