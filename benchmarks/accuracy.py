@@ -93,7 +93,7 @@ def false_positives(bench: Bench) -> None:
     changed[:, -1] ^= 1
     report("last base changed", indexed(4, 3, [_spelled(genomes[0])]), list(map(_spelled, changed)))
     apart = [_spelled(window[start : start + 29]) for window in windows for start in range(3)]
-    report("words present, but apart", indexed(4, 3, apart), list(map(_spelled, windows)))
+    report("s-mers present, but apart", indexed(4, 3, apart), list(map(_spelled, windows)))
     shutil.rmtree(Path("approx.idx"))
 
 
