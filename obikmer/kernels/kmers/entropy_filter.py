@@ -71,7 +71,7 @@ def _pair_penalties(cores: Words, core_size: int, unknown: int) -> Array:
 
 @functools.cache
 def _motif_sets(motifs: int, motif_size: int) -> Words:
-    """For every piece, its motifs as a 64-bit set. Words past 3 letters share bits."""
+    """For every piece, its motifs as a 64-bit set. Motifs of more than 3 letters share bits."""
     values = entropy.motifs_of_pieces(motifs, motif_size)
     # 61 is prime, so motifs of only two letters still spread over the bits.
     bits = values if motif_size <= 3 else values % 61
