@@ -13,6 +13,8 @@ from obikmer.kernels.arrays.idioms import Floats
 
 MAX_STEPS = 60
 NUDGE = 1e-5
+# The slope of a parameter that nears zero is mostly rounding. Undamped, it makes the fit differ between processors.
+LEAST_DAMPING = 0.1
 PARAMETER_LIMIT = 30.0  # keeps `exp` finite
 
 
@@ -55,7 +57,7 @@ def _least_squares(residuals: Callable[[Floats], Floats], values: Floats) -> Flo
     current, damping, identity = residuals(values), 1e-2, np.eye(len(values))
     for _ in range(MAX_STEPS):
         slopes = np.array([residuals(values + NUDGE * unit) - current for unit in identity]) / NUDGE
-        normal = slopes @ slopes.T
+        normal = slopes @ slopes.T + LEAST_DAMPING * identity
         for _ in range(12):
             step = np.linalg.solve(normal + damping * (np.diag(normal.diagonal()) + identity), slopes @ current)
             trial = (values - step.clip(-1, 1)).clip(-PARAMETER_LIMIT, PARAMETER_LIMIT)
