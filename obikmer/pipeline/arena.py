@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
+from obikmer.errors import naming_temporary
+
 PAGE_BYTES = 1 << 16
 PAGES_PER_THREAD = 320
 SHARED_MEMORY_FOLDER = "/dev/shm"
@@ -60,9 +62,12 @@ def receive(connection: Connection) -> tuple[Any, Any]:
 
 def _reserve(pages: int) -> shared_memory.SharedMemory | None:
     """A segment whose pages really exist: writing to one that a full /dev/shm cannot back would be a SIGBUS."""
+    name = f"obikmer_{os.urandom(8).hex()}"
     try:
-        memory = shared_memory.SharedMemory(f"obikmer_{os.urandom(8).hex()}", create=True, size=pages * PAGE_BYTES)
+        memory = shared_memory.SharedMemory(name, create=True, size=pages * PAGE_BYTES)
     except OSError:
+        with contextlib.suppress(OSError):  # the segment exists if only Python's resource tracker failed to start
+            os.unlink(os.path.join(SHARED_MEMORY_FOLDER, name))
         return None
     try:
         if hasattr(os, "posix_fallocate"):
@@ -118,7 +123,7 @@ class Arena:
         parts = [memoryview(pickle.dumps(items, 5, buffer_callback=arrays.append)), *(a.raw() for a in arrays)]
         sizes = [len(part) for part in parts]
         if sum(map(_aligned, sizes)) > outbox.pages * PAGE_BYTES:
-            with tempfile.TemporaryFile(dir=self._tmp_dir) as file:
+            with naming_temporary(self._tmp_dir), tempfile.TemporaryFile(dir=self._tmp_dir) as file:
                 for part in parts:
                     file.write(part)
                     file.write(bytes(-len(part) % ALIGNMENT))
@@ -150,7 +155,7 @@ class Arena:
     def unlink(self) -> None:
         if self._memory and self._linked:
             self._linked = False
-            with contextlib.suppress(FileNotFoundError):
+            with contextlib.suppress(FileNotFoundError, BrokenPipeError):  # the pipe is that of a dead resource tracker
                 self._memory.unlink()
 
     def close(self) -> None:

@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from obikmer.errors import naming_temporary
+
 SPOOLED_BYTES = 1 << 24
 
 
@@ -25,8 +27,10 @@ def lane_by_lane(items: Iterable[tuple[int, Any]], tmp_dir: str | None) -> Itera
             elif lane == current:
                 yield item
             else:
-                waiting[lane].append(spool.seek(0, os.SEEK_END))
-                pickle.dump(item, spool, 5)
+                with naming_temporary(tmp_dir):
+                    waiting[lane].append(spool.seek(0, os.SEEK_END))
+                    pickle.dump(item, spool, 5)
+                    spool.flush()
             while current in ended:
                 current += 1
                 for position in waiting.pop(current, ()):

@@ -173,7 +173,12 @@ class Scheduler:
                 arguments = (Shipped(stage), theirs, self.arena)
                 process = context.Process(target=work, args=arguments, name=f"obikmer-{name}", daemon=True)
                 with theirs, _signals_held(context):
-                    process.start()
+                    try:
+                        process.start()
+                    except (OSError, EOFError) as error:
+                        ours.close()
+                        advice = "with --threads 1, no process is started"
+                        raise WorkerError(f"cannot start a {name} worker ({error}); {advice}") from error
                     crew.append(_Handle(name, process, ours, [next(outboxes) for _ in range(OUTBOXES_PER_WORKER)]))
 
     def _dispatch(self, items: Iterator[Any]) -> None:
@@ -255,6 +260,7 @@ class Scheduler:
             raise WorkerError(f"a {worker.name} worker sent {kind.name} while it had no task")
 
     def _shut_down(self) -> None:
+        self.arena.unlink()  # first, so that nothing below can fail and leave the segment behind
         for worker in self.workers:
             worker.end()
         for worker in self.workers:

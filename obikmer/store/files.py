@@ -16,8 +16,7 @@ import mmh3
 import msgspec
 import numpy as np
 
-from obikmer.errors import StoreError
-from obikmer.formats.output import naming
+from obikmer.errors import StoreError, naming
 from obikmer.kernels.arrays.idioms import Bytes
 
 MAP_FROM_BYTES = 1 << 16

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from obikmer.formats.output import naming
+from obikmer.errors import naming
 from obikmer.formats.paths import exists
 from obikmer.store.snapshot import BUILD
 
