@@ -10,7 +10,8 @@ from obikmer.formats.parsing import WHITE_SPACE, Parser, count_lines, shown
 
 KEYWORD = re.compile(rb"\n[ \t]{0,10}(LOCUS\b|DEFINITION|VERSION|FEATURES|ORIGIN|CONTIG|WGS|TSA|TLS|//)([^\n]*)")
 SEQUENCE_END = re.compile(rb"\n(?=[ \t]{0,10}(?:LOCUS\s|CONTIG\s|BASE COUNT|>)|[ \t]*//)")
-CONTINUATION = re.compile(rb"(?:\n {12}[^\n]*)*")
+CONTINUATION_END = re.compile(rb"\n(?! {12})|\Z")
+WHITE_SPACE_TO_SPACE = bytes.maketrans(WHITE_SPACE, b" " * len(WHITE_SPACE))
 DECLARED_LENGTH = re.compile(rb"(\S*?)(\d{1,3}(?:,\d{3})+|\d+)\s*(bp|aa)(?![^\s.;])", re.IGNORECASE)
 STRAY_RECORD = re.compile(rb"\n([>@]|FEATURES|ORIGIN)")
 NEXT_LINE = re.compile(rb"\S[^\n]{0,200}")
@@ -37,7 +38,7 @@ class GenBankParser(Parser):
         self._text_block, self._block = block, (b" " if self._in_line else b"\n") + block.replace(NO_BREAK_SPACE, b"  ")
         self._kept = position = 0
         if self._in_definition:
-            self._extend_definition(0)
+            self._extend_definition(0, 0)
         while position < len(self._block):
             self._settle_origin(position)
             position = self._parse_sequence(position) if self._in_sequence else self._parse_header(position)
@@ -87,9 +88,9 @@ class GenBankParser(Parser):
         elif self._in_features:
             pass
         elif keyword == b"DEFINITION":
-            self._definition += rest.split()
-            self._extend_definition(stop)
-        elif (version := next(iter(rest.split()), b".")) not in NO_VALUE:
+            self._definition += b"" if self._definition.endswith(b" ") else b" "
+            self._extend_definition(stop - len(rest), stop)
+        elif (version := next(iter(rest.split(None, 1)), b".")) not in NO_VALUE:
             self._id = version
 
     def _settle_origin(self, position: int) -> None:
@@ -100,15 +101,25 @@ class GenBankParser(Parser):
             self._give_title()
         self._origin = None
 
-    def _extend_definition(self, position: int) -> None:
-        stop = lines.end() if (lines := CONTINUATION.match(self._block, position)) else position
-        self._definition += self._block[position:stop].split()
+    def _extend_definition(self, start: int, line_end: int) -> None:
+        """Take the text from `start` to the end of the indented lines after `line_end`, with single spaces."""
+        stop = end.start() if (end := CONTINUATION_END.search(self._block, line_end)) else line_end
+        text = self._block[start:stop].translate(WHITE_SPACE_TO_SPACE)
+        if self._in_line and not start:
+            text = text[1:]  # `parse` has put a space before the rest of a long line
+        while b"  " in text:
+            text = text.replace(b"  ", b" ")
+        self._definition += text.removeprefix(b" ") if self._definition.endswith(b" ") else text
+        if len(self._definition) > self.limits.line_bytes:
+            limit = f"{self.limits.line_bytes / 2**20:g} MB"
+            problem = f"the definition of record {shown(self._id)} is longer than {limit}, the limit for a title"
+            raise self.error(problem, self._lines_to(start))
         self._in_definition = stop >= len(self._block) - 1
 
     def _open_record(self, locus: bytes) -> None:
         self._in_record, self._titled, self._refers_elsewhere, self._in_features = True, False, False, False
-        self._definition: list[bytes] = []
-        self._id, self._bases, self._quotes = next(iter(locus.split()), b"").rstrip(b";"), 0, 0
+        self._definition = bytearray()
+        self._id, self._bases, self._quotes = next(iter(locus.split(None, 1)), b"").rstrip(b";"), 0, 0
         declared = next(reversed(list(DECLARED_LENGTH.finditer(locus[:300]))), None)
         self._declared = declared[2].replace(b",", b"")[-18:] if declared else b""
         self._is_glued = bool(declared and declared[1])  # to a long name, whose last digits it may have taken
@@ -117,7 +128,8 @@ class GenBankParser(Parser):
 
     def _give_title(self) -> None:
         if not self._titled:
-            self.begin_record(b" ".join([self._id, *([] if self._definition == [b"."] else self._definition)]) + b"\n")
+            definition = self._definition.strip()
+            self.begin_record(self._id + (b"" if definition in (b"", b".") else b" " + definition) + b"\n")
             self._titled = True
 
     def _parse_sequence(self, position: int) -> int:

@@ -1,22 +1,25 @@
 """Tables as spreadsheets save them, and cells that a spreadsheet will not run."""
 
+import contextlib
 import csv
-import io
+import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TextIO
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError
-from obikmer.formats.compression import Blocks, Warn, decompressed
-from obikmer.formats.sources import RawStream, describe
-from obikmer.formats.text import wide_encoding
+from obikmer.formats.compression import Warn
+from obikmer.formats.small_texts import MAX_TEXT_BYTES, WRONG_FILE, open_text
 
 DELIMITERS = ",;\t"
 HEADER_SEARCH_ROWS = 30
-BLOCK_BYTES, MAX_LINE_BYTES, MAX_TEXT_BYTES = 1 << 18, 1 << 20, 64 << 20
-WRONG_FILE = "is this really a table or a histogram?"
+HEADER_SEARCH_LETTERS = 2 << 20
+MAX_HELD_CELLS = 1_500_000
+END_MARK = "\0"  # no text has it
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 EXCEL_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\r?\n')
 
@@ -51,49 +54,15 @@ def column_key(name: str) -> str:
     return " ".join(name.replace("_", " ").casefold().split())
 
 
-def _within_limits(blocks: Blocks, name: str) -> Blocks:
-    """Refuse a wrong file while it is read, before it can fill the memory. A block is shorter than the longest line."""
-    size = line_bytes = 0
-    for block in blocks:
-        size += len(block)
-        ends = [end for end in map(block.find, b"\n\r") if end >= 0]
-        if line_bytes + min(ends, default=len(block)) > MAX_LINE_BYTES:
-            raise InputError(f"{name}: a line is longer than {MAX_LINE_BYTES >> 20} MB, the limit; {WRONG_FILE}")
-        if size > MAX_TEXT_BYTES:
-            raise InputError(f"{name}: the text is larger than {MAX_TEXT_BYTES >> 20} MB, the limit; {WRONG_FILE}")
-        line_bytes = len(block) - 1 - max(map(block.rfind, b"\n\r")) if ends else line_bytes + len(block)
-        yield block
-
-
-def read_text(path: PathLike, warn: Warn = lambda message: None) -> tuple[str, str]:
-    """The name and the content of a small text file in UTF-8, UTF-16 or Windows-1252."""
-    file = describe(path)
-    data = b"".join(
-        _within_limits(decompressed(RawStream(file).blocks(BLOCK_BYTES), file.name, BLOCK_BYTES, warn), file.name)
-    )
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{file.name}: this seems to be a spreadsheet workbook or an archive; save it as CSV")
-    wide = wide_encoding(data)
-    for encoding in [wide] if wide else ["utf-8-sig", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            if encoding == "cp1252":  # a guess: other code pages decode too
-                word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
-                advice = f"if {word[:40]!r} is wrong, save it as UTF-8"
-                warn(f"{file.name} is not UTF-8, so it was read as Windows-1252; {advice}")
-            return file.name, text
-    raise InputError(f"{file.name}: expected text in UTF-8, UTF-16 or Windows-1252, found binary data")
+Row = tuple[int, list[str]]  # its line number, and its cells
 
 
 class TextTable(Struct, frozen=True):
-    """`rows` holds (line number, one cell per column). Cells are text, without their surrounding spaces."""
+    """`rows` have one cell for each column, without the spaces around it. Those of `open_table` can be read once."""
 
     name: str
     columns: list[str]
-    rows: list[tuple[int, list[str]]]
+    rows: Iterable[Row]
 
     def find(self, *names: str) -> int | None:
         keys = [column_key(column) for column in self.columns]
@@ -108,28 +77,47 @@ def _unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and _needs_guard(text) else text
 
 
-def _rows(text: str, delimiter: str, name: str, limit: int | None = None) -> list[tuple[int, list[str]]]:
-    """The rows that are not empty. With a limit this is only a trial, and bad quoting is let through."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=False)
-    rows: list[tuple[int, list[str]]] = []
+def _cell_reader(lines: Iterable[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+
+
+def _rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
+    """The rows that are not empty. An unclosed quote, which would swallow every later row, is an error."""
+    reader = _cell_reader(itertools.chain(lines, [END_MARK]), delimiter)
+    first_line = 1  # of the row that is being read
     try:
         for cells in reader:
-            if any(text.strip() for text in cells):
-                rows.append((reader.line_num, [_unguarded(text) for text in cells]))
-            if len(rows) == limit:
+            if cells == [END_MARK]:
+                return
+            if cells and cells[-1].endswith(END_MARK):
+                line = first_line + sum(text.count("\n") for text in cells[:-1])
+                raise InputError(f"{name}, line {line}: a quote opens here and never closes")
+            if any(map(str.strip, cells)):
+                yield reader.line_num, list(map(_unguarded, cells))
+            first_line = reader.line_num + 1
+    except csv.Error:
+        cause = "a quote may open here and never close" if reader.line_num > first_line else WRONG_FILE
+        problem = f"a cell is longer than {csv.field_size_limit():,} letters, the limit"
+        raise InputError(f"{name}, line {first_line}: {problem}; {cause}") from None
+
+
+def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
+    """A trial of a delimiter, in which bad quoting is let through."""
+    rows: list[Row] = []
+    with contextlib.suppress(csv.Error):
+        for cells in filter(lambda cells: any(map(str.strip, cells)), _cell_reader(lines, delimiter)):
+            rows.append((0, list(map(_unguarded, cells))))
+            if len(rows) == HEADER_SEARCH_ROWS:
                 break
-    except csv.Error as error:
-        if not limit:
-            raise InputError(f"{name}, line {reader.line_num}: {error}") from None
     return rows
 
 
 def row_cells(line: str, delimiter: str, name: str) -> list[str]:
     """The cells of one line that is not blank."""
-    return _rows(line, delimiter, name)[0][1]
+    return next(_rows([line], delimiter, name))[1]
 
 
-def _header_rank(rows: list[tuple[int, list[str]]], keys: Sequence[str]) -> tuple[bool, int, int]:
+def _header_rank(rows: list[Row], keys: Sequence[str]) -> tuple[bool, int, int]:
     """(it names a key column, its width, minus its index) for the likeliest header among some rows."""
     widths = [1 + sum(map(bool, cells[1:])) for _, cells in rows]  # the first column may have no name
     wide = next((index for index, width in enumerate(widths) if width > 1 and 2 * width > max(widths)), 0)
@@ -141,38 +129,61 @@ def _header_rank(rows: list[tuple[int, list[str]]], keys: Sequence[str]) -> tupl
     return False, widths[wide] if rows else 0, -wide
 
 
-def _refuse_open_quote(text: str, delimiter: str, name: str) -> None:
-    """An unclosed quote would swallow every later row without a word."""
-    sentinel = "\0"
-    last = _rows(f"{text}\n{sentinel}", delimiter, name)[-1]
-    if last[1] != [sentinel]:
-        line = last[0] - last[1][-1].count("\n")
-        raise InputError(f"{name}, line {line}: a quote opens here and never closes")
+def _body(table: TextTable, rows: Iterator[Row], header: list[str], named: list[int], delimiter: str) -> Iterator[Row]:
+    """The cells of the named columns. A repeat of the header, as `cat` leaves it, is skipped."""
+    is_named = set(named)
+    for line, cells in rows:
+        if len(cells) == len(named) == len(header):
+            kept = cells
+        elif stray := [text for position, text in enumerate(cells) if text and position not in is_named]:
+            problem = f"{stray[0][:60]!r} is in a column without a name; quote cells that hold {delimiter!r}"
+            raise table.error(line, problem)
+        else:
+            kept = [cells[position] if position < len(cells) else "" for position in named]
+        if cells != header:
+            yield line, kept
 
 
-def read_table(path: PathLike, keys: Sequence[str], warn: Warn) -> TextTable:
-    """Read a table whose header should name one of `keys`. Lines above the header are a title."""
-    name, text = read_text(path, warn)
+def _table(name: str, text: TextIO, keys: Sequence[str]) -> TextTable:
+    head = text.readlines(HEADER_SEARCH_LETTERS)
     delimiters = DELIMITERS
-    if hint := EXCEL_SEPARATOR_HINT.match(text):
-        delimiters, text = hint[1], "\n" + text[hint.end() :]
-    ranks = {d: _header_rank(_rows(text, d, name, HEADER_SEARCH_ROWS), keys) for d in delimiters}
-    delimiter = max(ranks, key=lambda d: ranks[d])
-    _refuse_open_quote(text, delimiter, name)
-    rows = _rows(text, delimiter, name)[-ranks[delimiter][2] :]
-    if not rows:
+    if head and (hint := EXCEL_SEPARATOR_HINT.match(head[0])):
+        delimiters = hint[1]
+        head[0] = "\n"
+    trials = {delimiter: _first_rows(head, delimiter) for delimiter in delimiters}
+    ranks = {delimiter: _header_rank(rows, keys) for delimiter, rows in trials.items()}
+    delimiter = max(ranks, key=ranks.__getitem__)
+    has_key, _, minus_title_rows = ranks[delimiter]
+    rows = itertools.islice(_rows(itertools.chain(head, text), delimiter, name), -minus_title_rows, None)
+    header_line, header = next(rows, (0, []))
+    if not header:
         raise InputError(f"{name}: the table is empty; expected a header with a {keys[0]!r} column")
-    (header_line, header), body = rows[0], rows[1:]
     named = [position for position, column in enumerate(header) if column]
-    if not header[0] and not ranks[delimiter][0] and any(cells[0] for _, cells in body):
+    if not header[0] and not has_key and any(cells[0] for _, cells in trials[delimiter][1 - minus_title_rows :]):
         named.insert(0, 0)  # R and pandas leave the column of row names unnamed
     table = TextTable(name, [" ".join(header[position].split()) for position in named], [])
-    for position, column in enumerate(table.columns):
-        if table.find(column_key(column)) != position:
-            raise table.error(header_line, f"the header has two columns named {column!r}")
-    for line, cells in body:
-        if stray := [text for position, text in enumerate(cells) if text and position not in named]:
-            raise table.error(line, f"{stray[0]!r} is in a column without a name; quote cells that hold {delimiter!r}")
-        if cells != header:
-            table.rows.append((line, [cells[position] if position < len(cells) else "" for position in named]))
-    return table
+    seen = set()
+    for column in table.columns:
+        if column_key(column) in seen:
+            raise table.error(header_line, f"the header has two columns named {column[:60]!r}")
+        seen.add(column_key(column))
+    return replace(table, rows=_body(table, rows, header, named, delimiter))
+
+
+@contextlib.contextmanager
+def open_table(
+    path: PathLike, keys: Sequence[str], warn: Warn, most_bytes: int = MAX_TEXT_BYTES
+) -> Iterator[TextTable]:
+    """A table whose rows are read as they are taken. Its header should name one of `keys`, below any title."""
+    with open_text(path, warn, most_bytes) as (name, text):
+        yield _table(name, text, keys)
+
+
+def held_rows(table: TextTable, rows: Iterable[Row]) -> Iterator[Row]:
+    """The same rows of a table, for a caller that keeps them. Too many are refused before they fill the memory."""
+    for number, (line, cells) in enumerate(rows, 1):
+        if number * len(cells) > MAX_HELD_CELLS:
+            raise table.error(
+                line, f"the table has more than {MAX_HELD_CELLS:,} cells to keep, the limit; {WRONG_FILE}"
+            )
+        yield line, cells

@@ -7,8 +7,8 @@ import msgspec
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
-from obikmer.formats.tables import column_key, read_table, table_line
-from obikmer.operations.reporting import Reporter
+from obikmer.formats.tables import Row, TextTable, column_key, held_rows, open_table, table_line
+from obikmer.operations.reporting import PythonWarnings, Reporter
 from obikmer.operations.samples import nearest
 from obikmer.operations.sheets import metadata_by_label
 from obikmer.store.snapshot import Genome, require_label
@@ -39,8 +39,7 @@ def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, s
     return result
 
 
-def _table_updates(path: PathLike, labels: list[str], reporter: Reporter) -> dict[int, dict[str, str]]:
-    table = read_table(path, KEY_COLUMNS, reporter.warning)
+def _table_updates(table: TextTable, labels: list[str]) -> dict[int, dict[str, str]]:
     column = table.find(*KEY_COLUMNS) or 0
     # Cells lose the spaces around them, which a label may have.
     numbers = {label.strip(): number for number, label in enumerate(labels)} | {
@@ -50,12 +49,18 @@ def _table_updates(path: PathLike, labels: list[str], reporter: Reporter) -> dic
         raise InputError(
             f"{table.name}: the first row is about {table.columns[0]!r}; put a header such as label,KEY above it"
         )
-    values = metadata_by_label(table, column)
-    if unknown := [(line, cells[column]) for line, cells in table.rows if cells[column] not in numbers]:
-        line, label = unknown[0]
-        others = f" ({len(unknown) - 1} more rows have unknown labels)" if len(unknown) > 1 else ""
-        columns = "" if table.find(*KEY_COLUMNS) is not None else f"; no 'label' column among {table.columns}"
-        raise table.error(line, f"the index has no genome {label!r}{nearest(label, labels)}{others}{columns}")
+
+    def known_rows() -> Iterator[Row]:
+        for line, cells in table.rows:
+            if (label := cells[column]) and label not in numbers:
+                has_key = table.find(*KEY_COLUMNS) is not None
+                columns = "" if has_key else f"; no 'label' column among {table.columns[:20]}"
+                raise table.error(
+                    line, f"the index has no genome {label[:200]!r}{nearest(label[:200], labels)}{columns}"
+                )
+            yield line, cells
+
+    values = metadata_by_label(msgspec.structs.replace(table, rows=held_rows(table, known_rows())), column)
     if not values:
         raise InputError(f"{table.name}: the table has no rows below its header {table.columns}")
     return {numbers[label]: meta for label, meta in values.items()}
@@ -77,7 +82,8 @@ def annotate(
     with Transaction(path) as transaction:
         base = transaction.existing
         if isinstance(metadata, str | os.PathLike):
-            genomes = updated_meta(base.genomes, _table_updates(metadata, base.labels, reporter or Reporter()))
+            with open_table(metadata, KEY_COLUMNS, (reporter or PythonWarnings()).warning) as table:
+                genomes = updated_meta(base.genomes, _table_updates(table, base.labels))
         else:
             genomes = updated_meta(base.genomes, {genome_number(k, base.labels): v for k, v in metadata.items()})
         if genomes != base.genomes:

@@ -40,6 +40,8 @@ def test_histograms_give_the_parameters(tool):
     [
         ("1\t5\n2\tx\n", "h, line 2"),
         ("1\t90.000\n", "h, line 1"),
+        ("one\t500\n2\t7\n", "h, line 1"),
+        ("count,kmers\nNA,500\n2,7\n", "h, line 2"),
         ("", "no row"),
         ("k f n\n25 1 5\n", "for k = 25"),
         ("1 2\n1 3\n", "second row"),
