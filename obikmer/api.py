@@ -7,6 +7,7 @@ from obikmer.errors import ResourceError as ResourceError
 from obikmer.errors import StoreError as StoreError
 from obikmer.errors import UsageError as UsageError
 from obikmer.errors import WorkerError as WorkerError
+from obikmer.formats.input_lists import read_input_list as read_input_list
 from obikmer.formats.spectrum import Spectrum as Spectrum
 from obikmer.kernels.parameters import Parameters as Parameters
 from obikmer.kernels.spectra.genome_model import GenomeModel as GenomeModel
@@ -31,7 +32,6 @@ from obikmer.operations.open_index import Index as Index
 from obikmer.operations.options import Options as Options
 from obikmer.operations.pangenome import Pangenome as Pangenome
 from obikmer.operations.qc import AssemblyQuality as AssemblyQuality
-from obikmer.operations.qc import SequenceQuality as SequenceQuality
 from obikmer.operations.reads import Classification as Classification
 from obikmer.operations.reads import Extraction as Extraction
 from obikmer.operations.reporting import Reporter as Reporter
@@ -42,6 +42,7 @@ from obikmer.operations.samples import Sample as Sample
 from obikmer.operations.screen import Screen as Screen
 from obikmer.operations.screen import ScreenedGenome as ScreenedGenome
 from obikmer.operations.selection import SetOptions as SetOptions
+from obikmer.operations.sequence_qualities import SequenceQuality as SequenceQuality
 from obikmer.operations.sheets import read_samples as read_samples
 from obikmer.pipeline.pipeline import Pipeline as Pipeline
 from obikmer.pipeline.stage import Batch as Batch

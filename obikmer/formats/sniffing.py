@@ -6,6 +6,7 @@ import re
 from msgspec import Struct
 
 from obikmer.errors import InputError
+from obikmer.formats import gfa
 from obikmer.formats.alignments.sam import SamParser
 from obikmer.formats.compression import Blocks
 from obikmer.formats.embl import EmblParser
@@ -13,6 +14,7 @@ from obikmer.formats.fasta import FastaParser
 from obikmer.formats.fastq import FastqParser
 from obikmer.formats.genbank import GenBankParser
 from obikmer.formats.gff import GffParser
+from obikmer.formats.input_lists import LIST_OF_FILES, looks_like_a_path
 from obikmer.formats.parsing import Parser, shown
 
 PREAMBLE_BYTES = 1 << 16
@@ -95,6 +97,9 @@ def find_first_record(blocks: Blocks, name: str) -> Opening:
     for block in blocks:
         if in_line:  # the rest of a very long comment
             block = b";" + block
+        if not free_text and (text := FIRST_TEXT.search(block)) and gfa.FIRST_LINE.match(block, text.start()):
+            line += block.count(b"\n", 0, text.start())
+            return Opening(gfa.GfaParser, line, itertools.chain([block[text.start() :]], blocks))
         found = FIRST_RECORD.search(block)
         preamble = block[: found.end()] if found else block
         if b"\0" in preamble:
@@ -113,6 +118,8 @@ def find_first_record(blocks: Blocks, name: str) -> Opening:
             unusual = bool(free_text) and not issubclass(parser, GenBankParser)
             return Opening(parser, line, itertools.chain([rest], blocks), unusual)
         in_line = not block.endswith(b"\n") if block else in_line
+    if free_text and looks_like_a_path(free_text):
+        raise refusal(name, LIST_OF_FILES)
     if free_text:
         raise refusal(name, f"other text: line {text_line} is {shown(free_text)}")
     return Opening(None, line, blocks)

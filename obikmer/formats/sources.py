@@ -28,6 +28,15 @@ COMPRESSION_SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bgz|bgzf|zst|zstd|bz2|xz)$", 
 FORMAT_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,6}$")
 
 
+SEQUENCE_NAME = re.compile(
+    r"\.(f(ast|n|s)?[aq]|fas|ffn|gb[kf]?|gbff|genbank|embl|gff3?|gfa|[bs]am|cram|kff)$", re.IGNORECASE
+)
+
+
+def has_sequence_name(path: str) -> bool:
+    return bool(SEQUENCE_NAME.search(COMPRESSION_SUFFIX.sub("", path)))
+
+
 class InputFile(Struct, frozen=True):
     """`name` is as the user wrote it. `descriptor` is set for what only this process can open, such as `-`."""
 
@@ -36,6 +45,7 @@ class InputFile(Struct, frozen=True):
     size: int | None  # None for a pipe
     modified: int = 0
     descriptor: int | None = None
+    reference: str | None = None  # the FASTA file that it needs if it is CRAM
 
     def default_label(self) -> str:
         if self.descriptor == 0:

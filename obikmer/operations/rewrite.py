@@ -10,7 +10,7 @@ import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import real_path
+from obikmer.formats.paths import is_file, real_path
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import MAX_COUNT, Parameters, planned_partition_bits, require_range
 from obikmer.operations.advice import crowding_warnings, twin_warnings, unevenness_warnings
@@ -132,6 +132,12 @@ def _distinct_labels(labels: list[str], *, rename_duplicates: bool) -> list[str]
     return list(result)
 
 
+def _opened_source(path: PathLike) -> Snapshot:
+    if is_file(path):
+        raise StoreError(f"{path} is a file, and an index is a folder; give a list of indexes as --input-list")
+    return Snapshot.open(path)
+
+
 def merge(
     output: PathLike,
     indexes: Inputs,
@@ -152,7 +158,7 @@ def merge(
         layout: "tiles" or "mphf"; by default that of the first.
     """
     with Job(resources, shown("merge", reporter, progress=progress), client) as job:
-        sources = [Snapshot.open(path) for path in as_paths(indexes)]
+        sources = list(map(_opened_source, as_paths(indexes)))
         if not sources:
             raise UsageError("there is nothing to merge: give at least one index")
         first = sources[0]
