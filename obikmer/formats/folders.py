@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 
 from isal import isal_zlib
 from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, ResourceError, UsageError
@@ -21,19 +22,27 @@ from obikmer.formats.parsing import ReadLimits
 from obikmer.formats.paths import real_path
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sniffing import KMC_DATABASE, MERYL_DATABASE, NotSequenceError, refusal
-from obikmer.formats.sources import COMPRESSION_SUFFIX, InputFile, InputUnavailable, describe, files_under, input_mode
+from obikmer.formats.sources import (
+    COMPRESSION_SUFFIX,
+    InputFile,
+    InputUnavailable,
+    describe,
+    files_under,
+    has_sequence_name,
+    input_mode,
+)
 from obikmer.kernels.kmers.encoding import normalise
 
 SKIPPED_SHOWN, SAMPLED_LETTERS, SAMPLED_BYTES = 20, 2000, 1 << 12
 NUCLEOTIDES, AMBIGUOUS = b"ACGTUNX-.*\n", b"RYKMSWBDHV="
 USUAL_PARSERS = (FastaParser, FastqParser, GenBankParser)
-SEQUENCE_NAME = re.compile(
-    r"\.(f(ast|n|s)?[aq]|fas|ffn|gb[kf]?|gbff|genbank|embl|gff3?|[bs]am|cram|kff)$", re.IGNORECASE
-)
 PREFERRED_SUFFIXES = [".fna", ".fa", ".fasta", ".fsa", ".gbff", ".gbk"]
 NCBI_GENOME = re.compile(r"(.*_|)(?<!from_)genomic\.(fna|gbff)")
 NCBI_PART = re.compile(r"(.*?_|)((?:cds|rna)_from_genomic\.fna|(?:rna|cds|gene|pseudo_without_product)\.(?:fna|gbff))")
 NCBI_STRUCTURE = re.compile(r"(.*_)assembly_structure/")
+
+
+Chooser = Callable[[list[str], Warn], list[str]]
 
 
 class Content(Struct, frozen=True):
@@ -44,10 +53,6 @@ class Content(Struct, frozen=True):
 
 def _plain_name(path: str) -> str:
     return COMPRESSION_SUFFIX.sub("", path)
-
-
-def has_sequence_name(path: str) -> bool:
-    return bool(SEQUENCE_NAME.search(_plain_name(path)))
 
 
 def _opened(path: str) -> SequenceFile:
@@ -162,7 +167,7 @@ def _warn_skipped(warn: Warn, reason: str, paths: list[str]) -> None:
         warn(f"skipped as {reason}: {', '.join(paths[:SKIPPED_SHOWN])}{more}")
 
 
-def _sequence_files(paths: list[str], warn: Warn) -> list[str]:
+def sequence_files(paths: list[str], warn: Warn) -> list[str]:
     contents = {path: sequence_content(path) for path in paths}
     _warn_skipped(warn, "empty or not sequence", [path for path in paths if not contents[path]])
     found = [path for path in paths if contents[path]]
@@ -187,9 +192,9 @@ def given_twice(name: str) -> str:
 
 
 def find_inputs(
-    paths: Iterable[PathLike], warn: Warn, choose: Callable[[list[str], Warn], list[str]] = _sequence_files
+    paths: Iterable[PathLike], warn: Warn, choose: Chooser = sequence_files, reference: PathLike | None = None
 ) -> list[InputFile]:
-    """`choose` picks among the files under a folder, and its warnings name the others."""
+    """`choose` picks among the files under a folder, and its warnings name the others. `reference` is for CRAM."""
     files = []
     for path in (os.fspath(path) for path in paths):
         if path != "-" and not stat.S_ISREG(mode := input_mode(path)) and (not mode or stat.S_ISDIR(mode)):
@@ -209,4 +214,9 @@ def find_inputs(
     times = Counter(os.path.realpath(file.path) for file in files if file.size)
     if repeated := [path for path, count in times.items() if count > 1]:
         warn(given_twice(names[repeated[0]]))
-    return files
+    if reference is None:
+        return files
+    reference_file = describe(reference)
+    if reference_file.size is None:
+        raise UsageError(f"--reference must be a FASTA file, and {reference_file.name} is a folder or a pipe")
+    return [replace(file, reference=reference_file.path) for file in files]

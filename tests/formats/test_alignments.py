@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sequence_files import INDEX, damaged, read_back
 
-from obikmer import InputError
+from obikmer import Index, InputError
 
 REFERENCE = dna(300, 1)
 FLAGS = [4, 4, 77, 141, 0, 16, 99, 147, 83, 211, 256, 2064, 516, 1024]
@@ -119,6 +119,35 @@ def test_cram_never_fetches_its_reference():
         err = cli(*INDEX, "in.cram", status=1).err
         server.shutdown()
     assert "in.cram: cannot read this CRAM file" in err and not asked
+
+
+def test_cram_takes_its_reference_from_the_option():
+    Path("ref.fa").write_text(f">ref\n{REFERENCE}\n")
+    Path("in.sam").write_text(f"{HEADER}r\t0\tref\t1\t60\t50M\t*\t0\t0\t{REFERENCE[:50]}\t*\n")
+    converted("in.cram", "-C", "-T", "ref.fa")
+    Path("ref.fa").rename("moved.fa")
+    Path("other.fa").write_text(f">ref\n{dna(300, 2)}\n")
+    err = cli(*INDEX, "in.cram", status=1).err
+    assert "give that genome as --reference" in err and "damaged" not in err
+    assert "not aligned to" in cli(*INDEX, "--reference", "other.fa", "in.cram", status=1).err
+    assert "cannot be the reference" in cli(*INDEX, "--reference", "in.sam", "in.cram", status=1).err
+    cli(*INDEX, "--reference", "moved.fa", "in.cram")
+    for command in ("query", "classify", "extract", "screen", "qc", "markers", "estimate", "superkmer"):
+        arguments = [command, "-t1", *([] if command in ("estimate", "superkmer") else ["idx"])]
+        assert cli(*arguments, "--reference", "moved.fa", "in.cram").out == cli(*arguments, "in.sam").out
+    assert next(Index("idx").query(Path("in.cram"), reference="moved.fa")).kmer_found == 40
+    assert not Path("moved.fa.fai").exists()
+
+
+@pytest.mark.parametrize("version", ["2.1", "3.0", "3.1"])
+def test_cram_that_is_cut_anywhere_is_refused(version):
+    Path("in.sam").write_text(sam_text(1, 30))
+    whole = Path(converted("in.cram", f"-Ocram,no_ref=1,version={version},seqs_per_slice=8")).read_bytes()
+    assert read_back("in.cram", 1 << 20)[1] == their_reads("in.cram")
+    for size in [*range(30, len(whole) - 40, 97), len(whole) - 38, len(whole) - 30, len(whole) - 1]:
+        Path("cut.cram").write_bytes(whole[:size])
+        with pytest.raises(InputError, match="cut short"):
+            read_back("cut.cram", 1 << 20)
 
 
 def test_cram_that_is_cut_or_piped_or_lacks_pysam():
