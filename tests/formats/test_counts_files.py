@@ -181,3 +181,22 @@ def test_a_matrix_as_a_spreadsheet_saves_it():
     Path("m.csv").write_text(f'"kmer" ; a;"café"\r\n"{KMER}";"3";0\r\n', "cp1252")
     assert "Windows-1252" in cli(*IMPORT, "m.csv").err
     assert dumped("new") == {KMER: {"a": 3}} and obikmer.Index("new").labels == ["a", "café"]
+
+
+def test_counts_as_pandas_r_and_numpy_write_them():
+    spelled = {"1.0": 1, "1e3": 1000, "1e+05": 100_000, "2.50E1": 25, "7.000000000000000000e+00": 7, "12.00": 12}
+    kmers = [oracle.canonical(dna(21, text)) for text in spelled]
+    Path("d.csv").write_text("".join(f"{kmer},{text}\n" for kmer, text in zip(kmers, spelled, strict=True)))
+    cli("index", "--from-counts", "--with-counts", "--no-entropy-filter", "-o", "idx", "d.csv")
+    assert counts_in("idx") == dict(zip(kmers, spelled.values(), strict=True))
+    for text in ("1.5", "1.05", "1.0.0", "1e-3", "1.000", "1e"):
+        Path("d.csv").write_text(f"{kmers[0]},1.0\n{kmers[1]},{text}\n")
+        assert "d.csv, line 2" in cli("index", "--from-counts", "-o", "new", "d.csv", status=1).err
+
+
+@pytest.mark.parametrize("text", ["a,kmer,b\n1,{},2\n", 'a;b;"kmer"\r\n1;2;"{}"\r\n', "kmer,a,b,\n{},1,2,\n,,,\n"])
+def test_a_dump_that_went_through_a_spreadsheet(text):
+    kmer = oracle.canonical(dna(21, 1))
+    Path("d.csv").write_text(text.format(kmer))
+    cli("index", "--from-counts", "--with-counts", "-o", "idx", "d.csv")
+    assert dumped("idx") == {kmer: {"a": 1, "b": 2}}

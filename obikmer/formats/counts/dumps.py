@@ -13,7 +13,9 @@ from msgspec import Struct
 
 from obikmer.errors import InputError
 from obikmer.formats.compression import Blocks
+from obikmer.formats.input_lists import LIST_OF_FILES, looks_like_a_path
 from obikmer.formats.parsing import count_lines, shown
+from obikmer.formats.small_texts import whole_number
 from obikmer.formats.tables import column_key, row_cells
 from obikmer.formats.titles import decode_title
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
@@ -21,8 +23,12 @@ from obikmer.kernels.kmers.encoding import breaks_in, encode
 from obikmer.kernels.parameters import MAX_STORED_SIZE
 
 MAX_DIGITS = 19
-FIRST_RECORD = re.compile(rb'"?([ACGTacgt]+)[ \t,;"]+\d|>\d+[ \t]*\r?\n([ACGTacgt]+)\s')
-BLANK_LINE = re.compile(rb"^[ \t\r]*\n", re.MULTILINE)
+FIRST_RECORD = re.compile(rb'"?([ACGTacgt]+)[ \t,;"]+\d|>\d[\d.e+]*[ \t]*\r?\n([ACGTacgt]+)\s')
+POINT_ZERO = re.compile(rb"(?<=\d)\.0(?![^\s,;\"])")
+REAL_NUMBER = re.compile(rb"(?<![\w.+-])\d+[.eE][\w.+-]*")
+BLANK_LINE = re.compile(rb"^[ \t\r,;]*\n", re.MULTILINE)
+KMER_HEADING = re.compile(rb'(?:^|([,;\t])) *"?k-?mers?"? *(?:([,;\t]| (?=\S))|\r?$)', re.IGNORECASE)
+LATER_KMER = re.compile(rb'^([^\n]*?)"?([ACGTacgt]{4,})"?', re.MULTILINE)
 SEPARATORS = b" \t,;\r\n"
 
 
@@ -44,6 +50,18 @@ def _numbers(data: Bytes, starts: Ints, stops: Ints) -> Words:
         longer = longer.compress(lengths.take(longer) > place)
         values[longer] = values.take(longer) * np.uint64(10) + (data.take(starts.take(longer) + place) - ord("0"))
     return values
+
+
+def _as_integer(number: re.Match[bytes]) -> bytes:
+    value = whole_number(number[0].decode())
+    return number[0] if value is None else b"%d" % value
+
+
+def _with_integers(text: bytes) -> bytes:
+    """The text with whole numbers such as 1.0 and 1e+05, which pandas and R write, spelled in digits alone."""
+    if b"." in text and b"." not in (shortened := POINT_ZERO.sub(b"", text)):  # the usual case needs no call back
+        text = shortened
+    return REAL_NUMBER.sub(_as_integer, text) if any(mark in text for mark in b".eE") else text
 
 
 class DumpReader:
@@ -87,12 +105,27 @@ class DumpReader:
 
     def _read_header(self) -> None:
         line, _, rest = self._text.partition(b"\n")
-        delimiter = re.match(rb'"?k-?mers?"? *([,;\t]| )', line, re.IGNORECASE)
-        if not delimiter:
-            advice = "sequence files go without --from-counts"
+        heading = KMER_HEADING.search(line)
+        delimiter = heading and (heading[1] or heading[2])
+        if not heading or not delimiter:
+            advice = (
+                f"this seems to be {LIST_OF_FILES}"
+                if looks_like_a_path(line.strip())
+                else "sequence files go without --from-counts"
+            )
             expected = "a k-mer and its count, or a header that starts with kmer"
             raise NotCountsError(*self._error(f"expected {expected}, found {shown(line)}; {advice}").args)
-        self.labels = row_cells(decode_title(line), delimiter[1].decode(), self._name)[1:]
+        without_kmer = line[: heading.start()] + (heading[2] or b"" if heading[1] else b"") + line[heading.end() :]
+        self.labels = (
+            row_cells(decode_title(without_kmer), delimiter.decode(), self._name)
+            if without_kmer.strip(SEPARATORS)
+            else [""]
+        )
+        while len(self.labels) > 1 and not self.labels[-1]:  # a spreadsheet may end each row with a delimiter
+            self.labels.pop()
+        if heading[1]:  # the k-mers are not in the first column, so each is moved there
+            rest = LATER_KMER.sub(rb"\2 \1", rest)
+            self._blocks = (LATER_KMER.sub(rb"\2 \1", block) for block in self._blocks)
         if decode_title(line).encode() != line:
             self.warnings.append(f"{self._name} is not UTF-8, so the labels {self.labels} were read as Windows-1252")
         if len(set(self.labels)) < len(self.labels) or not all(self.labels):
@@ -104,7 +137,7 @@ class DumpReader:
 
     def _rows(self, text: bytes, k: int) -> CountRows | None:
         """None if any record is wrong."""
-        text = text.replace(b'"', b"")  # R quotes the k-mers
+        text = _with_integers(text).replace(b'"', b"")  # R quotes the k-mers
         data, columns = np.frombuffer(text + bytes(k + 1), np.uint8), max(1, len(self.labels))
         lines = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
         if (len(lines) - 1) % self._record_lines:
@@ -130,7 +163,7 @@ class DumpReader:
         return CountRows(encode(letters), _numbers(data, starts, stops).reshape(-1, columns))
 
     def _first_fault(self, text: bytes, k: int) -> InputError:
-        lines = [(number, line) for number, line in enumerate(text.splitlines(keepends=True)) if line.strip()]
+        lines = [(number, line) for number, line in enumerate(text.splitlines(keepends=True)) if line.strip(SEPARATORS)]
         step, columns = self._record_lines, max(1, len(self.labels))
         for record in (lines[start : start + step] for start in range(0, len(lines), step)):
             if not self._rows(b"".join(line for _, line in record), k):
