@@ -31,6 +31,12 @@ def samples_of(text):
         ("label,path,reverse\nA,1.fq,2.fq\n", {}),
         ("Sample_ID\tfwd\trev\nA\t1.fq\t2.fq\n", {}),
         ("label,lane,run_accession,path\nA,1,x,1.fq\nA,2,x,2.fq\n", {"lane": "1,2", "run_accession": "x"}),
+        ("Sample,Run,spots,size_MB,path\nA,a,5,1,1.fq\nA,b,6,1,2.fq\n", {"Run": "a,b", "spots": "5,6", "size_MB": "1"}),
+        (
+            "sample_accession\trun_accession\tfirst_public\tfastq_ftp\tfastq_1\n"
+            "A\tERR1\t2020\tftp.example.org/ERR1.fastq.gz\t1.fq\nA\tERR2\t2021\t\t2.fq\n",
+            {"run_accession": "ERR1,ERR2", "first_public": "2020,2021", "fastq_ftp": "ftp.example.org/ERR1.fastq.gz"},
+        ),
         (
             "label,sample,path,original\nA,s,1.fq,gone.fq\nA,s,2.fq,\nA,s,./1.fq,\n",
             {"sample": "s", "original": "gone.fq"},
@@ -40,6 +46,13 @@ def samples_of(text):
 def test_sheets(text, meta):
     write_reads("1.fq", "2.fq")
     assert samples_of(text) == {"A": (["1.fq", "2.fq"], meta)}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_row_may_have_an_assembly_in_place_of_reads():
+    write_reads("1.fq", "2.fq", "b.fa")
+    found = samples_of("sample,fastq_1,fastq_2,fasta\nA,1.fq,2.fq,\nB,,,b.fa\n")
+    assert {label: paths for label, (paths, _) in found.items()} == {"A": ["1.fq", "2.fq"], "B": ["b.fa"]}
 
 
 def test_doubtful_sheets():
@@ -54,6 +67,7 @@ def test_doubtful_sheets():
         ("sample,fastq_1,fastq_2\nA,1.fq,copy.fq.gz\n", 0, "1.fq and ./copy.fq.gz hold the same sequences"),
         ("sample,fastq_1,fastq_2\nA,1.fq,3.fq\n", 1, "line 2: there is no file"),
         ("label,site,path\nA,Oslo,1.fq\nA,Rome,2.fq\n", 1, "conflicts with 'Oslo'"),
+        ("label,Run,BioSample,path\nA,SRR1,SAMN1,1.fq\nA,SRR2,SAMN2,2.fq\n", 1, "conflicts with 'SAMN1' on line 2"),
     ]):  # fmt: skip
         Path("s.csv").write_text(text)
         assert message in cli("index", "-q", "--samples", "s.csv", "-o", number, status=status).err
