@@ -14,6 +14,10 @@ MAX_LITERAL_LETTERS = 1 << 20
 _OBJECT = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
+class GivenId(bytes):
+    """A title that a Python program gave as an id. It stays whole, even if it has spaces."""
+
+
 def decode_title(title: bytes) -> str:
     try:
         return title.decode()
@@ -37,9 +41,14 @@ def _split(title: bytes) -> tuple[bytes, bytes]:
     return words[0] if words else b"", words[1].strip() if len(words) > 1 else b""
 
 
+def raw_ids(titles: list[bytes]) -> list[bytes]:
+    """Each title's first word, with the bytes that the file has. By those, bedtools and samtools find a record."""
+    return [title if isinstance(title, GivenId) else _split(title)[0] for title in titles]
+
+
 def record_ids(titles: list[bytes]) -> list[bytes]:
     """Each title's first word, in UTF-8."""
-    ids = [_split(title)[0] for title in titles]
+    ids = raw_ids(titles)
     return ids if b"".join(ids).isascii() else [decode_title(word).encode() for word in ids]
 
 

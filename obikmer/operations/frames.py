@@ -28,10 +28,26 @@ def _fields(result: Any) -> dict[str, Any]:
     return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
 
 
+def _distinct_names(names: list[str], field: str, taken: list[str]) -> list[str]:
+    """The names, with the field's name before each that a column has already.
+
+    >>> _distinct_names(["K12", "id"], "kmer_matches", ["id", "length"])
+    ['K12', 'kmer_matches.id']
+    """
+    distinct = []
+    for name in names:
+        if name in taken:
+            while name in taken or name in names:
+                name = f"{field}.{name}"
+        distinct.append(name)
+    return distinct
+
+
 def to_frame(results: Any) -> Any:
     """A pandas DataFrame of a result, or of some `Match`, `MatchSummary`, `Marker` or `Genome` objects.
 
-    Each genome that some match has gets a column, and so does each metadata key.
+    Each genome that some match has gets a column, and so does each metadata key. If another column has that name, such
+    as `id`, the new one is called `kmer_matches.id` or `meta.id`.
     """
     if hasattr(results, "to_frame"):
         return results.to_frame()
@@ -39,11 +55,14 @@ def to_frame(results: Any) -> Any:
     table = pandas.DataFrame(list(map(_fields, results if isinstance(results, Iterable) else [results])))
     if "coverage" in table and table["coverage"].isna().all():
         del table["coverage"]
-    parts = [table.pop("id")] if "id" in table else []
-    spread = [(pandas.DataFrame(list(table.pop(name))), gap) for name, gap in SPREAD_FIELDS.items() if name in table]
-    return pandas.concat(
-        [*parts, table, *(own if gap is None else own.fillna(gap).astype(int) for own, gap in spread)], axis=1
-    )
+    if "id" in table:
+        table.insert(0, "id", table.pop("id"))
+    for field, gap in SPREAD_FIELDS.items():
+        if field in table:
+            spread = pandas.DataFrame(list(table.pop(field)))
+            spread.columns = _distinct_names(list(spread.columns), field, list(table.columns))
+            table = pandas.concat([table, spread if gap is None else spread.fillna(gap).astype(int)], axis=1)
+    return table
 
 
 def sparse_matrix(snapshot: Snapshot, quorum: Quorum | None) -> tuple[NDArray[np.uint64], Any]:

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.given_sequences import Sequences
 from obikmer.formats.paths import is_folder
 from obikmer.formats.sources import InputFile, describe
 from obikmer.operations.job import Job
@@ -29,7 +30,7 @@ class Sample:
 
     label: str
     paths: Inputs = ()
-    sequences: Iterable[str | bytes] | None = None
+    sequences: Sequences | None = None
     meta: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -38,7 +39,7 @@ class NewGenome(Struct, frozen=True):
 
     label: str
     files: list[InputFile]
-    sequences: Iterable[str | bytes] | None = None
+    sequences: Sequences | None = None
     meta: dict[str, str] = {}
     is_named: bool = False
 
@@ -90,7 +91,7 @@ def _genomes_of_files(paths: list[PathLike], files: list[InputFile], naming: Nam
 def new_genomes(
     inputs: Inputs | Sample | Iterable[Sample], naming: Naming, job: Job, find: Callable[..., list[InputFile]]
 ) -> list[NewGenome]:
-    """`find` is `find_inputs`, or a variant that picks other files from a folder."""
+    """`find` is `job.find_inputs`, or a variant that picks other files from a folder."""
     if isinstance(inputs, Mapping):
         raise UsageError(
             "give paths or Sample objects, such as [Sample(label, path) for label, path in inputs.items()]"
@@ -102,13 +103,11 @@ def new_genomes(
         raise UsageError("there is nothing to index: give at least one input")
     if sum([bool(samples), naming.label is not None, naming.per_file, naming.per_sample]) > 1 or (samples and paths):
         raise UsageError("--label, --per-file, --per-sample and --samples each name the genomes: give only one of them")
-    genomes = _genomes_of_files(paths, find(paths, job.warn), naming, job) if paths else []
+    genomes = _genomes_of_files(paths, find(paths), naming, job) if paths else []
     genomes = [replace(genome, is_named=naming.label is not None) for genome in genomes]
     for sample in samples:
         meta = {str(key): value for key, value in sample.meta.items()}
-        genomes.append(
-            NewGenome(sample.label, find(as_paths(sample.paths), job.warn), sample.sequences, meta, is_named=True)
-        )
+        genomes.append(NewGenome(sample.label, find(as_paths(sample.paths)), sample.sequences, meta, is_named=True))
     seen: dict[str, NewGenome] = {}
     for genome in genomes:
         require_label(genome.label)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from obikmer.errors import UsageError
+from obikmer.errors import UsageError, warn_caller
+from obikmer.formats.given_sequences import Sequences, given_records
 from obikmer.formats.parsing import WHITE_SPACE, ReadLimits
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile, describe
@@ -59,6 +60,11 @@ class InputRead(Notice):
     has_qualities: bool = False
     checksum: int = 0
 
+    def unheard(self) -> None:
+        """Raise each of the input's warnings as an `ObikmerWarning`, so that none is lost."""
+        for warning in self.warnings:
+            warn_caller(warning)
+
 
 def input_read(file: SequenceFile, genome: int = 0, source: int = 0, pages: int = 0) -> InputRead:
     return InputRead(
@@ -87,7 +93,7 @@ def paged(texts: Iterable[bytes], overlap: int, page_letters: int) -> Iterator[B
         yield held
 
 
-def sequence_letters(sequence: str | bytes) -> bytes:
+def sequence_letters(sequence: object) -> bytes:
     if isinstance(sequence, str):
         sequence = sequence.encode("ascii", "replace")
     elif not isinstance(sequence, bytes | bytearray):
@@ -95,12 +101,12 @@ def sequence_letters(sequence: str | bytes) -> bytes:
     return bytes(sequence).translate(None, WHITE_SPACE)
 
 
-def record_texts(sequences: Iterable[str | bytes], summary: InputRead) -> Iterator[bytes]:
-    """Python strings as blocks of letters, with a line feed after each."""
-    if isinstance(sequences, str | bytes):
-        sequences = [sequences]
-    held, size = [], 0
-    for letters in map(sequence_letters, sequences):
+def record_texts(sequences: Sequences, summary: InputRead) -> Iterator[bytes]:
+    """Sequences from Python as blocks of letters, with a line feed after each."""
+    held = []
+    size = 0
+    for _, sequence in given_records(sequences):
+        letters = sequence_letters(sequence)
         held += [letters, b"\n"]
         size += len(letters) + 1
         summary.records += 1
@@ -115,7 +121,7 @@ def default_pages(texts: Iterable[bytes], k: int) -> Iterator[Bytes]:
     return paged(texts, k - 1, PAGE_LETTERS)
 
 
-def pages(sequences: Iterable[str | bytes], parameters: Parameters, genome: int = 0) -> Iterator[NucPage]:
+def pages(sequences: Sequences, parameters: Parameters, genome: int = 0) -> Iterator[NucPage]:
     """NucPages from sequences held in Python, for a pipeline that starts after the reader."""
     texts = record_texts(sequences, InputRead("", genome, 0))
     return (NucPage(letters, genome) for letters in default_pages(texts, parameters.stored_size))
