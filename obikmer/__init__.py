@@ -19,7 +19,7 @@ cli/          the `obikmer` command
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 if TYPE_CHECKING:
     from obikmer.api import *  # noqa: F403

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from obikmer.errors import UsageError
-from obikmer.formats.output import naming
+from obikmer.errors import UsageError, naming_temporary
 from obikmer.kernels.arrays.idioms import Floats
 from obikmer.kernels.comparing.distances import METRICS, distance_rows, turn_into_distances
 from obikmer.kernels.comparing.overlaps import LesserCounts, OverlapSums, SharedKmers, bands_of
 from obikmer.operations.job import WORKER_BYTES, Job
-from obikmer.pipeline.cluster import sum_on_cluster
 from obikmer.stages.distance import Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Snapshot
 
@@ -39,17 +37,17 @@ class Comparison:
     def _needed_bytes(self) -> int:
         """For the whole matrix. A cluster's worker adds two results into a third."""
         sums_bytes = self._row_bytes * self._count
-        return WORKER_BYTES // 2 + (3 * sums_bytes if self._job.client else sums_bytes + 8 * self._count**2)
+        return WORKER_BYTES // 2 + (3 * sums_bytes if self._job.cluster else sums_bytes + 8 * self._count**2)
 
     def matrix(self) -> Floats:
         job, partitions, stages = self._job, self._partitions, self._stages(slice(0, self._count))
         job.require(self._needed_bytes, "keep fewer genomes with `obikmer rebuild --keep`")
         matrix = np.zeros((self._count, self._count))
         with job.phase("compare", len(partitions)) as phase:
-            if job.client:
-                tasks = min(len(partitions), sum(job.client.nthreads().values()) or 1)
+            if job.cluster:
+                tasks = min(len(partitions), job.cluster.threads())
                 groups = [partitions[first::tasks] for first in range(tasks)]
-                bands = iter(sum_on_cluster(job.client, groups, stages, added_bands, phase.notice))
+                bands = iter(job.cluster.sum(groups, stages, added_bands, phase.notice))
             else:
                 each = WORKER_BYTES + self._row_bytes * self._count
                 workers = job.workers(each, len(partitions), set_aside=matrix.nbytes)
@@ -66,7 +64,7 @@ class Comparison:
         with tempfile.TemporaryFile(dir=job.tmp_dir) as file:
             with (
                 job.phase("compare", len(firsts) * len(self._partitions)) as phase,
-                naming(job.tmp_dir or tempfile.gettempdir()),
+                naming_temporary(job.tmp_dir),
             ):
                 for first in firsts:
                     for band in job.run(
@@ -86,5 +84,5 @@ class Comparison:
                 )
 
     def rows(self) -> Iterator[Floats]:
-        fits = self._job.client or self._needed_bytes <= self._job.own_memory
+        fits = self._job.cluster or self._needed_bytes <= self._job.own_memory
         return iter(self.matrix()) if fits else self._rows_through_a_file()

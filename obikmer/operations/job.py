@@ -5,18 +5,19 @@ import functools
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError, UsageError
-from obikmer.formats.folders import given_twice
+from obikmer.formats.folders import Chooser, find_inputs, given_twice, sequence_files
 from obikmer.formats.paths import make_folder
+from obikmer.formats.sources import InputFile
 from obikmer.kernels.parameters import require_range
-from obikmer.operations.reporting import Reporter
-from obikmer.pipeline.cluster import run_on_cluster, task_memory
+from obikmer.operations.reporting import PythonWarnings, Reporter
+from obikmer.pipeline.cluster import Cluster
 from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
 from obikmer.pipeline.pipeline import Pipeline
 from obikmer.pipeline.stage import Progress, Stage
@@ -49,12 +50,15 @@ class Resources:
         max_memory: bytes, or a size such as "2G", for all processes together; by default 80% of what is free.
         tmp_dir: for bulky temporary files; by default inside the index that is being written.
         start_method: "fork", "forkserver" or "spawn".
+        worker_wait: the seconds for which a Dask cluster may be without a worker. The default is 600, but there is no
+            limit while the client's own cluster object has asked for workers, as from a queue of SLURM.
     """
 
     threads: int | None = None
     max_memory: int | str | None = None
     tmp_dir: PathLike | None = None
     start_method: str | None = None
+    worker_wait: float | None = None
 
 
 class Phase:
@@ -94,12 +98,22 @@ class Phase:
 class Job(contextlib.ExitStack):
     """A context for one operation. Leaving it ends any workers that are still running."""
 
-    def __init__(self, resources: Resources | None = None, reporter: Reporter | None = None, client: Any = None):
+    def __init__(
+        self,
+        resources: Resources | None = None,
+        reporter: Reporter | None = None,
+        client: Any = None,
+        reference: PathLike | None = None,
+    ) -> None:
+        """`reference` is the FASTA file that CRAM inputs need."""
         super().__init__()
         resources = resources or Resources()
-        self.reporter, self.client, self.start_method = reporter or Reporter(), client, resources.start_method
+        self.reporter = reporter or PythonWarnings()
+        self.start_method = resources.start_method
+        self.cluster = Cluster(client, resources.worker_wait, self.reporter.info, self.warn) if client else None
+        self._reference = reference
         self.warnings: list[str] = []
-        self._sized_by_workers = client is not None and resources.max_memory is None
+        self._has_memory_limit = resources.max_memory is not None
         if resources.threads is not None:
             require_range("--threads", resources.threads, 1, 4096)
         self.threads = resources.threads or usable_cpus()
@@ -114,6 +128,10 @@ class Job(contextlib.ExitStack):
         else:
             raise ResourceError(f"--max-memory {resources.max_memory} is too little to start; 400M is always enough")
 
+    def find_inputs(self, paths: Iterable[PathLike], choose: Chooser = sequence_files) -> list[InputFile]:
+        """The files that some paths stand for. `choose` picks among those of a folder."""
+        return find_inputs(paths, self.warn, choose, self._reference)
+
     def warn(self, message: str) -> None:
         if message not in self.warnings[-REPEATS_SHOWN:]:
             self.warnings.append(message)
@@ -124,7 +142,7 @@ class Job(contextlib.ExitStack):
         by_memory = (self.memory - PARENT_BYTES - set_aside) // max(WORKER_BYTES, each_needs)
         by_files = (open_file_limit() - 32) // DESCRIPTORS_PER_WORKER
         by_tasks = self.threads if tasks is None else tasks
-        return 1 if self.client else max(1, min(self.threads, by_memory, by_files, by_tasks))
+        return 1 if self.cluster else max(1, min(self.threads, by_memory, by_files, by_tasks))
 
     @property
     def own_memory(self) -> int:
@@ -133,7 +151,9 @@ class Job(contextlib.ExitStack):
 
     @functools.cached_property
     def _workers_memory(self) -> int:
-        return max(WORKER_BYTES, task_memory(self.client)) if self._sized_by_workers else self.own_memory
+        if self.cluster and not self._has_memory_limit:
+            return max(WORKER_BYTES, self.cluster.task_memory())
+        return self.own_memory
 
     def share(self, workers: int) -> int:
         """The memory of each worker. On a cluster that is each task's, which the workers' limits give by default."""
@@ -163,8 +183,8 @@ class Job(contextlib.ExitStack):
         *,
         ordered: bool = False,
     ) -> Iterator[Any]:
-        if self.client:
-            return self.enter_context(contextlib.closing(run_on_cluster(self.client, items, stages, on_notice)))
+        if self.cluster:
+            return self.enter_context(contextlib.closing(self.cluster.run(items, stages, on_notice)))
         release_freed_memory()  # forked workers would each end up with a copy
         pipeline = Pipeline(
             *stages,

@@ -14,11 +14,12 @@ from helpers import cli, contents, dna, fasta, mutated, shell
 import obikmer
 from obikmer.operations.job import Job
 
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -78,7 +79,7 @@ def test_distance_sends_its_stage_once_and_gets_one_matrix_back(client, files):
     tasks = Counter(call.args[0].__name__ for call in submit.call_args_list)
     assert (tasks["obikmer_task"], tasks["obikmer_sum"]) == (2, 1)
     assert sum(isinstance(argument, bytes) for call in submit.call_args_list for argument in call.args) == 1
-    assert [call.args[0].key.split("-")[0] for call in fetch.call_args_list] == ["_own_share", "obikmer_sum"]
+    assert [call.args[0].key.split("-")[0] for call in fetch.call_args_list] == ["obikmer_sum"]
 
 
 def test_tasks_are_sized_by_the_workers_unless_a_budget_is_given(client):
@@ -86,3 +87,55 @@ def test_tasks_are_sized_by_the_workers_unless_a_budget_is_given(client):
     with mock.patch("obikmer.operations.job.usable_memory", lambda: 100 * limit):
         assert limit / 10 < Job(client=client).share(1) < limit
         assert Job(obikmer.Resources(max_memory="500M"), client=client).share(1) == 410 << 20
+
+
+@pytest.fixture
+def empty_cluster():
+    """Its workers, if it gets any, are threads of this process."""
+    with (
+        mock.patch("obikmer.pipeline.cluster.POLL_SECONDS", 0.05),
+        mock.patch("obikmer.pipeline.cluster.CONNECT_SECONDS", 1),
+        mock.patch("obikmer.pipeline.cluster.PATIENT_SECONDS", 0.1),
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOCAL) as cluster,
+    ):
+        yield cluster
+
+
+def test_a_cluster_without_workers_is_waited_for_aloud_and_not_for_ever(empty_cluster, files):
+    command = ["index", "--scheduler", empty_cluster.scheduler_address, "-o", "idx", files[0]]
+    for budget in ([], ["--max-memory", "1G"]):
+        err = cli(*command, *budget, "--worker-wait", 0.5, status=1).err
+        assert "waiting for a worker" in err and "warning: the Dask" in err and "no worker for 0.5 s" in err
+
+    class Impatient(obikmer.Reporter):
+        def warning(self, message):
+            empty_cluster.scale(7)  # more than `scheduler_info` lists
+
+    with Client(empty_cluster, set_as_default=False) as client:
+        obikmer.build("idx", files, client=client, reporter=Impatient())
+        client.wait_for_workers(7)
+        list(empty_cluster.workers.values())[-1].memory_manager.memory_limit = 300 << 20
+        assert Job(client=client).share(1) == int(0.7 * (300 << 20))
+    assert obikmer.check("idx") == []
+
+
+def test_a_lost_scheduler_is_an_error_of_ours(empty_cluster, files):
+    with mock.patch("obikmer.cli.console.print_message", lambda message: empty_cluster.close()):
+        err = cli("index", "--scheduler", empty_cluster.scheduler_address, "-o", "idx", files[0], status=1).err
+    assert "error: lost the Dask scheduler at" in err and "Traceback" not in err
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [("sys.modules['obikmer'] = None", "cannot import obikmer"), ("obikmer.__version__ = '0.9'", "has obikmer 0.9")],
+)
+def test_a_worker_with_another_obikmer_is_refused(client, files, change, message):
+    client.wait_for_workers(2)
+    worker = max(client.nthreads())
+    client.run(exec, f"import sys, obikmer; sys.ours = obikmer; {change}", {}, workers=[worker])
+    try:
+        err = cli("index", "--scheduler", client.scheduler.address, "-o", "idx", *files, status=1).err
+    finally:
+        undo = f"import sys; sys.modules['obikmer'] = sys.ours; sys.ours.__version__ = {obikmer.__version__!r}"
+        client.run(exec, undo, {}, workers=[worker])
+    assert f"worker at {worker} {message}" in err and not Path("idx").exists()

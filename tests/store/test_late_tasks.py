@@ -1,6 +1,7 @@
 """Dask cannot stop a task that has started, and may run one twice. Neither may harm any later state of the index."""
 
 import contextlib
+import queue
 import time
 from pathlib import Path
 from unittest import mock
@@ -9,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 from helpers import cli, contents, dna, fasta
 
+import obikmer
 from obikmer.pipeline import cluster
 
 COMMANDS = {"index": "index -o idx big.fa", "rebuild": "rebuild -p1 idx", "merge": "merge -o out idx other"}
@@ -39,20 +41,16 @@ def hold_back_writes(folder):
 
 
 def interrupted_while_writing(command, client):
-    from distributed import as_completed
+    class InterruptedQueue(queue.Queue):
+        def get(self, timeout):
+            while self.empty():
+                if Path("writing").exists():
+                    raise KeyboardInterrupt
+                time.sleep(0.01)
+            return super().get()
 
-    def wait_or_interrupt(completed):
-        while not completed.has_ready():
-            if Path("writing").exists():
-                raise KeyboardInterrupt
-            if completed.is_empty():
-                raise StopIteration
-            time.sleep(0.01)
-        return following(completed)
-
-    following = as_completed.__next__
     client.run(hold_back_writes, str(Path.cwd()))
-    with mock.patch.object(as_completed, "__next__", wait_or_interrupt):
+    with mock.patch.object(cluster, "queue", mock.Mock(Queue=InterruptedQueue, Empty=queue.Empty)):
         cli(*command.split(), "--scheduler", client.scheduler.address, status=130)
 
 
@@ -89,7 +87,7 @@ def test_tasks_that_run_again_during_and_after_their_command_change_nothing(inde
     def run_twice(job, items, stages, *arguments):
         for item in items:
             tasks.append((cluster.pickle.dumps(stages), item))
-            cluster.obikmer_task(*tasks[-1])
+            cluster.obikmer_task(obikmer.__version__, *tasks[-1])
             yield from original(job, [item], stages, *arguments)
 
     target = "out" if "merge" in command else "idx"
@@ -99,5 +97,5 @@ def test_tasks_that_run_again_during_and_after_their_command_change_nothing(inde
     before = {path: path.stat().st_ino for path in Path(target).rglob("*")}
     for task in tasks:
         with contextlib.suppress(Exception):
-            cluster.obikmer_task(*task)
+            cluster.obikmer_task(obikmer.__version__, *task)
     assert tasks and {path: path.stat().st_ino for path in Path(target).rglob("*")} == before
