@@ -20,13 +20,14 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, graphs, inputs, many_genomes, samples, scale, targets
+from benchmarks import accuracy, graphs, inputs, many_genomes, samples, scale, shapes, targets
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 
 GROUPS = {
     "targets": targets.ROWS,
     "scale": scale.ROWS,
+    "shapes": shapes.ROWS,
     "collections": many_genomes.ROWS,
     "graphs": graphs.ROWS,
     "samples": samples.ROWS,

@@ -12,6 +12,7 @@ from benchmarks import workloads
 from benchmarks.measure import Bench, Command, agree, info, output
 from benchmarks.targets import COUNTED, KMC, UNFILTERED, built, index, kmc_figure, querying, report_size
 from obikmer.formats.sources import describe
+from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.query import batch_letters, query_answerer
 from obikmer.pipeline.machine import keep_freed_memory
 from obikmer.stages.querying.batches import RecordReader
@@ -100,7 +101,7 @@ def stages(bench: Bench) -> None:
         _report_throughput(bench, name, timed, bases)
         bench.report(f"{name}: super-kmer files", f"{spilled / 1e6:.0f} MB", "", spilled / bases, " bytes a base")
     ecoli, inputs = Snapshot.open(built("ecoli.idx", workloads.ecoli())), [describe(workloads.queries())]
-    answerer, size = query_answerer(ecoli, "fasta", detail=False), batch_letters(ecoli, 1 << 30)
+    answerer, size = query_answerer(ecoli, "fasta", detail=False), batch_letters(ecoli, 1 << 30, Needs.MATCHES)
     timed = [
         Timed(RecordReader(inputs, 1, answerer.detail, size, 31)),
         Timed(Query(open_lookup(ecoli, 1 << 30), answerer)),

@@ -7,7 +7,7 @@ from obikmer.errors import InputError
 from obikmer.formats.compression import Warn
 from obikmer.formats.lines import lines_of
 from obikmer.formats.parsing import ParsedText, shown
-from obikmer.formats.records import Records, whole_records
+from obikmer.formats.records import Fragment, Records, whole_records
 from obikmer.formats.titles import record_ids
 
 MATE_SUFFIX = re.compile(rb"[/._][1-4]$")  # SRA numbers the barcodes too, so mates may be .1 and .3
@@ -36,26 +36,52 @@ def looks_interleaved(titles: list[bytes]) -> bool:
 
 
 class _Reads:
-    """The records of a file that wait for their mates. `texts` is empty unless they were asked for."""
+    """The records of a file that wait for their mates: some whole ones, and then perhaps the start of a long one.
 
-    def __init__(self, parsed_texts: Iterable[ParsedText]) -> None:
-        self._batches = (batch for batch in whole_records(parsed_texts) if isinstance(batch, Records))
+    `len` is their number. There are texts only if they were asked for.
+    """
+
+    def __init__(self, parsed_texts: Iterable[ParsedText], longest: int) -> None:
+        self._batches = whole_records(parsed_texts, longest)
         self.ids: list[bytes] = []
         self._sequences: list[bytes] = []
         self._texts: list[bytes] = []
+        self.long_start: Fragment | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids) + bool(self.long_start)
 
     def read_more(self) -> bool:
-        if (batch := next(self._batches, None)) is None:
-            return False
-        self.ids += record_ids(batch.titles)
-        self._sequences += batch.sequences()
-        self._texts += batch.texts
-        return True
+        """False at the end of the file. A long record must be taken before more is read."""
+        batch = next(self._batches, None)
+        if isinstance(batch, Records):
+            self.ids += record_ids(batch.titles)
+            self._sequences += batch.sequences()
+            self._texts += batch.texts
+        else:
+            self.long_start = batch
+        return batch is not None
 
     def take(self, count: int) -> list[list[bytes]]:
-        taken = [own[:count] for own in (self.ids, self._sequences, self._texts)]
+        """The ids, the sequences and the texts of some whole records."""
+        taken = [column[:count] for column in (self.ids, self._sequences, self._texts)]
         del self.ids[:count], self._sequences[:count], self._texts[:count]
         return taken
+
+    def take_in_fragments(self) -> Iterator[Fragment]:
+        """The next record, whether it is whole or long; nothing at the end of the file."""
+        while not self and self.read_more():
+            pass
+        if self.ids:
+            ids, sequences, texts = self.take(1)
+            yield Fragment(sequences[0], b"".join(texts), ids[0], is_last=True)
+        elif self.long_start:
+            fragment = self.long_start
+            self.long_start = None
+            yield fragment
+            while not fragment.is_last:
+                if isinstance(batch := next(self._batches), Fragment):  # else the input has only stalled
+                    yield (fragment := batch)
 
 
 class _Joiner:
@@ -89,38 +115,70 @@ class _Joiner:
         return [name or b"" for name in names]
 
     def joined(self, reads: list[list[bytes]], mates: list[list[bytes]]) -> Records:
-        """Each side has ids, sequences and texts. No pair at all is a stall."""
-        if not reads[0]:
-            return Records()
+        """Each side has ids, sequences and texts."""
         ids = self._checked_ids(reads[0], mates[0])
         self._pairs += len(ids)
         return Records(lines_of(reads[1], b"N", mates[1], b"\n"), ids, reads[2], mates[2])
 
+    def in_fragments(self, reads: _Reads, mates: _Reads) -> Iterator[Fragment]:
+        """One pair with a long read, which is never held whole."""
+        title = b""
+        for fragment in reads.take_in_fragments():
+            title = fragment.title
+            yield Fragment(fragment.letters, fragment.text, title, is_last=False)
+        yield Fragment(b"N", b"", title, is_last=False)
+        for fragment in mates.take_in_fragments():
+            if fragment.is_last:
+                (title,) = self._checked_ids(record_ids([title]), record_ids([fragment.title]))
+                self._pairs += 1
+            yield Fragment(fragment.letters, b"", title, fragment.is_last, fragment.text)
+            if fragment.is_last:
+                return
+        raise self.no_mate()
+
+    def no_mate(self) -> InputError:
+        return InputError(f"{self.out_of_step}: its last record, number {self.next_record()}, has no mate")
+
 
 def paired(
-    first: Iterable[ParsedText], second: Iterable[ParsedText], names: tuple[str, str], warn: Warn
-) -> Iterator[Records]:
-    """The pairs of two files."""
-    reads, mates, joiner = _Reads(first), _Reads(second), _Joiner(f"{names[0]} and {names[1]} are out of step", 1, warn)
-    while (reads if len(reads.ids) <= len(mates.ids) else mates).read_more():
-        count = min(len(reads.ids), len(mates.ids))
-        if count or not (reads.ids or mates.ids):
+    first: Iterable[ParsedText], second: Iterable[ParsedText], names: tuple[str, str], longest: int, warn: Warn
+) -> Iterator[Records | Fragment]:
+    """The pairs of two files. One that is much longer than `longest` comes in fragments."""
+    reads = _Reads(first, max(1, longest // 2))
+    mates = _Reads(second, max(1, longest // 2))
+    joiner = _Joiner(f"{names[0]} and {names[1]} are out of step", 1, warn)
+    while True:
+        if count := min(len(reads.ids), len(mates.ids)):
             yield joiner.joined(reads.take(count), mates.take(count))
-    while not (reads.ids or mates.ids) and mates.read_more():
+        elif reads and mates:
+            yield from joiner.in_fragments(reads, mates)
+        elif not (mates if reads else reads).read_more():
+            break
+        elif not (reads or mates):
+            yield Records()
+    while not (reads or mates) and mates.read_more():
         pass
-    if reads.ids or mates.ids:
-        shorter = names[1] if reads.ids else names[0]
+    if reads or mates:
+        shorter = names[1] if reads else names[0]
         raise InputError(f"{joiner.out_of_step}: record {joiner.next_record()} has no mate, as {shorter} ends first")
 
 
-def interleaved(parsed_texts: Iterable[ParsedText], name: str, warn: Warn) -> Iterator[Records]:
-    """The pairs of one file, in which each read is followed by its mate."""
-    reads, joiner = (
-        _Reads(parsed_texts),
-        _Joiner(f"the reads and mates of {name}{SORTING_ADVICE * name.endswith(ALIGNMENTS)} are out of step", 2, warn),
-    )
-    while reads.read_more():
-        both = reads.take(len(reads.ids) // 2 * 2)
-        yield joiner.joined([own[0::2] for own in both], [own[1::2] for own in both])
-    if reads.ids:
-        raise InputError(f"{joiner.out_of_step}: its last record, number {joiner.next_record()}, has no mate")
+def interleaved(
+    parsed_texts: Iterable[ParsedText], name: str, longest: int, warn: Warn
+) -> Iterator[Records | Fragment]:
+    """The pairs of one file, in which each read is followed by its mate. A long one comes in fragments."""
+    reads = _Reads(parsed_texts, max(1, longest // 2))
+    advice = SORTING_ADVICE if name.endswith(ALIGNMENTS) else ""
+    joiner = _Joiner(f"the reads and mates of {name}{advice} are out of step", 2, warn)
+    while True:
+        if len(reads.ids) > 1:
+            both = reads.take(len(reads.ids) // 2 * 2)
+            yield joiner.joined([column[0::2] for column in both], [column[1::2] for column in both])
+        elif reads.long_start:
+            yield from joiner.in_fragments(reads, reads)
+        elif not reads.read_more():
+            break
+        elif len(reads) < 2:
+            yield Records()
+    if reads:
+        raise joiner.no_mate()

@@ -24,11 +24,13 @@ class Records(Struct):
 
 
 class Fragment(Struct, frozen=True):
-    """A part of one long record. Only the last part has the title."""
+    """A part of one long record, or of a long pair. The title is empty while a GenBank record has not given it yet."""
 
     letters: bytes
     text: bytes
-    title: bytes | None = None
+    title: bytes
+    is_last: bool
+    mate_text: bytes = b""
 
 
 def _sliced(parsed: ParsedText, size: int) -> Iterator[ParsedText]:
@@ -55,16 +57,15 @@ def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize
     letters, text = bytearray(), bytearray()
     titles: list[bytes] = []
     fragmented = False
-    for parsed in (piece for whole in parsed_texts for piece in _sliced(whole, longest)):
+    for parsed in (piece for whole in parsed_texts for piece in _sliced(whole, max(1, longest // 2))):
         titles += parsed.titles
         texts, start, end = parsed.texts, 0, parsed.letters.rfind(b"\n") + 1
         if parsed.records:
             texts = [b"".join([text, texts[0]]), *texts[1:]] if texts else []
             if fragmented:
                 start = parsed.letters.find(b"\n") + 1
-                yield Fragment(
-                    b"".join([letters, parsed.letters[: start - 1]]), b"".join(texts[:1]), b"".join(titles[:1])
-                )
+                letters += parsed.letters[: start - 1]
+                yield Fragment(bytes(letters), b"".join(texts[:1]), next(iter(titles), b""), is_last=True)
                 letters.clear()
             if start < end:
                 whole = b"".join([letters, parsed.letters[start:end]])
@@ -75,7 +76,7 @@ def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize
         letters += parsed.letters[end:]
         text += b"".join(texts[-1:])
         if max(len(letters), len(text) // 4) >= longest:
-            yield Fragment(bytes(letters), bytes(text))
+            yield Fragment(bytes(letters), bytes(text), next(iter(titles), b""), is_last=False)
             letters, text, fragmented = bytearray(), bytearray(), True
 
 

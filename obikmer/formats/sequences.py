@@ -20,6 +20,7 @@ from obikmer.formats.sources import Descriptors, InputFile, RawStream, read_ahea
 from obikmer.formats.text import as_utf8, whole_lines
 
 SNIFFED_BYTES = 264  # enough for a tar header
+LETTERS_AT_ONCE = 1 << 19
 PROTEIN_SAMPLE = 1 << 16
 PROTEIN_LETTERS = b"EFILPQefilpq"  # no nucleotide code uses them; they are a third of a typical protein
 
@@ -56,7 +57,8 @@ class SequenceFile:
         if cram.MAGIC.match(head):
             return Opening(SamParser, 1, cram.sam_blocks(self.stream.file))
         head, blocks = peek(as_utf8(blocks, self.name), SNIFFED_BYTES if self.stream.file.size else 16)
-        head, blocks = head.removeprefix(b"\xef\xbb\xbf"), whole_lines(blocks, self.limits.line_bytes)
+        head = head.removeprefix(b"\xef\xbb\xbf")
+        blocks = whole_lines(blocks, self.limits.line_bytes, LETTERS_AT_ONCE)
         if parser := parser_by_first_line(head):
             return Opening(parser, 1, blocks)
         if kind := foreign_kind(head):

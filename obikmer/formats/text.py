@@ -41,8 +41,11 @@ def _tidied(block: bytes) -> bytes:
     return block.replace(codecs.BOM_UTF8, b"") if b"\xef" in block else block
 
 
-def whole_lines(blocks: Blocks, line_limit: int) -> Blocks:
-    """Blocks that end at a line end. Only a line longer than `line_limit` comes in pieces, each a block alone."""
+def whole_lines(blocks: Blocks, line_limit: int, letters_limit: int | None = None) -> Blocks:
+    """Blocks that end at a line end. Only a line longer than `line_limit` comes in pieces, each a block alone.
+
+    A line of nothing but letters is a sequence, which need not be whole. It is cut from `letters_limit` on.
+    """
     pending: list[bytes] = []
     size, line_open = 0, False
     for block in blocks:
@@ -58,7 +61,8 @@ def whole_lines(blocks: Blocks, line_limit: int) -> Blocks:
         if end < len(block):
             pending.append(block[end:])
             size += len(block) - end
-        if size > line_limit and not block.endswith(b"\r"):
+        is_long_sequence = size > (letters_limit or line_limit) and all(map(bytes.isalpha, reversed(pending)))
+        if (size > line_limit or is_long_sequence) and not block.endswith(b"\r"):
             yield _tidied(b"".join(pending))
             pending, size, line_open = [], 0, True
     if pending or line_open:

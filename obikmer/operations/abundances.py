@@ -9,7 +9,6 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
-from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
 from obikmer.kernels.patterns.vectors import blank_patterns
 from obikmer.kernels.screening.abundances import Abundances
@@ -68,7 +67,7 @@ def count_input(
 
     The reports of an inspector go to `on_report` in the order of the input.
     """
-    files, read, windows = find_inputs(as_paths(inputs), job.warn), list[InputRead](), 0
+    files, read, windows = job.find_inputs(as_paths(inputs)), list[InputRead](), 0
     if not files:
         raise UsageError("there is nothing to read: give at least one input")
     held, folder, ordered = BYTES_PER_SLOT * snapshot.first_slots[-1], None, inspector is not None
@@ -79,12 +78,12 @@ def count_input(
         )
     counter, workers, inspector = SlotCounter(snapshot, folder), job.workers(set_aside=held), inspector or Inspector()
     share, readers = job.share(workers) - held // workers, max(1, min(len(files), workers // WORKERS_PER_READER))
-    stages = [
-        RecordReader(
-            files, readers, inspector.detail, batch_letters(snapshot, share // 3), snapshot.parameters.kmer_size
-        ),
+    most_letters = batch_letters(snapshot, share // 3, inspector.needs)
+    stages: list[Any] = [
+        RecordReader(files, readers, inspector.detail, most_letters, snapshot.parameters.kmer_size),
         FindSlots(open_lookup(snapshot, share // 3), inspector),
     ]
+    stages[0].names_unnamed = inspector.needs_ids
     with job.phase("count k-mers", total_size(files), "B") as phase:
 
         def notice(message: Any) -> None:

@@ -11,53 +11,31 @@ from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.plots.figures import saved
 from obikmer.formats.plots.spectra import plot_copies
-from obikmer.formats.spectrum import Spectrum
-from obikmer.formats.tables import figure_line, table_line
-from obikmer.formats.titles import record_ids
+from obikmer.formats.spectrum import Spectrum, quiet_fit
+from obikmer.formats.tables import figure_line
 from obikmer.kernels.arrays.grouping import sum_equal_keys
-from obikmer.kernels.arrays.idioms import Ints, Words
+from obikmer.kernels.arrays.idioms import Words
 from obikmer.kernels.parameters import MAX_COUNT, require_range
 from obikmer.kernels.screening.abundances import Abundances
 from obikmer.operations.abundances import count_input, require_exact
 from obikmer.operations.annotate import only_genome
 from obikmer.operations.job import Job
 from obikmer.operations.samples import Inputs
+from obikmer.operations.sequence_qualities import (
+    SEQUENCE_FIGURES,
+    SequenceQualities,
+    SequenceQuality,
+    error_rate_of,
+    qv_of,
+)
 from obikmer.optional import frame_of_objects
-from obikmer.stages.querying.missing import FindMissing, MissingWindows, joined_stretches
+from obikmer.stages.querying.missing import FindMissing
 from obikmer.store.snapshot import Snapshot
 
 FIGURES = ("kmer_total", "kmer_missing", "qv", "error_rate", "solid_kmers", "solid_found", "completeness")
-SEQUENCE_FIGURES = ("id", "length", *FIGURES[:4])
 MAX_COPIES = 5
 FOREIGN_SHARE = 0.5
 ENOUGH_COVERAGE = 15  # at which Poisson's law leaves 3 k-mers in 10 million unseen, worth a QV of 80
-
-
-def _error_rate(missing: int, total: int, k: int) -> float:
-    if missing == total:
-        return 1.0 if total else math.nan
-    return -math.expm1(math.log1p(-missing / total) / k) + 0.0
-
-
-def _qv(error_rate: float) -> float:
-    return -10 * math.log10(error_rate) + 0.0 if error_rate else math.inf
-
-
-@dataclass(frozen=True)
-class SequenceQuality:
-    """One record of an assembly, with the figures of `AssemblyQuality`. With no window, it has NaN for a QV.
-
-    Attributes:
-        errors: a row (start, end), as in BED, for each maximal stretch that its missing windows cover.
-    """
-
-    id: str
-    length: int
-    kmer_total: int
-    kmer_missing: int
-    qv: float
-    error_rate: float
-    errors: Ints = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -92,48 +70,11 @@ class AssemblyQuality:
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """The Figure of Merqury's spectra-cn, drawn on `ax` if that is given. It is also written to `path`."""
         title = f"QV {self.qv:.1f}, completeness {self.completeness:.2f}%"
-        return saved(plot_copies(self.by_copies, self.kmer_missing, self.spectrum.fit(), title, ax), path)
+        return saved(plot_copies(self.by_copies, self.kmer_missing, quiet_fit(self.spectrum), title, ax), path)
 
 
 def quality_lines(result: AssemblyQuality) -> Iterator[bytes]:
     return (figure_line([name, getattr(result, name)]) for name in FIGURES)
-
-
-def sequence_lines(result: AssemblyQuality) -> Iterator[bytes]:
-    yield table_line(SEQUENCE_FIGURES, "\t")
-    yield from (figure_line(getattr(own, name) for name in SEQUENCE_FIGURES) for own in result.sequences)
-
-
-def error_lines(result: AssemblyQuality) -> Iterator[bytes]:
-    for sequence in result.sequences:
-        line = table_line([sequence.id], "\t").rstrip(b"\n").replace(b"%", b"%%") + b"\t%d\t%d\n"
-        yield line * len(sequence.errors) % tuple(sequence.errors.ravel().tolist())
-
-
-class _Sequences:
-    """Gathers the reports of the batches, and joins those on the fragments of one record."""
-
-    def __init__(self, k: int) -> None:
-        self._k, self._fragments = k, list[MissingWindows]()
-        self.done: list[SequenceQuality] = []
-
-    def add(self, report: MissingWindows) -> None:
-        self._fragments.append(report)
-        if not report.titles:
-            return
-        figures, stretches = (
-            report.figures,
-            joined_stretches(np.concatenate([own.stretches for own in self._fragments])),
-        )
-        for earlier in self._fragments[:-1]:
-            figures = figures + earlier.figures * np.array([0, 1, 1])
-        self._fragments = []
-        errors = np.split(stretches[:, 1:], np.searchsorted(stretches[:, 0], np.arange(1, len(figures))))
-        for name, (length, total, missing), own in zip(
-            record_ids(report.titles), figures.tolist(), errors, strict=True
-        ):
-            rate = _error_rate(missing, total, self._k)
-            self.done.append(SequenceQuality(name.decode(), length, total, missing, _qv(rate), rate, own))
 
 
 def _histogram(counts: Words, kmers: Words) -> dict[int, int]:
@@ -167,30 +108,36 @@ def _solid_count(job: Job, snapshot: Snapshot, number: int, spectrum: Spectrum, 
         job.warn(f"{problem}; index the reads themselves, without --min-count and --max-count")
     if not spectrum.valley and min_count == "auto":
         job.warn(f"{genome.label} has no valley in its spectrum (an assembly, or low depth), so every k-mer is solid")
-    elif spectrum.valley and spectrum.coverage < ENOUGH_COVERAGE:
-        job.warn(f"the k-mer coverage of {genome.label} is only {spectrum.coverage:.1f}, so the QV may be too low")
+    elif spectrum.valley and (coverage := quiet_fit(spectrum).coverage) < ENOUGH_COVERAGE:
+        job.warn(f"the k-mer coverage of {genome.label} is only {coverage:.1f}, so the QV may be too low")
     return max(least, genome.min_count)
 
 
 def check_assembly(
-    job: Job, snapshot: Snapshot, assembly: Inputs, label: str | None, min_count: int | str
+    job: Job,
+    snapshot: Snapshot,
+    assembly: Inputs,
+    label: str | None,
+    min_count: int | str,
+    sequences: SequenceQualities,
 ) -> AssemblyQuality:
     require_exact(snapshot, "some wrong k-mers would pass for right ones")
     number, k = only_genome(label, snapshot.labels), snapshot.parameters.stored_size
-    spectrum, sequences = snapshot.spectrum(number), _Sequences(k)
+    spectrum = snapshot.spectrum(number)
     least = _solid_count(job, snapshot, number, spectrum, min_count)
     inspector = FindMissing(snapshot.parameters, np.arange(len(snapshot.genomes)) == number)
     counted = count_input(job, snapshot, assembly, number, inspector, sequences.add)
-    names, missing = ", ".join(read.name for read in counted.inputs), sum(own.kmer_missing for own in sequences.done)
+    names = ", ".join(read.name for read in counted.inputs)
+    missing = sequences.missing
     if not counted.windows:
         raise InputError(f"{names}: there is no k-mer to check, as no sequence has {k} usable bases in a row")
     if any(read.has_qualities for read in counted.inputs):
         job.warn(f"{names} has qualities, as reads do; the index should hold the reads, and the file the assembly")
     if missing > FOREIGN_SHARE * counted.windows:
         job.warn(f"the reads lack {missing / counted.windows:.0%} of the k-mers of {names}; are they of this sample?")
-    by_copies, rate = _by_copies(counted.abundances), _error_rate(missing, counted.windows, k)
+    by_copies, rate = _by_copies(counted.abundances), error_rate_of(missing, counted.windows, k)
     is_counted = snapshot.parameters.with_counts
     solid = [sum(n for count, n in kmers.items() if count >= least or not is_counted) for kmers in by_copies]
     completeness = 100 * sum(solid[1:]) / sum(solid) if sum(solid) else math.nan
-    figures = counted.windows, missing, _qv(rate), rate, sum(solid), sum(solid[1:]), completeness
-    return AssemblyQuality(*figures, least, sequences.done, by_copies, spectrum)
+    figures = counted.windows, missing, qv_of(rate), rate, sum(solid), sum(solid[1:]), completeness
+    return AssemblyQuality(*figures, least, sequences.kept, by_copies, spectrum)

@@ -4,25 +4,32 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from typing import Any
+
+from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.compression import Warn
-from obikmer.formats.folders import find_inputs, has_sequence_name
+from obikmer.formats.folders import find_inputs
+from obikmer.formats.given_sequences import given_records
+from obikmer.formats.output import Output
 from obikmer.formats.parsing import Detail, ParsedText
 from obikmer.formats.paths import real_path
 from obikmer.formats.records import whole_records
 from obikmer.formats.sequences import SequenceFile
-from obikmer.formats.sources import InputFile, describe, total_size
+from obikmer.formats.sources import InputFile, describe, has_sequence_name, total_size
+from obikmer.formats.titles import GivenId
+from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.job import Job
 from obikmer.operations.sample_names import by_sample
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.pipeline.lanes import lane_by_lane
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import Mates, RecordReader, batches
-from obikmer.stages.querying.query_formats import BedAnswerer, FastaAnswerer, TsvAnswerer
+from obikmer.stages.querying.query_formats import FastaAnswerer, TsvAnswerer
 from obikmer.stages.querying.search import Query, answers_in_order
+from obikmer.stages.querying.stretches import BedAnswerer
 from obikmer.stages.querying.summaries import SummaryAnswerer
 from obikmer.stages.reader import sequence_letters
 from obikmer.store.layouts import lookup_type, open_lookup
@@ -35,16 +42,20 @@ USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
 NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
 MAX_PATH_LETTERS = 1000
-SequenceOrPath = str | bytes | os.PathLike[str]
 MAX_BATCH_BYTES = 1 << 30
+BYTES_PER_HIT = 110
+READER_BYTES = 40 << 20
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
 
 
-def batch_letters(snapshot: Snapshot, memory_bytes: int) -> int:
+def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
+    """The letters of a batch: as many as are quickest, unless their look-up and their hits would not fit."""
     kind, layer_count = lookup_type(snapshot.parameters), sum(map(len, snapshot.partitions))
     wanted = min(max(USUAL_BATCH_LETTERS, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
     per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
+    if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
+        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its own
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
@@ -63,12 +74,12 @@ def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> A
 
 
 def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> list[tuple[InputFile, ...]]:
-    files = find_inputs(as_paths(inputs), job.warn)
+    files = job.find_inputs(as_paths(inputs))
     if mate is None:
         if mates is Mates.UNEXPECTED and len(files) == 2 and len(by_sample(files, lambda message: None)) == 1:
             job.reporter.info(f"if {files[1].name} has the mates of {files[0].name}, give it as --mate to judge pairs")
         return [(file,) for file in files]
-    second = describe(mate)
+    second = replace(describe(mate), reference=files[0].reference if files else None)
     if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
         raise UsageError("--mate pairs one file with another one")
     if second.size and real_path(second.path) == real_path(files[0].path):
@@ -80,15 +91,22 @@ def _answers(
     job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]], mates: Mates
 ) -> Iterator[Answer]:
     files, workers = [file for item in items for file in item], job.workers()
-    share = job.share(workers)
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
+    share = job.share(workers) - readers * READER_BYTES // workers
     reader = RecordReader(
-        files, readers, answerer.detail, batch_letters(snapshot, share // 2), snapshot.parameters.kmer_size
+        files,
+        readers,
+        answerer.detail,
+        batch_letters(snapshot, share // 2, answerer.needs),
+        snapshot.parameters.kmer_size,
     )
-    reader.mates, stages = mates, [reader, Query(open_lookup(snapshot, share // 3), answerer)]
+    answerer.tmp_dir = job.tmp_dir
+    reader.mates = mates
+    reader.names_unnamed = answerer.needs_ids
+    stages = [reader, Query(open_lookup(snapshot, share // 3), answerer)]
     with job.phase("look up k-mers", total_size(files), "B") as phase:
         results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
-        yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size, job.tmp_dir)
+        yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size)
 
 
 def answers_to_files(
@@ -111,27 +129,37 @@ def _may_be_path(text: str) -> bool:
     return has_sequence_name(text) or ("\0" not in text and os.path.exists(text))
 
 
-def _parsed(sequences: Iterable[SequenceOrPath], warn: Warn) -> Iterator[ParsedText]:
-    for number, sequence in enumerate(sequences, 1):
+def _parsed(sequences: Any, warn: Warn, reference: PathLike | None) -> Iterator[ParsedText]:
+    if isinstance(sequences, tuple) and len(sequences) == 2:
+        name = sequences[0]
+        if isinstance(name, str) and NOT_DNA.search(name) and not _may_be_path(name):
+            warn(f"{name[:40]!r} is searched as a sequence of letters; put a pair (id, sequence) inside a list")
+    for number, (name, sequence) in enumerate(given_records(sequences), 1):
         if isinstance(sequence, os.PathLike):
-            for file in (SequenceFile(own, Detail.TITLES) for own in find_inputs([sequence], warn)):
-                yield from file
+            for input_file in find_inputs([sequence], warn, reference=reference):
+                yield from (file := SequenceFile(input_file, Detail.TITLES))
                 for warning in file.warnings:
                     warn(warning)
             continue
-        if isinstance(sequence, str | bytes) and sequence[:1] in (">", "@", b">", b"@"):
+        if sequence[:1] in (">", "@", b">", b"@"):
             warn("a sequence starts with a title, which is searched as letters too; give a file as a Path instead")
         elif isinstance(sequence, str) and _may_be_path(sequence):
             warn(f"{sequence!r} is searched as a sequence of letters; to search that file, give Path({sequence!r})")
-        yield ParsedText(sequence_letters(sequence) + b"\n", 1, [b"sequence_%d\n" % number])
+        title = b"sequence_%d\n" % number if name is None else GivenId(name.encode(errors="replace"))
+        yield ParsedText(sequence_letters(sequence) + b"\n", 1, [title])
 
 
 def answers_to_sequences(
-    lookup: Lookup[Any], memory_bytes: int, answerer: Answerer, sequences: Iterable[SequenceOrPath], warn: Warn
+    lookup: Lookup[Any],
+    memory_bytes: int,
+    answerer: Answerer,
+    sequences: Any,
+    warn: Warn,
+    reference: PathLike | None = None,
 ) -> Iterator[Answer]:
-    """Answered in this process. A path stands for the records of its file."""
-    k, most_letters = lookup.snapshot.parameters.kmer_size, batch_letters(lookup.snapshot, memory_bytes)
-    records, query = whole_records(_parsed(sequences, warn), most_letters), Query(lookup, answerer)
+    """The answers for whatever `given_records` takes, found in this process. A path stands for its file's records."""
+    k, most_letters = lookup.snapshot.parameters.kmer_size, batch_letters(lookup.snapshot, memory_bytes, answerer.needs)
+    records, query = whole_records(_parsed(sequences, warn, reference), most_letters), Query(lookup, answerer)
     results = (own for batch in batches(records, most_letters, k) for own in query.results(batch))
     return answers_in_order(results, answerer, k)
 
@@ -150,14 +178,16 @@ def answers_to_typed(job: Job, snapshot: Snapshot, answerer: Answerer, sequences
 
 
 def write_answers(
-    answerer: Answerer, answers: Iterable[Answer], output: IO[bytes], mate_output: IO[bytes] | None = None
+    answerer: Answerer, answers: Iterable[Answer], output: Output | None, mate_output: Output | None = None
 ) -> Counter[str]:
-    """Write the answers as they come. Returns the number of records by outcome."""
+    """Write the answers as they come, if there is an output. Returns the number of records by outcome."""
     outcomes: Counter[str] = Counter()
-    output.write(answerer.header())
+    if output:
+        output.write(answerer.header())
     for answer in answers:
-        output.write(answer.data)
-        output.flush()
+        if output:
+            output.write(answer.data)
+            output.flush()
         if mate_output:
             mate_output.write(answer.mate_data)
         outcomes.update(answer.outcomes)

@@ -116,7 +116,7 @@ def test_many_bins_with_any_labels_need_few_descriptors():
     assert "choose a new folder" in cli("classify", "--bin-dir", "bins", "idx", "reads.fa", status=2).err
     Path("cut.fq").write_text(fastq_text([dna(50, "g1")] * 9)[:-9])
     cli("classify", "--bin-dir", "failed", "idx", "reads.fa", "cut.fq", status=1)
-    assert not list(Path("failed").iterdir())
+    assert not Path("failed").exists()
 
 
 def test_a_long_record_goes_to_its_bin_whole(host):

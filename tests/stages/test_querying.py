@@ -19,6 +19,7 @@ from helpers import (
     fastq_text,
     genomes,
     minimizer_sizes,
+    mutated,
     records,
     scratch,
     sequences,
@@ -27,6 +28,7 @@ from helpers import (
     theta_options,
     thetas,
     tiny_buffers,
+    traced,
 )
 from hypothesis import given
 from hypothesis import strategies as st
@@ -152,9 +154,25 @@ def test_titles_become_valid_json_and_our_output_can_be_queried_again(index, tit
     assert cli("query", "-t1", "idx", "first.fa").out == out
 
 
+@pytest.mark.parametrize("command", ["query --format bed", "markers --min-in 50%", "classify --mate long.fa"])
+def test_memory_does_not_grow_with_a_record(command):
+    strains = [fasta(f"{seed}.fa", mutated(dna(20_000, 1), 0.01, seed)) for seed in range(12)]
+    cli("index", "-t1", "--per-file", "-o", "idx", *strains)
+    peaks = []
+    for copies in (10, 40):
+        fasta("long.fa", f"{dna(20_000, 1)}\n" * copies)
+        with (
+            mock.patch("obikmer.operations.query.MAX_BATCH_LETTERS", 20_000),
+            mock.patch("obikmer.stages.querying.long_records.HELD_BYTES", 1000),
+            mock.patch("obikmer.stages.querying.stretches.ROWS_AT_ONCE", 1000),
+        ):
+            peaks.append(traced(*command.split(), "-t1", "-o", "out", "idx", "long.fa")[1])
+    assert peaks[1] < 1.3 * peaks[0]
+
+
 def test_ids_do_not_run_as_formulas(index):
     Path("q.fa").write_text(f">=cmd()\n{GENOME[:40]}\n")
-    for command in (["query", "--format", "tsv"], ["query", "--format", "bed"], ["classify"]):
+    for command in (["query", "--format", "tsv"], ["query", "--format", "summary"], ["classify"]):
         assert table(cli(*command, "-t1", "idx", "q.fa").out)[-1][0] == "'=cmd()"
 
 

@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
@@ -47,6 +48,15 @@ def cli(*arguments, status=0):
     return Result(found, out.buffer.getvalue(), err.getvalue())
 
 
+def traced(*arguments, status=0):
+    """`cli`, and the most megabytes that Python and numpy held meanwhile."""
+    tracemalloc.start()
+    try:
+        return cli(*arguments, status=status), tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
 def shell(script, status=0, **options):
     """Run bash, in which `obikmer` is the launcher of this checkout."""
     prelude = f'set -e -o pipefail; obikmer() {{ "{COMMAND[0]}" "{COMMAND[1]}" "$@"; }}\n'
@@ -75,6 +85,11 @@ def tiny_settings(page):
         "kernels.tiles.merging.BLOCK_KMERS": 90,
         "kernels.kmers.minimizers.FEW_KMERS": 3,
         "stages.querying.answers.COVERAGE_VALUES": 100,
+        "stages.querying.stretches.PIECE_CELLS": 5,
+        "stages.querying.stretches.ROWS_AT_ONCE": 3,
+        "stages.querying.long_records.COPY_BYTES": 70,
+        "stages.querying.long_records.HELD_BYTES": 200,
+        "formats.sequences.LETTERS_AT_ONCE": 60,
         "formats.graphs.TEXT_BASES": 100,
         "stages.querying.markers.TEXT_BASES": 100,
         "store.exchange.BUFFER_BYTES": 500,

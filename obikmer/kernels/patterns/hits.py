@@ -211,11 +211,13 @@ class Hits(Struct, frozen=True):
         is_dense[self.records.compress(self._presence.forms.take(self.vectors.ids) != MEMBERS)] = True
         return is_dense
 
-    def blocks(self) -> Iterator[slice]:
+    def blocks(self, weight: int = 1) -> Iterator[slice]:
         """Few enough records at a time that their `matches` stay small."""
         borders, ids = self._presence.borders, self.vectors.ids
         listed = _per_record(self.records, borders[1:].take(ids) - borders.take(ids), len(self))
-        return bounded_slices(np.where(self._is_dense(), self._presence.genome_count, listed + 1), presence.DENSE_CELLS)
+        return bounded_slices(
+            np.where(self._is_dense(), self._presence.genome_count, listed + 1), presence.DENSE_CELLS // weight
+        )
 
     def matches(self) -> Matches:
         """`match_matrix` without its zeros. A record whose patterns are all short lists costs only those lists."""

@@ -8,7 +8,9 @@ batches.py         `RecordReader`
 search.py          `Query` and `answers_in_order`
 long_records.py    a record that came in fragments
 answers.py         what all answerers share
-query_formats.py   the answerers of `query`
+sums.py            the figures that add up over a record's fragments
+query_formats.py   the answerers of `query` for FASTA and TSV
+stretches.py       the answerer of `query --format bed`
 classify.py        the answerer of `classify`
 extract.py         the answerer of `extract`
 markers.py         the answerer of `markers`

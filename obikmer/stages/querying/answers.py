@@ -17,9 +17,9 @@ from obikmer.formats.records import Records
 from obikmer.kernels.arrays.idioms import Array, Ints, Mask, bounded_slices
 from obikmer.kernels.patterns.hits import Hits, Matches, Needs
 from obikmer.stages.querying.long_records import LongRecord
+from obikmer.stages.querying.sums import RecordSums
 
 COVERAGE_VALUES = 1 << 20
-STAND_IN = b"\0"  # for a long record's letters or text, which wait in a file
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,20 @@ def matched_outcomes(found: Array) -> Counter[str]:
 
 
 class Answerer(abc.ABC):
-    """`echoes` if the output repeats the record. What it does not need of a long record's hits is not kept."""
+    """Turns hits into answers.
+
+    Attributes:
+        detail, needs: how much it must know of the records, and of their hits.
+        echoes: its output repeats the records.
+        needs_ids: its output cannot have an empty id, as BED cannot.
+        tmp_dir: where what it gathers of a long record waits.
+    """
 
     detail = Detail.TITLES
     echoes = False
     needs = Needs.MATCHES
+    needs_ids = False
+    tmp_dir: str | None = None
 
     def header(self) -> bytes:
         return b""
@@ -73,19 +82,23 @@ class Answerer(abc.ABC):
     @abc.abstractmethod
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]: ...
 
+    def sums(self, hits: Hits) -> RecordSums:
+        """The figures that `long_answers` needs of each fragment."""
+        return RecordSums.of(hits)
+
+    @abc.abstractmethod
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
-        for answer in self.answers(Records(STAND_IN + b"\n", [title], [STAND_IN]), record.hits()):
-            if not (self.echoes and answer.data):
-                yield answer
-                continue
-            head, _, tail = answer.data.rpartition(STAND_IN)
-            yield replace(answer, data=head)
-            yield from map(Answer, record.echo())
-            yield Answer(tail)
+        """The answer for one record that came in fragments, in pieces of a bounded size."""
 
 
 class GenomeAnswerer(Answerer):
-    """Answers with figures for each genome."""
+    """Answers with figures for each genome.
+
+    Attributes:
+        match_weight: how many times as much memory its text takes for a match as the match's own figures.
+    """
+
+    match_weight = 1
 
     def __init__(self, labels: list[str], kmer_size: int) -> None:
         self.labels, self.kmer_size = labels, kmer_size
@@ -97,7 +110,7 @@ class GenomeAnswerer(Answerer):
 
     def blocks(self, hits: Hits) -> Iterator[slice]:
         """Few enough records that a value for each genome that matches, or for each window too, stays small."""
-        for part in hits.blocks():
+        for part in hits.blocks(self.match_weight):
             if self.needs is Needs.MATCHES:
                 yield part
                 continue

@@ -4,18 +4,23 @@ A record too long for a batch travels as overlapping fragments, which any worker
 """
 
 import enum
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.formats.pairs import interleaved, looks_interleaved, paired
 from obikmer.formats.parsing import Detail, ReadLimits
 from obikmer.formats.records import Fragment, Records, gathered, whole_records
 from obikmer.formats.sequences import SequenceFile
 from obikmer.formats.sources import Descriptors, InputFile
+from obikmer.formats.titles import raw_ids
 from obikmer.pipeline.stage import InterleavingStage, Progress
 from obikmer.stages.reader import input_read
+
+MAY_LACK_ID = re.compile(rb"\0[\s\0]")
 
 
 class Mates(enum.Enum):
@@ -49,8 +54,25 @@ def batches(
             continue
         yield OverlappingFragment(before, position - len(before), batch)
         before, position = (before + batch.letters)[1 - kmer_size :], position + len(batch.letters)
-        if batch.title is not None:
+        if batch.is_last:
             before, position = b"", 0
+
+
+def _named(records: Iterable[Records | Fragment], file: SequenceFile) -> Iterator[Records | Fragment]:
+    """The same records. One without an id is called `unnamed_N`, after its number in the file."""
+    finished = 0
+    has_unnamed = False
+    for batch in records:
+        titles = batch.titles if isinstance(batch, Records) else [batch.title]
+        if MAY_LACK_ID.search(b"\0".join([b"", *titles, b""])):
+            numbered = enumerate(zip(titles, raw_ids(titles), strict=True), finished + 1)
+            named = [title if name else b"unnamed_%d" % number for number, (title, name) in numbered]
+            has_unnamed |= named != titles and (isinstance(batch, Records) or batch.is_last)
+            batch = replace(batch, titles=named) if isinstance(batch, Records) else replace(batch, title=named[0])
+        finished += len(batch) if isinstance(batch, Records) else int(batch.is_last)
+        yield batch
+    if has_unnamed:
+        file.warnings.append(f"{file.name} has records without an id; each is called unnamed_N, after its number there")
 
 
 class RecordReader(InterleavingStage):
@@ -58,6 +80,7 @@ class RecordReader(InterleavingStage):
 
     parcel_pages = 64
     mates = Mates.IRRELEVANT
+    names_unnamed = False  # give an id to a record that has none
 
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
@@ -68,9 +91,9 @@ class RecordReader(InterleavingStage):
     def _records(self, files: list[SequenceFile]) -> Iterator[Records | Fragment]:
         file, is_first = files[0], True
         if len(files) == 2:
-            yield from paired(file, files[1], (file.name, files[1].name), file.warnings.append)
+            yield from paired(file, files[1], (file.name, files[1].name), self.batch_letters, file.warnings.append)
         elif self.mates is Mates.INTERLEAVED:
-            yield from interleaved(file, file.name, file.warnings.append)
+            yield from interleaved(file, file.name, self.batch_letters, file.warnings.append)
         else:
             for batch in whole_records(file, self.batch_letters):
                 if is_first and self.mates is Mates.UNEXPECTED and isinstance(batch, Records) and len(batch) > 1:
@@ -85,7 +108,8 @@ class RecordReader(InterleavingStage):
         limits = ReadLimits(min(ReadLimits().block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
         files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
         reported = 0
-        for batch in batches(self._records(files), self.batch_letters, self.kmer_size):
+        records = _named(self._records(files), files[0]) if self.names_unnamed else self._records(files)
+        for batch in batches(records, self.batch_letters, self.kmer_size):
             yield lane, batch
             position = sum(file.stream.position for file in files)
             yield Progress(position - reported)

@@ -17,6 +17,7 @@ from obikmer.formats.titles import record_ids
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words, dense_slices
+from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.stages.querying.answers import Answer, Answerer, GenomeAnswerer, reaches
 from obikmer.stages.querying.long_records import LongRecord
 
@@ -87,20 +88,34 @@ class Classifier(GenomeAnswerer):
         return names
 
     def assigned(self, titles: list[bytes], hits: Hits) -> tuple[Answer, list[str], Ints]:
-        """Also returns some assignments, and the number of each record's among them."""
-        best, winners = hits.winners()
-        enough = np.flatnonzero(reaches(best, hits.totals, self.min_fraction))
-        winners = winners.take(enough).spread(enough, len(hits)).compacted()
+        """The answer, some assignments, and the number of each record's assignment among those."""
+        return self._assigned(titles, hits.totals, *hits.winners())
+
+    def assigned_long(self, title: bytes, record: LongRecord) -> tuple[Answer, list[str], Ints]:
+        matches = record.sums.matches
+        best = matches.counts.max(initial=0, keepdims=True)
+        members = matches.genome_numbers.compress(matches.counts == best)
+        winners = PresencePatterns.of_members(np.array([0, len(members)]), members, len(self.labels))
+        return self._assigned([title], record.sums.totals, best, Vectors(np.zeros(1, np.intp), winners))
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        yield self.assigned_long(title, record)[0]
+
+    def _assigned(
+        self, titles: list[bytes], totals: Ints, best: Ints, winners: Vectors
+    ) -> tuple[Answer, list[str], Ints]:
+        enough = np.flatnonzero(reaches(best, totals, self.min_fraction))
+        winners = winners.take(enough).spread(enough, len(totals)).compacted()
         names, numbers = self._assignments(winners.patterns.presence()), winners.ids
         outcomes: Counter[str] = Counter()
         for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
             outcomes[name] += records
         if self.as_objects:
             fields = map(bytes.decode, record_ids(titles)), map(names.__getitem__, numbers.tolist())
-            objects = list(map(Assignment, *fields, hits.totals.tolist(), best.tolist()))
+            objects = list(map(Assignment, *fields, totals.tolist(), best.tolist()))
             return Answer(outcomes=outcomes, objects=objects), names, numbers
         assignments = picked([b"\t" + cell(name, "\t").encode() for name in names], numbers)
-        figures = row_texts(separated(np.column_stack([hits.totals, best]), b"\t"))
+        figures = row_texts(separated(np.column_stack([totals, best]), b"\t"))
         return Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes), names, numbers
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
@@ -137,7 +152,9 @@ class BinningClassifier(Answerer):
             yield replace(answer, bins=list(self._bins(assignments, records.texts[part], records.mate_texts[part])))
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
-        answer, names, (number,) = self.classifier.assigned([title], record.hits())
-        ending = suffix_for(record.echo_between(0, 100))
+        answer, names, (number,) = self.classifier.assigned_long(title, record)
         yield answer
-        yield from (Answer(bins=[BinText(names[number], ending, text)]) for text in record.echo())
+        are_apart = record.mate_echo.size and not self.joins_mates
+        for side, echo in (("_R1", record.echo), ("_R2", record.mate_echo)):
+            ending = (side if are_apart else "") + suffix_for(echo.read(0, 100))
+            yield from (Answer(bins=[BinText(names[number], ending, text)]) for text in echo.blocks())

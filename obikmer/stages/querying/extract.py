@@ -10,6 +10,8 @@ from obikmer.formats.records import Records
 from obikmer.kernels.arrays.idioms import Mask
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.stages.querying.answers import Answer, Answerer, reaches
+from obikmer.stages.querying.long_records import LongRecord
+from obikmer.stages.querying.sums import RecordSums
 
 KEPT, DROPPED, KEPT_WITH_HITS = "kept", "dropped", "kept with hits"
 
@@ -26,15 +28,28 @@ class Extractor(Answerer):
         self.group, self.min_fraction, self.min_kmers = group, min_fraction, min_kmers
         self.invert, self.joins_mates = invert, joins_mates
 
+    def sums(self, hits: Hits) -> RecordSums:
+        return RecordSums(hits.sizes, hits.totals, hits.found(self.group))
+
+    def _judged(self, sums: RecordSums) -> tuple[Mask, Counter[str]]:
+        """Whether each record is written, and the number of records by outcome."""
+        is_match = reaches(sums.found, sums.totals, self.min_fraction) & (sums.found >= self.min_kmers)
+        kept = ~is_match if self.invert else is_match
+        outcomes = {KEPT: kept, DROPPED: ~kept, KEPT_WITH_HITS: kept & (sums.found > 0)}
+        return kept, Counter({outcome: int(mask.sum()) for outcome, mask in outcomes.items()})
+
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        (is_kept,), outcomes = self._judged(record.sums)
+        yield Answer(outcomes=outcomes)
+        if is_kept:
+            yield from map(Answer, record.echo.blocks())
+            for text in record.mate_echo.blocks():
+                yield Answer(text) if self.joins_mates else Answer(mate_data=text)
+
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
-        found = hits.found(self.group)
-        kept = (reaches(found, hits.totals, self.min_fraction) & (found >= self.min_kmers)) != self.invert
-        texts, mate_texts = (
-            list(itertools.compress(own, kept.tolist())) for own in (records.texts, records.mate_texts)
-        )
-        outcomes = Counter(
-            {KEPT: len(texts), DROPPED: len(kept) - len(texts), KEPT_WITH_HITS: int((found[kept] > 0).sum())}
-        )
+        kept, outcomes = self._judged(self.sums(hits))
+        texts = list(itertools.compress(records.texts, kept.tolist()))
+        mate_texts = list(itertools.compress(records.mate_texts, kept.tolist()))
         if self.joins_mates:
             yield Answer(lines_of(texts, mate_texts), outcomes)
         else:

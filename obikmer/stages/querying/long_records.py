@@ -1,80 +1,119 @@
 """A record that is too long for one batch. Its fragments are searched apart, and what they give is gathered here."""
 
 import os
+import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from obikmer.errors import naming_temporary
 from obikmer.kernels.arrays.idioms import Array
 from obikmer.kernels.patterns.hits import Hits, Needs
+from obikmer.stages.querying.sums import RecordSums
 
 COPY_BYTES = 1 << 20
+HELD_BYTES = 4 << 20
 
 
 class FragmentHits(Struct, frozen=True):
-    """The hits of a fragment that starts at `offset`. `echo` is what the output repeats. The last has the title."""
+    """What was found in a fragment that starts at `offset` in its record.
 
-    hits: Hits
+    Attributes:
+        hits: None unless the answerer needs their positions.
+        echo, mate_echo: what the outputs repeat of the record, and of its mate.
+    """
+
+    sums: RecordSums
+    hits: Hits | None
     offset: int
     echo: bytes
-    title: bytes | None
+    mate_echo: bytes
+    title: bytes
+    is_last: bool
 
 
-class _Spooled(Struct, frozen=True):
-    """The values of the fragment at `offset` lie at `position` in the spool."""
+class Spool:
+    """Bytes that wait in memory while they are few, and in a temporary file beyond that."""
 
-    offset: int
-    dtype: np.dtype
-    position: int
+    def __init__(self, tmp_dir: str | None) -> None:
+        self._tmp_dir = tmp_dir
+        self._file = tempfile.SpooledTemporaryFile(HELD_BYTES, dir=tmp_dir)  # noqa: SIM115
+        self.size = 0
+
+    def close(self) -> None:
+        self._file.close()
+
+    def write(self, data: Any, position: int | None = None) -> int:
+        """Write at a position, or else at the end. Returns the position."""
+        with naming_temporary(self._tmp_dir):
+            start = self._file.seek(self.size if position is None else position)
+            self._file.write(data)
+            self.size = self._file.seek(0, os.SEEK_END)
+        return start
+
+    def read(self, position: int, size: int) -> bytes:
+        self._file.seek(position)
+        return self._file.read(size)
+
+    def blocks(self, start: int = 0, stop: int | None = None, size: int | None = None) -> Iterator[bytes]:
+        """The bytes from `start` to `stop`, a few at a time."""
+        stop = self.size if stop is None else stop
+        size = size or COPY_BYTES
+        return (self.read(position, min(size, stop - position)) for position in range(start, stop, size))
 
 
 class LongRecord:
-    """Whatever grows with the record's length times its genomes waits in temporary files."""
+    """Only its `sums` are in memory. Whatever grows with its length waits in spools.
+
+    Attributes:
+        echo, mate_echo: what the outputs repeat of the record, and of its mate.
+    """
 
     def __init__(self, kmer_size: int, needs: Needs, tmp_dir: str | None) -> None:
-        self._kmer_size, self._with_coverage = kmer_size, needs is Needs.COUNTS
-        self._echo, self._values = (tempfile.SpooledTemporaryFile(8 * COPY_BYTES, dir=tmp_dir) for _ in range(2))  # noqa: SIM115
-        self._hits: list[Hits] = []
-        self._offsets: list[int] = []
-        self._spooled: defaultdict[int, list[_Spooled]] = defaultdict(list)
+        self._kmer_size = kmer_size
+        self._needs = needs
+        self.sums = RecordSums(*np.zeros((3, 1), np.intp))
+        self.echo = Spool(tmp_dir)
+        self.mate_echo = Spool(tmp_dir)
+        self._spool = Spool(tmp_dir)
+        self._hit_places: list[tuple[int, int]] = []  # the position and the size of each fragment's hits in the spool
+        self._windows: list[int] = []  # of each fragment
+        self._value_places: defaultdict[int, dict[int, tuple[int, np.dtype]]] = defaultdict(dict)  # by genome, fragment
 
     def close(self) -> None:
-        self._echo.close()
-        self._values.close()
+        for spool in (self.echo, self.mate_echo, self._spool):
+            spool.close()
 
     def add(self, fragment: FragmentHits) -> None:
+        self.sums = self.sums.followed_by(fragment.sums, fragment.offset)
+        self.echo.write(fragment.echo)
+        self.mate_echo.write(fragment.mate_echo)
         hits = fragment.hits
-        self._echo.write(fragment.echo)
-        for genome in hits.matches().genome_numbers.tolist() if self._with_coverage else ():
+        if hits is None:
+            return
+        if self._needs is Needs.POSITIONS:
+            data = pickle.dumps(replace(hits, starts=hits.starts + fragment.offset), 5)
+            self._hit_places.append((self._spool.write(data), len(data)))
+            return
+        for genome in fragment.sums.matches.genome_numbers.tolist():
             values = hits.coverage(genome, np.zeros(1, np.intp), self._kmer_size)[0]
-            position = self._values.seek(0, os.SEEK_END)
-            self._spooled[genome].append(_Spooled(fragment.offset, values.dtype, position))
-            self._values.write(values.data)
-        self._hits.append(hits.without_positions() if self._with_coverage else hits)
-        self._offsets.append(fragment.offset)
+            self._value_places[genome][len(self._windows)] = self._spool.write(values.data), values.dtype
+        self._windows.append(int(hits.sizes[0]) - self._kmer_size + 1)
 
-    def hits(self) -> Hits:
-        return Hits.of_fragments(self._hits, self._offsets)
-
-    def echo(self) -> Iterator[bytes]:
-        self._echo.seek(0)
-        return iter(lambda: self._echo.read(COPY_BYTES), b"")
-
-    def echo_between(self, start: int, stop: int) -> bytes:
-        self._echo.seek(start)
-        return self._echo.read(stop - start)
+    def hits_by_fragment(self) -> Iterator[Hits]:
+        """The hits in order, with starts that count from the start of the record. They need `Needs.POSITIONS`."""
+        return (pickle.loads(self._spool.read(*place)) for place in self._hit_places)
 
     def coverage(self, genome: int) -> Iterator[Array]:
-        """A genome's value at every window, a fragment at a time."""
-        spooled = {piece.offset: piece for piece in self._spooled[genome]}
-        for hits, offset in zip(self._hits, self._offsets, strict=True):
-            if (windows := int(hits.sizes[0]) - self._kmer_size + 1) <= 0:
-                continue
-            if piece := spooled.get(offset):
-                self._values.seek(piece.position)
-                yield np.frombuffer(self._values.read(windows * piece.dtype.itemsize), piece.dtype)
-            else:
+        """A genome's value at every window, a fragment at a time. It needs `Needs.COUNTS`."""
+        for fragment, windows in enumerate(self._windows):
+            if place := self._value_places[genome].get(fragment):
+                position, dtype = place
+                yield np.frombuffer(self._spool.read(position, windows * dtype.itemsize), dtype)
+            elif windows > 0:
                 yield np.zeros(windows, np.uint8)

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.lines import lines_of, picked, row_texts
 from obikmer.formats.records import Records
 from obikmer.formats.text_arrays import digits, separated
-from obikmer.formats.titles import record_ids
+from obikmer.formats.titles import raw_ids, record_ids
 from obikmer.kernels.arrays.idioms import Ints, bounded_slices
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.long_records import LongRecord
+from obikmer.stages.querying.sums import RecordSums
 
 TEXT_BASES = 1 << 20
+
+Speller = Callable[[int, int, int], bytes]  # the letters of a record, from a start to an end
 
 
 @dataclass(frozen=True)
@@ -37,24 +40,48 @@ class MarkerAnswerer(Answerer):
     def __init__(self, quorum: Quorum | None, k: int, min_length: int, output_format: str | None) -> None:
         self.quorum, self.k, self.min_length, self.output_format = quorum, k, min_length, output_format
         self.echoes = output_format != "bed"
+        self.needs_ids = output_format is not None
 
-    def _markers(self, hits: Hits) -> Ints:
-        """Rows of (record, start, end)."""
+    def sums(self, hits: Hits) -> RecordSums:
+        return RecordSums(hits.sizes, hits.totals, hits.found())
+
+    def _stretches(self, hits: Hits) -> Ints:
+        """Rows of (record, start, end), of any length."""
         patterns = hits.vectors.patterns
-        stretches = hits.unbroken(self.quorum.passes(patterns) if self.quorum else patterns.members() > 0, self.k)
+        return hits.unbroken(self.quorum.passes(patterns) if self.quorum else patterns.members() > 0, self.k)
+
+    def _long_enough(self, stretches: Ints) -> Ints:
         return stretches[stretches[:, 2] - stretches[:, 1] >= self.min_length]
 
-    def _written(self, titles: list[bytes], markers: Ints, spell: Callable[[int, int, int], bytes]) -> Iterator[Answer]:
-        ids = (id_cells if self.output_format == "bed" else record_ids)(titles)
+    def _markers_by_fragment(self, record: LongRecord) -> Iterator[Ints]:
+        """The last stretch of each fragment is held back, because the first window of the next may extend it."""
+        held = np.zeros((0, 3), np.intp)
+        for hits in record.hits_by_fragment():
+            stretches = np.concatenate([held, self._stretches(hits)])
+            if len(held) and len(stretches) > 1 and stretches[1, 1] == held[0, 2] - (self.k - 1):
+                stretches = stretches[1:]
+                stretches[0, 1] = held[0, 1]
+            held = stretches[-1:]
+            yield self._long_enough(stretches[:-1])
+        yield self._long_enough(held)
+
+    def _written(self, titles: list[bytes], markers: Ints, spell: Speller) -> Iterator[Answer]:
+        ids = raw_ids(titles) if self.output_format else record_ids(titles)
         for part in bounded_slices(markers[:, 2] - markers[:, 1], TEXT_BASES):
             records, starts, ends = markers[part].T
             names, outcomes = picked(ids, records), Counter(markers=len(records), bases=int((ends - starts).sum()))
             if self.output_format == "bed":
                 yield Answer(lines_of(names, row_texts(separated(markers[part, 1:], b"\t")), b"\n"), outcomes)
                 continue
+            places = row_texts(b":", digits(starts), b"-", digits(ends))
+            if self.output_format == "fasta" and outcomes["bases"] > TEXT_BASES:  # one marker, perhaps a chromosome
+                yield Answer(b">%b%b\n" % (names[0], places[0]), outcomes)
+                for start in range(starts[0], ends[0], TEXT_BASES):
+                    yield Answer(spell(records[0], start, min(start + TEXT_BASES, ends[0])))
+                yield Answer(b"\n")
+                continue
             sequences = list(map(spell, records.tolist(), starts.tolist(), ends.tolist()))
             if self.output_format == "fasta":
-                places = row_texts(b":", digits(starts), b"-", digits(ends))
                 yield Answer(lines_of(b">", names, places, b"\n", sequences, b"\n"), outcomes)
             else:
                 fields = map(bytes.decode, names), starts.tolist(), ends.tolist(), map(bytes.decode, sequences)
@@ -67,9 +94,9 @@ class MarkerAnswerer(Answerer):
             return records.letters[firsts[record] + start : firsts[record] + end]
 
         yield Answer(outcomes=Counter(found=int(np.sum(hits.lengths))))
-        yield from self._written(records.titles, self._markers(hits), spell)
+        yield from self._written(records.titles, self._long_enough(self._stretches(hits)), spell)
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
-        hits = record.hits()
-        yield Answer(outcomes=Counter(found=int(np.sum(hits.lengths))))
-        yield from self._written([title], self._markers(hits), lambda _, start, end: record.echo_between(start, end))
+        yield Answer(outcomes=Counter(found=int(record.sums.found[0])))
+        for markers in self._markers_by_fragment(record):
+            yield from self._written([title], markers, lambda _, start, end: record.echo.read(start, end - start))

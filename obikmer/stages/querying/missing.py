@@ -15,16 +15,18 @@ from obikmer.stages.querying.slots import Batch, Inspector
 
 
 class MissingWindows(Struct, frozen=True):
-    """For the records of a batch, or for a fragment of one. A fragment has a title only if it is the last.
+    """For the records of a batch, or for a fragment of one.
 
     Attributes:
         figures: a row (length so far, windows, missing windows) for each record.
         stretches: a row (record, start, end) for each maximal stretch that missing windows cover.
+        is_whole: False for a fragment that is not the last of its record.
     """
 
     titles: list[bytes]
     figures: Ints
     stretches: Ints
+    is_whole: bool
 
 
 def joined_stretches(stretches: Ints) -> Ints:
@@ -41,7 +43,9 @@ def joined_stretches(stretches: Ints) -> Ints:
 
 
 class FindMissing(Inspector):
-    detail, needs = Detail.TITLES, Needs.POSITIONS
+    detail = Detail.TITLES
+    needs = Needs.POSITIONS
+    needs_ids = True
 
     def __init__(self, parameters: Parameters, group: Mask) -> None:
         self.parameters, self.group = parameters, group
@@ -57,14 +61,13 @@ class FindMissing(Inspector):
         return windows.compress(~low_entropy(read_kmers(windows, pack_codes(base_codes(bases)), k), self.parameters))
 
     def report(self, batch: Batch, letters: bytes, hits: Hits) -> MissingWindows:
-        if isinstance(batch, Records):
-            titles, offset = batch.titles, 0
-        else:
-            titles, offset = [] if batch.fragment.title is None else [batch.fragment.title], batch.offset
+        titles = batch.titles if isinstance(batch, Records) else [batch.fragment.title]
+        offset = 0 if isinstance(batch, Records) else batch.offset
+        is_whole = isinstance(batch, Records) or batch.fragment.is_last
         borders = record_borders(letters)
         windows = self._missing(letters, borders, hits)
         records = np.searchsorted(borders, windows, "right") - 1
         starts = windows - borders.take(records) + offset
         figures = np.column_stack([hits.sizes + offset, hits.totals, np.bincount(records, minlength=len(hits))])
         stretches = np.column_stack([records, starts, starts + self.parameters.stored_size])
-        return MissingWindows(titles, figures, joined_stretches(stretches))
+        return MissingWindows(titles, figures, joined_stretches(stretches), is_whole)

@@ -1,4 +1,4 @@
-"""The three output formats of `query`."""
+"""The answers of `query` as FASTA and as TSV."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +17,7 @@ from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.stages.querying import answers
 from obikmer.stages.querying.answers import Answer, GenomeAnswerer, matched_outcomes
 from obikmer.stages.querying.long_records import LongRecord
+from obikmer.stages.querying.sums import RecordSums
 
 
 class FastaAnswerer(GenomeAnswerer):
@@ -26,6 +27,7 @@ class FastaAnswerer(GenomeAnswerer):
         super().__init__(labels, kmer_size)
         self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.MATCHES
         self.keys = [json_text(label) for label in labels]
+        self.match_weight = 2 + max(map(len, self.keys)) // 16
 
     def _match_members(self, matches: Matches) -> list[bytes]:
         """The members of `kmer_matches` for each record. Each distinct member is formatted once."""
@@ -34,39 +36,39 @@ class FastaAnswerer(GenomeAnswerer):
         members = picked([b"%b:%d" % (self.keys[number], count) for number, count in pairs], numbers)
         return [b",".join(members[start:stop]) for start, stop in itertools.pairwise(matches.borders.tolist())]
 
-    def _json_openings(self, hits: Hits, matches: Matches) -> list[bytes]:
+    def _json_openings(self, sums: RecordSums) -> list[bytes]:
         """How each record's JSON object starts. Most reads of a sample have the same few figures."""
-        found, kinds = hits.found(), matches.repeats().renumber(len(hits))[1]
-        distinct, numbers = find_repeats(np.column_stack([hits.totals, found, kinds]).view(np.uint64)).renumber(
-            len(hits)
-        )
-        members = self._match_members(matches.take(distinct))
-        figures = zip(hits.totals[distinct].tolist(), found[distinct].tolist(), members, strict=True)
+        kinds = sums.matches.repeats().renumber(len(sums))[1]
+        rows = np.column_stack([sums.totals, sums.found, kinds]).view(np.uint64)
+        distinct, numbers = find_repeats(rows).renumber(len(sums))
+        members = self._match_members(sums.matches.take(distinct))
+        figures = zip(sums.totals[distinct].tolist(), sums.found[distinct].tolist(), members, strict=True)
         return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % own for own in figures], numbers)
 
     def _in_pieces(
-        self, title: bytes, letters: Iterable[bytes], hits: Hits, coverage: Callable[[int], Iterable[Array]]
+        self, title: bytes, letters: Iterable[bytes], sums: RecordSums, coverage: Callable[[int], Iterable[Array]]
     ) -> Iterator[Answer]:
-        """One record with its coverage, a little at a time: it may be a chromosome that many genomes match."""
-        matches, (ids, theirs) = hits.matches(), header_parts([title], with_coverage=True)
-        yield Answer(
-            lines_of(b">", ids, self._json_openings(hits, matches), b',"coverage":{'), matched_outcomes(hits.found())
-        )
-        for order, genome in enumerate(matches.genome_numbers.tolist()):
+        """One record, a little at a time: it may be a chromosome that many genomes match."""
+        ids, theirs = header_parts([title], with_coverage=self.with_coverage)
+        yield Answer(lines_of(b">", ids, self._json_openings(sums)), matched_outcomes(sums.found))
+        if self.with_coverage:
+            yield from map(Answer, self._coverage_in_pieces(sums.matches.genome_numbers.tolist(), coverage))
+        yield Answer(theirs[0] + b"}\n")
+        yield from map(Answer, itertools.chain(letters, [b"\n"]))
+
+    def _coverage_in_pieces(self, genomes: list[int], coverage: Callable[[int], Iterable[Array]]) -> Iterator[bytes]:
+        yield b',"coverage":{'
+        for order, genome in enumerate(genomes):
             opening = b"%b%b:[" % (b"]," if order else b"", self.keys[genome])
             for values in coverage(genome):
                 for start in range(0, len(values), answers.COVERAGE_VALUES):
-                    yield Answer(
-                        opening + squeezed(separated(values[None, start : start + answers.COVERAGE_VALUES], b","))[1:]
-                    )
+                    piece = values[None, start : start + answers.COVERAGE_VALUES]
+                    yield opening + squeezed(separated(piece, b","))[1:]
                     opening = b","
-        yield Answer(b"%b}%b}\n" % (b"]" * bool(len(matches.genome_numbers)), theirs[0]))
-        yield from map(Answer, itertools.chain(letters, [b"\n"]))
+        yield b"]}" if genomes else b"}"
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
-        if not self.with_coverage:
-            return super().long_answers(title, record)
-        return self._in_pieces(title, record.echo(), record.hits(), record.coverage)
+        return self._in_pieces(title, record.echo.blocks(), record.sums, record.coverage)
 
     def _coverage_members(self, hits: Hits, matches: Matches) -> list[bytes]:
         members: list[list[bytes]] = [[] for _ in range(len(hits))]
@@ -78,23 +80,24 @@ class FastaAnswerer(GenomeAnswerer):
         return [b',"coverage":{%b}' % b",".join(lists) for lists in members]
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
+        sums = RecordSums.of(hits)
         if self.with_coverage and len(hits) == 1:
             hits, only = replace(hits, vectors=hits.vectors.compacted()), np.zeros(1, np.intp)
-            yield from self._in_pieces(titles[0], sequences, hits, lambda g: hits.coverage(g, only, self.kmer_size)[:1])
+            yield from self._in_pieces(titles[0], sequences, sums, lambda g: hits.coverage(g, only, self.kmer_size)[:1])
             return
-        matches, (ids, theirs) = hits.matches(), header_parts(titles, with_coverage=self.with_coverage)
-        coverage = self._coverage_members(hits, matches) if self.with_coverage else b""
+        ids, theirs = header_parts(titles, with_coverage=self.with_coverage)
+        coverage = self._coverage_members(hits, sums.matches) if self.with_coverage else b""
         lines = lines_of(
             b">",
             ids,
-            self._json_openings(hits, matches),
+            self._json_openings(sums),
             coverage,
             theirs if any(theirs) else b"",
             b"}\n",
             sequences,
             b"\n",
         )
-        yield Answer(lines, matched_outcomes(hits.found()))
+        yield Answer(lines, matched_outcomes(sums.found))
 
 
 class TsvAnswerer(GenomeAnswerer):
@@ -105,21 +108,13 @@ class TsvAnswerer(GenomeAnswerer):
         return dense_slices(len(hits), len(self.labels))
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        found = hits.found()
-        numbers = separated(np.column_stack([hits.sizes, hits.totals, found, hits.match_matrix()]), b"\t")
-        yield Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), matched_outcomes(found))
+        yield self._rows(titles, RecordSums(hits.sizes, hits.totals, hits.found()), hits.match_matrix())
 
+    def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        by_genome = np.zeros((1, len(self.labels)), np.intp)
+        by_genome[0, record.sums.matches.genome_numbers] = record.sums.matches.counts
+        yield self._rows([title], record.sums, by_genome)
 
-class BedAnswerer(GenomeAnswerer):
-    needs = Needs.POSITIONS
-
-    def __init__(self, labels: list[str], kmer_size: int) -> None:
-        super().__init__(labels, kmer_size)
-        self.line_ends = [b"\t" + table_line([label], "\t") for label in labels]
-
-    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        stretches = hits.stretches(self.kmer_size)
-        ids, ends = picked(id_cells(titles), stretches[:, 0]), picked(self.line_ends, stretches[:, 3])
-        yield Answer(
-            lines_of(ids, row_texts(separated(stretches[:, 1:3], b"\t")), ends), matched_outcomes(hits.found())
-        )
+    def _rows(self, titles: list[bytes], sums: RecordSums, by_genome: Array) -> Answer:
+        numbers = separated(np.column_stack([sums.sizes, sums.totals, sums.found, by_genome]), b"\t")
+        return Answer(lines_of(id_cells(titles), row_texts(numbers), b"\n"), matched_outcomes(sums.found))

@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from msgspec.structs import replace
+
 from obikmer.formats.parsing import Detail
 from obikmer.formats.records import Records
 from obikmer.kernels.patterns.hits import Needs
@@ -31,21 +33,27 @@ class Query(Stage):
         fragment = item.fragment
         hits = self.lookup.hits(item.letters, answerer.needs)
         echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
-        hits = hits.without_positions() if answerer.needs is Needs.MATCHES else hits
-        return (FragmentHits(hits, item.offset, echo if answerer.echoes else b"", fragment.title),)
+        found = FragmentHits(
+            sums=answerer.sums(hits),
+            hits=replace(hits, vectors=hits.vectors.compacted()) if answerer.needs > Needs.MATCHES else None,
+            offset=item.offset,
+            echo=echo if answerer.echoes else b"",
+            mate_echo=fragment.mate_text,
+            title=fragment.title,
+            is_last=fragment.is_last,
+        )
+        return (found,)
 
 
-def answers_in_order(
-    results: Iterable[Any], answerer: Answerer, kmer_size: int, tmp_dir: str | None = None
-) -> Iterator[Answer]:
+def answers_in_order(results: Iterable[Any], answerer: Answerer, kmer_size: int) -> Iterator[Answer]:
     """Pass answers on, and answer for each long record once its last fragment is in."""
     results = iter(results)
     for result in results:
         if not isinstance(result, FragmentHits):
             yield result
             continue
-        with contextlib.closing(LongRecord(kmer_size, answerer.needs, tmp_dir)) as record:
+        with contextlib.closing(LongRecord(kmer_size, answerer.needs, answerer.tmp_dir)) as record:
             record.add(result)
-            while result.title is None:
+            while not result.is_last:
                 record.add(result := next(results))
             yield from answerer.long_answers(result.title, record)

@@ -34,7 +34,9 @@ class FoundSlots(Struct, frozen=True):
 class Inspector:
     """Looks at each batch beside the counting. This one needs nothing, and reports nothing."""
 
-    detail, needs = Detail.LETTERS, Needs.TOTALS
+    detail = Detail.LETTERS
+    needs = Needs.TOTALS
+    needs_ids = False
 
     def report(self, batch: Batch, letters: bytes, hits: Hits) -> Any:
         return None

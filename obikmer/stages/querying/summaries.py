@@ -11,9 +11,10 @@ from obikmer.formats.text_arrays import decimals, separated
 from obikmer.formats.titles import record_ids
 from obikmer.kernels.arrays.grouping import sum_equal_keys
 from obikmer.kernels.arrays.idioms import Array, Floats, Ints, offsets_of, sum_runs
-from obikmer.kernels.patterns.hits import Hits, Matches, Needs
+from obikmer.kernels.patterns.hits import Hits, Needs
 from obikmer.stages.querying.answers import Answer, GenomeAnswerer, matched_outcomes
 from obikmer.stages.querying.long_records import LongRecord
+from obikmer.stages.querying.sums import RecordSums
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,17 @@ class SummaryAnswerer(GenomeAnswerer):
         super().__init__(labels, kmer_size)
         self.needs, self.as_objects = Needs.COUNTS if with_counts else Needs.MATCHES, as_objects
         self.cells = [b"\t" + cell(label, "\t").encode() for label in labels]
+        self.match_weight = 12 + max(map(len, self.cells)) // 16
 
     def header(self) -> bytes:
         return table_line(MatchSummary.__dataclass_fields__, "\t")
 
-    def _answer(self, titles: list[bytes], hits: Hits, matches: Matches, counts: Array, windows: Ints) -> Answer:
-        records, outcomes = matches.records(), matched_outcomes(hits.found())
-        totals, (means, medians) = hits.totals.take(records), means_and_medians(counts, windows, matches.counts)
+    def _answer(self, titles: list[bytes], sums: RecordSums, counts: Array, windows: Ints) -> Answer:
+        matches = sums.matches
+        records = matches.records()
+        outcomes = matched_outcomes(sums.found)
+        totals = sums.totals.take(records)
+        means, medians = means_and_medians(counts, windows, matches.counts)
         fractions = matches.counts / totals
         if self.as_objects:
             ids = map(bytes.decode, picked(record_ids(titles), records))
@@ -75,22 +80,22 @@ class SummaryAnswerer(GenomeAnswerer):
         return Answer(lines_of(*names, rows, b"\n"), outcomes)
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        matches = hits.matches()
+        sums = RecordSums.of(hits)
         if self.needs is Needs.MATCHES:
-            yield self._answer(titles, hits, matches, np.ones_like(matches.counts), matches.counts)
+            yield self._answer(titles, sums, np.ones_like(sums.matches.counts), sums.matches.counts)
             return
         patterns = hits.vectors.counts().take(hits.vectors.ids)
         records, windows = (np.repeat(values, patterns.members()) for values in (hits.records, hits.lengths))
         order = np.lexsort((patterns.counts, records * len(self.labels) + patterns.columns))
-        yield self._answer(titles, hits, matches, patterns.counts.take(order), windows.take(order))
+        yield self._answer(titles, sums, patterns.counts.take(order), windows.take(order))
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
+        matches = record.sums.matches
         if self.needs is Needs.MATCHES:
-            yield from super().long_answers(title, record)
+            yield self._answer([title], record.sums, np.ones_like(matches.counts), matches.counts)
             return
-        hits, rows = record.hits(), [np.zeros((0, 2), np.intp)]
-        matches = hits.matches()
+        rows = [np.zeros((0, 2), np.intp)]
         for genome in matches.genome_numbers.tolist():
             parts = (np.unique(values[values > 0], return_counts=True) for values in record.coverage(genome))
             rows.append(np.column_stack(sum_equal_keys(*map(np.concatenate, zip(*parts, strict=True)))))
-        yield self._answer([title], hits, matches, *np.concatenate(rows).T)
+        yield self._answer([title], record.sums, *np.concatenate(rows).T)
