@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from obikmer.aliases import PathLike
-from obikmer.errors import UsageError
+from obikmer.errors import UsageError, warn_caller
 from obikmer.formats.output import chosen_format, open_output
 from obikmer.formats.plots.figures import saved
 from obikmer.formats.plots.spectra import plot_spectrum
@@ -48,7 +48,16 @@ class Spectrum:
         return f"<obikmer.Spectrum: {self.distinct:,} distinct k-mers of {self.total:,}; {shape}>"
 
     def fit(self, ploidy: int | str = "auto") -> GenomeModel:
-        """The genome behind these reads, for a ploidy of 1 or 2. "auto" takes 2 if the spectrum has both peaks."""
+        """The genome behind these reads, for a ploidy of 1 or 2. "auto" takes 2 if the spectrum has both peaks.
+
+        Each of the model's doubts is also raised as an `ObikmerWarning`.
+        """
+        model = quiet_fit(self, ploidy)
+        for doubt in model.doubts if self.total else ():
+            warn_caller(doubt)
+        return model
+
+    def _fit(self, ploidy: int | str) -> GenomeModel:
         ploidy = require_ploidy(ploidy)
         if ploidy == "auto":
             return self._model
@@ -71,12 +80,12 @@ class Spectrum:
     @property
     def coverage(self) -> float:
         """The mean count of a k-mer that every haplotype has once; with no peak, of all k-mers."""
-        return self._model.coverage
+        return self.fit().coverage
 
     @property
     def genome_size(self) -> int:
         """The length of one haplotype; with no valley, the distinct k-mers."""
-        return self._model.genome_size
+        return self.fit().genome_size
 
     def distinct_within(self, low: int, high: int | None = None) -> int:
         """How many k-mers abundance bounds would keep."""
@@ -112,7 +121,14 @@ class Spectrum:
     ) -> Any:
         """The Figure of the spectrum and its model, drawn on `ax` if that is given. It is also written to `path`."""
         title = ", ".join(filter(None, [title, f"k = {self.kmer_size}" if self.kmer_size else ""]))
-        return saved(plot_spectrum(self.kmers, self.fit(ploidy), title, ax, linear=linear), path)
+        # The picture itself says when there is no valley, which is normal for an assembly.
+        model = self.fit(ploidy) if self.valley else quiet_fit(self, ploidy)
+        return saved(plot_spectrum(self.kmers, model, title, ax, linear=linear), path)
+
+
+def quiet_fit(spectrum: Spectrum, ploidy: int | str = "auto") -> GenomeModel:
+    """`Spectrum.fit`, for a caller that reports the doubts itself."""
+    return spectrum._fit(ploidy)
 
 
 def histogram_lines(spectrum: Spectrum, output_format: str = "tsv", max_count: int = MAX_ROWS) -> Iterator[bytes]:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from obikmer.formats.folders import find_inputs
+from obikmer.aliases import PathLike
 from obikmer.formats.sources import total_size
-from obikmer.formats.spectrum import Spectrum
+from obikmer.formats.spectrum import Spectrum, quiet_fit
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
 from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.operations.job import Job, Resources
@@ -15,25 +15,34 @@ from obikmer.stages.reader import Source, reader_for
 from obikmer.stages.sketch import Sketcher
 
 
+def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
+    require_kmer_size(kmer_size)
+    parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size))
+    files = job.find_inputs(as_paths(inputs))
+    workers = job.workers()
+    stages = [reader_for(files, workers, parameters), Sketcher(kmer_size)]
+    with job.phase("sketch", total_size(files), "B") as phase:
+        sketch = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty())
+    spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
+    if not spectrum.total:
+        job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
+    return spectrum
+
+
 def estimate(
     inputs: Inputs,
     kmer_size: int = 31,
     *,
+    reference: PathLike | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
     progress: bool = False,
 ) -> Spectrum:
     """Sketch the spectrum of all k-mers, unfiltered, in one pass and fixed memory. Small inputs come out exact."""
-    require_kmer_size(kmer_size)
-    parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size))
-    with Job(resources, shown("estimate", reporter, progress=progress)) as job:
-        files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
-        stages = [reader_for(files, workers, parameters), Sketcher(kmer_size)]
-        with job.phase("sketch", total_size(files), "B") as phase:
-            sketch = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty())
-        spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
-        if not spectrum.total:
-            job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
+    with Job(resources, shown("estimate", reporter, progress=progress), reference=reference) as job:
+        spectrum = sketched_spectrum(job, inputs, kmer_size)
+        for doubt in quiet_fit(spectrum).doubts if spectrum.total else ():
+            job.warn(doubt)
         return spectrum
 
 

@@ -1,14 +1,10 @@
 """Where an operation's messages and progress go."""
 
-import inspect
-import os
 import threading
 import warnings
 from typing import Any
 
-from obikmer.errors import ObikmerWarning
-
-PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+from obikmer.errors import warn_caller
 
 
 class Reporter:
@@ -27,15 +23,9 @@ class Reporter:
         """A phase has ended, or failed."""
 
 
-def warn_caller(message: str) -> None:
-    """A Python warning that points at the first line outside this package."""
-    level, caller = 1, inspect.currentframe()
-    while caller and caller.f_code.co_filename.startswith(PACKAGE):
-        level, caller = level + 1, caller.f_back
-    warnings.warn(message, ObikmerWarning, stacklevel=level)
-
-
 class PythonWarnings(Reporter):
+    """The reporter of an operation that was given none: it raises each warning as an `ObikmerWarning`."""
+
     def warning(self, message: str) -> None:
         warn_caller(message)
 
@@ -82,6 +72,7 @@ class Bars(Reporter):
         self._inner.phase_finished(phase, seconds)
 
 
-def shown(command: str, reporter: Reporter | None, *, progress: bool) -> Reporter | None:
-    """The reporter of a library function. Someone who watches its bars should also see its warnings."""
-    return Bars(reporter or PythonWarnings(), command) if progress else reporter
+def shown(command: str, reporter: Reporter | None, *, progress: bool) -> Reporter:
+    """The reporter of a library function: the caller's or the default one, with bars if `progress` asks for them."""
+    reporter = reporter or PythonWarnings()
+    return Bars(reporter, command) if progress else reporter

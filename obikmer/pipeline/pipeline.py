@@ -11,7 +11,7 @@ from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.pipeline.machine import usable_cpus
 from obikmer.pipeline.scheduler import Scheduler
-from obikmer.pipeline.stage import Stage, ignore_notice, run_in_process
+from obikmer.pipeline.stage import Stage, leave_unheard, run_in_process
 
 
 def _merged(sources: Iterable[Iterable[Any]]) -> Iterator[Any]:
@@ -74,7 +74,7 @@ class Pipeline:
         A stage's exception is raised here, with the worker's traceback as its cause.
         Closing the generator ends the workers.
         """
-        items, handler = _merged(sources), on_notice or ignore_notice
+        items, handler = _merged(sources), on_notice or leave_unheard
         if self._in_process or multiprocessing.current_process().daemon:  # a daemon may not have children
             yield from run_in_process(items, self._stages, handler)
         else:

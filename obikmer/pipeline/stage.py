@@ -10,6 +10,9 @@ from obikmer.errors import UsageError
 class Notice:
     """Base of side messages. One that a stage yields skips the later stages and goes to `on_notice`."""
 
+    def unheard(self) -> None:
+        """Called in place of `on_notice` when a pipeline is run without one."""
+
 
 @dataclass(frozen=True)
 class Progress(Notice):
@@ -95,12 +98,12 @@ def outputs_of(stage: Stage, returned: Any) -> Iterator[Any]:
         raise UsageError(f"the stage {name} returned {type(returned).__name__}, not its outputs: {advice}") from None
 
 
-def ignore_notice(notice: Notice) -> None:
-    pass
+def leave_unheard(notice: Notice) -> None:
+    notice.unheard()
 
 
 def run_in_process(
-    items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler = ignore_notice
+    items: Iterable[Any], stages: Sequence[Stage], on_notice: NoticeHandler = leave_unheard
 ) -> Iterator[Any]:
     """What a pipeline does, without its processes.
 

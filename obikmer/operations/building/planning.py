@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
-from obikmer.formats.spectrum import Spectrum
+from obikmer.formats.spectrum import Spectrum, quiet_fit
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
 from obikmer.kernels.spectra.genome_model import NO_VALLEY, is_cut_off
@@ -72,7 +72,7 @@ def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan
 
 
 def report_automatic_counts(job: Job, request: BuildRequest, plan: Plan) -> None:
-    for doubt in request.histogram.fit().doubts if request.histogram else ():
+    for doubt in quiet_fit(request.histogram).doubts if request.histogram else ():
         if doubt != NO_VALLEY:
             job.warn(f"{request.options.histogram}: {doubt}")
     if request.options.min_count != "auto":

@@ -7,11 +7,13 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
+from obikmer.formats.compression import Warn
 from obikmer.formats.histograms import read_histogram
 from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
+from obikmer.operations.advice import unevenness_warnings
 from obikmer.operations.options import Options, parameters_for
 from obikmer.stages.count import CountingRules
 from obikmer.stages.index import Indexer
@@ -35,7 +37,7 @@ class BuildRequest(Struct, frozen=True):
     genome_numbers: Ints
 
     @classmethod
-    def of(cls, transaction: Transaction, labels: Sequence[str], options: Options) -> Self:
+    def of(cls, transaction: Transaction, labels: Sequence[str], options: Options, warn: Warn) -> Self:
         base = transaction.base
         parameters, known = parameters_for(options, base.parameters if base else None), set(base.labels if base else ())
         is_new = np.array([label not in known for label in labels])
@@ -43,7 +45,10 @@ class BuildRequest(Struct, frozen=True):
         if options.histogram is not None:
             if len(labels) > 1:
                 raise UsageError("--histogram describes one genome, so it conflicts with --per-file and --samples")
-            histogram = read_histogram(options.histogram, parameters.stored_size)
+            histogram = read_histogram(options.histogram, parameters.stored_size, warn)
+        if options.partition_bits and not base:
+            for warning in unevenness_warnings(parameters):
+                warn(warning)
         numbers = np.where(is_new, len(known) + np.cumsum(is_new) - 1, -1)
         return cls(transaction, list(labels), options, parameters, histogram, numbers)
 

@@ -7,9 +7,7 @@ from typing import Any
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.counts.files import count_files
-from obikmer.formats.folders import find_inputs
 from obikmer.formats.sources import total_size
-from obikmer.operations.advice import crowding_warnings, twin_warnings, unevenness_warnings
 from obikmer.operations.building.committing import commit_genomes
 from obikmer.operations.building.importing import require_same_k, scatter_counts, split_off_counts, with_kmer_size
 from obikmer.operations.building.indexing import index_partitions
@@ -17,7 +15,7 @@ from obikmer.operations.building.planning import make_plan, report_automatic_cou
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
 from obikmer.operations.building.scattering import Scattered, scatter_inputs
-from obikmer.operations.building.summary import BuildSummary, summarise
+from obikmer.operations.building.summary import BuildSummary, build_warnings, summarise
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.options import Options
 from obikmer.operations.reporting import Reporter, shown
@@ -34,6 +32,7 @@ def build(
     per_file: bool = False,
     per_sample: bool = False,
     from_counts: bool = False,
+    reference: PathLike | None = None,
     keep_intermediate: bool = False,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
@@ -50,8 +49,8 @@ def build(
         keep_intermediate: leave the super-kmer files until the next write to the index.
         client: a `distributed.Client` whose workers share this file system.
     """
-    with Job(resources, shown("index", reporter, progress=progress), client) as job:
-        find = functools.partial(find_inputs, choose=count_files) if from_counts else find_inputs
+    with Job(resources, shown("index", reporter, progress=progress), client, reference) as job:
+        find = functools.partial(job.find_inputs, choose=count_files) if from_counts else job.find_inputs
         genomes = new_genomes(inputs, Naming(label, per_file, per_sample), job, find)
         genomes, counts = split_off_counts(genomes, from_counts=from_counts)
         if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
@@ -60,10 +59,8 @@ def build(
             raise UsageError("a cluster cannot read files of counts; leave out --scheduler")
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
         options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
-        request = BuildRequest.of(transaction, [genome.label for genome in genomes], options)
+        request = BuildRequest.of(transaction, [genome.label for genome in genomes], options, job.warn)
         require_same_k(counts, request.parameters.stored_size)
-        for warning in () if request.base or not options.partition_bits else unevenness_warnings(request.parameters):
-            job.warn(warning)
         finished = FinishedWork(request, genomes, job, has_counts=bool(counts))
 
         files, read = scatter_counts(job, request, counts)
@@ -79,9 +76,7 @@ def build(
         finished.close()
 
         transaction.keep_build = keep_intermediate
-        summaries = summarise(job, request, scattered.inputs, plan.min_counts, built.tally.total())
-        for warning in twin_warnings(snapshot.genomes, len(request.old_genomes)):
-            job.warn(warning)
-        for warning in crowding_warnings(snapshot) if request.base else ():
+        summaries = summarise(request, scattered.inputs, built.tally.total())
+        for warning in build_warnings(request, snapshot, summaries, plan.min_counts):
             job.warn(warning)
         return BuildSummary(summaries, job.warnings, str(transaction.scratch()) if keep_intermediate else None)

@@ -6,10 +6,11 @@ from typing import Any
 
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import MAX_COUNT
+from obikmer.operations.advice import crowding_warnings, twin_warnings
 from obikmer.operations.building.request import BuildRequest
-from obikmer.operations.job import Job
 from obikmer.optional import frame_of_objects
 from obikmer.stages.reader import InputRead
+from obikmer.store.snapshot import Snapshot
 
 ENTROPY_WARNING_SHARE = 0.05
 BOUNDS_WARNING_SHARE = 0.95
@@ -57,7 +58,7 @@ def _genome_warnings(genome: GenomeSummary, k: int, bounds: str) -> Iterator[str
     seen = counted + genome.dropped_by_entropy
     if not seen:
         cause = f"every sequence is shorter than k = {k}, or is broken by letters other than ACGT"
-        yield f"{genome.label} is an empty genome: {cause if genome.bases else 'its input holds no sequence'}"
+        yield f"{genome.label} is an empty genome: {cause if genome.bases else 'no sequence was read for it'}"
     if genome.dropped_by_entropy > ENTROPY_WARNING_SHARE * seen:
         share = f"{genome.dropped_by_entropy / seen:.1%} of the k-mers of {genome.label}"
         yield f"the entropy filter dropped {share}; to keep them, lower --theta or use --no-entropy-filter"
@@ -68,9 +69,20 @@ def _genome_warnings(genome: GenomeSummary, k: int, bounds: str) -> Iterator[str
         yield f"a count of {genome.label} saturated at {MAX_COUNT:,}"
 
 
-def summarise(
-    job: Job, request: BuildRequest, inputs: list[InputRead], min_counts: Sequence[int], tally: Tally
-) -> list[GenomeSummary]:
+def build_warnings(
+    request: BuildRequest, snapshot: Snapshot, genomes: list[GenomeSummary], min_counts: Sequence[int]
+) -> Iterator[str]:
+    """What is odd about the new genomes, and about the index that now has them."""
+    for genome, min_count in zip(genomes, min_counts, strict=True):
+        bounds = [f"--min-count {min_count}"] if min_count > 1 else []
+        bounds += [f"--max-count {request.options.max_count}"] if request.options.max_count else []
+        yield from _genome_warnings(genome, request.parameters.stored_size, " and ".join(bounds))
+    yield from twin_warnings(snapshot.genomes, len(request.old_genomes))
+    if request.base:
+        yield from crowding_warnings(snapshot)
+
+
+def summarise(request: BuildRequest, inputs: list[InputRead], tally: Tally) -> list[GenomeSummary]:
     records, bases = [0] * len(request.labels), [0] * len(request.labels)
     for read in inputs:
         records[read.genome] += read.records
@@ -88,9 +100,5 @@ def summarise(
             dropped_by_bounds=sum(spectrum.values()) - kept,
             max_count=max(spectrum, default=0),
         )
-        bounds = [f"--min-count {min_counts[number]}"] if min_counts[number] > 1 else []
-        bounds += [f"--max-count {request.options.max_count}"] if request.options.max_count else []
-        for warning in _genome_warnings(summary, request.parameters.stored_size, " and ".join(bounds)):
-            job.warn(warning)
         summaries.append(summary)
     return summaries

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from obikmer.aliases import PathLike
-from obikmer.errors import UsageError
+from obikmer.errors import UsageError, warn_caller
 from obikmer.kernels.parameters import Parameters
 from obikmer.operations.building.committing import commit_genomes
 from obikmer.operations.building.planning import Forecast
 from obikmer.operations.building.request import BuildRequest
+from obikmer.operations.building.summary import build_warnings, summarise
 from obikmer.operations.options import Options
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import CountingRules
@@ -59,7 +60,8 @@ class IndexWriter:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
-            self._request = BuildRequest.of(stack.enter_context(self._transaction), self._labels, self._options)
+            transaction = stack.enter_context(self._transaction)
+            self._request = BuildRequest.of(transaction, self._labels, self._options, warn_caller)
             self.parameters, self.folder = self._request.parameters, self._transaction.scratch()
             self._stack = stack.pop_all()
         return self
@@ -98,4 +100,8 @@ class IndexWriter:
             raise UsageError("sequences were scattered, but commit got no partition; were the outputs used up?")
         self._committed = True
         min_counts, metas = self._request.stated_min_counts, [dict[str, str]()] * len(self._labels)
-        return commit_genomes(self._request, built, bits or 0, min_counts, metas).genomes
+        snapshot = commit_genomes(self._request, built, bits or 0, min_counts, metas)
+        summaries = summarise(self._request, [], built.tally.total())
+        for warning in build_warnings(self._request, snapshot, summaries, min_counts):
+            warn_caller(warning)
+        return snapshot.genomes
