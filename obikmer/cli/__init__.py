@@ -2,6 +2,7 @@
 
 main.py        the list of commands, and errors as exit statuses
 arguments.py   parsing against a usage text, and the options that commands share
-console.py     messages, progress bars and output files
+console.py     progress bars, and the frame in which a command opens its outputs
+printing.py    messages and warnings on standard error, and short texts on standard output
 startup.py     loading numpy
 """

@@ -27,8 +27,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.annotate import annotate, metadata_lines
 
     if arguments["--dump"]:
-        with reading(arguments) as (_, snapshot, output):
-            output.write(b"".join(metadata_lines(snapshot.genomes)))
+        with reading(arguments) as (_, snapshot, outputs):
+            outputs.main.write(b"".join(metadata_lines(snapshot.genomes)))
     elif arguments["--output"]:
         raise UsageError("-o goes with --dump; --csv changes the index itself")
     else:

@@ -17,18 +17,26 @@ if TYPE_CHECKING:
 OPTION_LINE = re.compile(r"^  (?:(-\w)(?:, )?)?(--[\w-]+)?( [A-Z][\w=]*)?(?:  |$)", re.MULTILINE)
 REPEATABLE = re.compile(r"\[(--[\w-]+) \w+\]\.\.\.")
 
+LISTED_INPUTS = "\0"  # stands among the arguments for the paths of --input-list, until that file is read
+
 MESSAGES = """\
   -q, --quiet               Print only warnings and errors.
   -v, --verbose             Also print the time of each phase.
   -h, --help                Print this text."""
 OUTPUT = """\
   -o, --output FILE         Write here, not to standard output; .gz and .zst compress."""
+INPUT_LIST = """\
+  --input-list FILE         Take inputs from this file too, one path a line."""
+CRAM_REFERENCE = """\
+  --reference FASTA         The genome that CRAM input was aligned to."""
+INPUTS = f"{INPUT_LIST}\n{CRAM_REFERENCE}"
 RESOURCES = """\
   -t, --threads N           Busy processes (default: the CPUs we may use).
   --max-memory SIZE         For all processes together, as 2G or 500M (default: 80% of free).
   --tmp-dir DIR             Where bulky temporary files go."""
 CLUSTER = """\
-  --scheduler ADDRESS       Run on this Dask cluster, which must share our file system."""
+  --scheduler ADDRESS       Run on this Dask cluster, which must share our file system.
+  --worker-wait SECONDS     Give up when that cluster has had no worker for this long (default: 600)."""
 SIZES = """\
   -k, --kmer-size K         Odd, 11 to 31 (default: 31).
   -m, --minimizer-size M    Odd, from 3 to below k (default: 13).
@@ -66,6 +74,17 @@ class Arguments(dict[str, Any]):
 
     command = ""
 
+    def read_input_list(self) -> None:
+        """Add the paths of `--input-list` to the inputs that were typed."""
+        if (path := self.get("--input-list")) is None:
+            return
+        from obikmer.formats.input_lists import read_input_list
+
+        inputs = next(values for values in self.values() if isinstance(values, list) and LISTED_INPUTS in values)
+        inputs[-1:] = read_input_list(path)
+        if path == "-" and "-" in inputs:
+            raise UsageError("standard input holds the list of inputs, so it cannot be one of them")
+
     def integer(self, name: str, default: Any = None) -> Any:
         text = self.get(name)
         if text is not None and not re.fullmatch(r"[-+]?\d{1,30}", text, re.ASCII):
@@ -92,7 +111,10 @@ class Arguments(dict[str, Any]):
         from obikmer.operations.job import Resources
 
         return Resources(
-            threads=self.integer("--threads"), max_memory=self.get("--max-memory"), tmp_dir=self.get("--tmp-dir")
+            threads=self.integer("--threads"),
+            max_memory=self.get("--max-memory"),
+            tmp_dir=self.get("--tmp-dir"),
+            worker_wait=self.real("--worker-wait"),
         )
 
     def sets(self) -> "SetOptions":
@@ -163,6 +185,8 @@ def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
             raise UsageError(f"{name} is given twice")
     if "--quiet" in names and "--verbose" in names:
         raise UsageError("--quiet conflicts with --verbose")
+    if "--input-list" in names:
+        positional.append(LISTED_INPUTS)
     # docopt matches the shape; the values are put back afterwards, so that one may start with a dash.
     values = [value for _, value in options if value is not None] + positional
     numbers = map(str, range(len(values)))
@@ -180,4 +204,6 @@ def parse(command: str, usage: str, argv: Sequence[str]) -> Arguments | None:
             arguments[name] = [values[int(number)] for number in found]
         else:
             arguments[name] = values[int(found)] if isinstance(found, str) else found
+        if arguments[name] == LISTED_INPUTS:
+            raise UsageError(f"{name} is missing; --input-list names only the inputs")
     return arguments

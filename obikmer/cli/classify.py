@@ -1,6 +1,4 @@
-import contextlib
-
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+from obikmer.cli.arguments import INPUTS, MESSAGES, OUTPUT, RESOURCES, Arguments
 
 USAGE = f"""
 Assign each read to the genome that has most of its k-mers, or to that genome's lineage.
@@ -18,6 +16,7 @@ Options:
   --mate FILE               The mates of INPUT's reads; a pair is judged as one, and has one row.
   --interleaved             In INPUT, each read is followed by its mate.
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -29,17 +28,16 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import plural, reading, second_output
+    from obikmer.cli.console import plural, reading
     from obikmer.formats.tables import table_line
     from obikmer.operations.reads import CLASSIFY_FRACTION, Reads, classify
     from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED
 
     reads = Reads(arguments["INPUT"], arguments["--mate"], arguments["--interleaved"])
     min_fraction = arguments.real("--min-fraction", CLASSIFY_FRACTION)
-    with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
-        report = stack.enter_context(second_output(job, arguments["--report"])) if arguments["--report"] else None
-        counts = classify(job, snapshot, reads, output, arguments["--by"], min_fraction, arguments["--bin-dir"]).counts
-        if report:
+    with reading(arguments) as (job, snapshot, outputs):
+        counts = classify(job, snapshot, reads, outputs.main, arguments["--by"], min_fraction, outputs.bins).counts
+        if report := outputs.get("--report"):
             report.writelines(
                 table_line([name, str(number)], "\t") for name, number in [("assignment", "reads"), *counts.items()]
             )

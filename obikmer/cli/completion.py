@@ -2,6 +2,7 @@ import importlib
 
 from obikmer.cli.arguments import OPTION_LINE, Arguments
 from obikmer.cli.main import COMMANDS
+from obikmer.cli.printing import print_result
 from obikmer.errors import UsageError
 
 USAGE = """
@@ -46,13 +47,12 @@ def _long_options(command: str) -> list[str]:
 def run(arguments: Arguments) -> None:
     shell, options = arguments["SHELL"], {command: _long_options(command) for command in COMMANDS}
     if shell == "fish":
-        print(f"complete -c obikmer -f -n __fish_use_subcommand -a '{' '.join(COMMANDS)}'")
+        print_result(f"complete -c obikmer -f -n __fish_use_subcommand -a '{' '.join(COMMANDS)}'")
         for command, names in options.items():
-            print(
-                f"complete -c obikmer -n '__fish_seen_subcommand_from {command}'", *(f"-l {own[2:]}" for own in names)
-            )
+            long_options = " ".join(f"-l {name[2:]}" for name in names)
+            print_result(f"complete -c obikmer -n '__fish_seen_subcommand_from {command}' {long_options}")
     elif shell in ("bash", "zsh"):
         cases = "\n".join(f'            {command}) known="{" ".join(names)}" ;;' for command, names in options.items())
-        print(ZSH_START * (shell == "zsh") + BASH.format(commands=" ".join(COMMANDS), cases=cases))
+        print_result((ZSH_START if shell == "zsh" else "") + BASH.format(commands=" ".join(COMMANDS), cases=cases))
     else:
         raise UsageError(f"SHELL must be one of bash, zsh, fish, not {shell!r}")

@@ -1,21 +1,33 @@
-"""Messages and progress bars on standard error, and what else the commands have in common."""
+"""Progress bars, and the frame in which a command opens its outputs and does its work."""
 
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 from obikmer.cli.arguments import Arguments
-from obikmer.formats.output import open_output, require_separate
+from obikmer.cli.printing import print_message
+from obikmer.formats.output import Outputs
 from obikmer.formats.plots.figures import plot_format
 from obikmer.operations.job import Job
-from obikmer.operations.reporting import Bars, Reporter
+from obikmer.operations.reporting import Bars, PythonWarnings
 from obikmer.operations.samples import as_paths
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 
 BAR_DELAY_SECONDS = 0.3
-INPUT_ARGUMENTS = ("INPUT", "REFERENCE", "ASSEMBLY", "--mate")
+# Every argument that names a file is in one of these two lists, and a test holds that.
+INPUT_ARGUMENTS = (
+    "INPUT",
+    "REFERENCE",
+    "ASSEMBLY",
+    "--mate",
+    "--input-list",
+    "--reference",
+    "--samples",
+    "--histogram",
+    "--csv",
+)
 OUTPUT_OPTIONS = (
     "--output",
     "--mate-output",
@@ -23,30 +35,25 @@ OUTPUT_OPTIONS = (
     "--tree-output",
     "--histogram-output",
     "--plot",
-    "--bin-dir",
     "--per-sequence",
     "--errors",
 )
 
 
-class _Messages(Reporter):
-    def __init__(self, arguments: Arguments) -> None:
-        self._quiet, self._verbose = arguments["--quiet"], arguments["--verbose"]
+class _Messages(PythonWarnings):
+    """Warnings go the same way as in the library, and `printed_warnings` prints them."""
 
-    def _print(self, message: str) -> None:
-        with contextlib.suppress(OSError):  # the work matters more than its messages
-            print(message, file=sys.stderr, flush=True)
+    def __init__(self, arguments: Arguments) -> None:
+        self._quiet = arguments["--quiet"]
+        self._verbose = arguments["--verbose"]
 
     def info(self, message: str) -> None:
         if not self._quiet:
-            self._print(message)
-
-    def warning(self, message: str) -> None:
-        self._print(f"obikmer: warning: {message}")
+            print_message(message)
 
     def phase_finished(self, phase: str, seconds: float) -> None:
         if self._verbose:
-            self._print(f"{phase}: {seconds:.2f} s")
+            print_message(f"{phase}: {seconds:.2f} s")
 
 
 class Console(Bars):
@@ -76,39 +83,30 @@ def cluster(arguments: Arguments) -> contextlib.AbstractContextManager[Any]:
     return connected(arguments["--scheduler"]) if arguments.get("--scheduler") else contextlib.nullcontext()
 
 
-def refuse_overwriting(arguments: Arguments) -> None:
-    """No output file may be an input, another output, or inside the index."""
-    given = (arguments.get(name) or [] for name in INPUT_ARGUMENTS)
-    inputs = [path for paths in given for path in as_paths(paths)]
-    require_separate(inputs, {name: arguments.get(name) for name in OUTPUT_OPTIONS}, arguments.get("INDEX"))
-
-
-def check_outputs(arguments: Arguments) -> None:
-    """Find out before the work whether its results can be written."""
-    refuse_overwriting(arguments)
+def _outputs(arguments: Arguments, console: Console) -> Outputs:
     if arguments.get("--plot"):
         plot_format(arguments["--plot"])
+    paths = {option: arguments.get(option) for option in OUTPUT_OPTIONS}
+    paths["--output"] = paths["--output"] or "-"
+    inputs = [path for name in INPUT_ARGUMENTS for path in as_paths(arguments.get(name) or [])]
+    mates = ("--output", "--mate-output")
+    return Outputs(paths, inputs, bin_dir=arguments.get("--bin-dir"), mates=mates, warn=console.warning)
 
 
 @contextlib.contextmanager
-def second_output(job: Job, path: str) -> Iterator[IO[bytes]]:
-    """A file that is whole only if the main output is."""
-    try:
-        with open_output(path) as stream:
-            yield stream
-    except BrokenPipeError:
-        job.warn(f"{path} was not written, because an output was closed early")
-        raise
-
-
-@contextlib.contextmanager
-def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, IO[bytes]]]:
-    """The frame of a command that reads an index and writes one output."""
-    check_outputs(arguments)
-    snapshot = Snapshot.open(arguments["INDEX"])
+def writing(arguments: Arguments) -> Iterator[tuple[Job, Outputs]]:
+    """The frame of a command that writes results. All its outputs are open, under the names of their options."""
+    console = Console(arguments)
     with (
+        _outputs(arguments, console) as outputs,
         cluster(arguments) as client,
-        open_output(arguments["--output"]) as output,
-        Job(arguments.resources(), Console(arguments), client) as job,
+        Job(arguments.resources(), console, client, arguments.get("--reference")) as job,
     ):
-        yield job, snapshot, output
+        yield job, outputs
+
+
+@contextlib.contextmanager
+def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, Outputs]]:
+    """`writing`, for a command that reads an index."""
+    with writing(arguments) as (job, outputs):
+        yield job, Snapshot.open(arguments["INDEX"]), outputs

@@ -1,5 +1,3 @@
-import contextlib
-
 from obikmer.cli.arguments import CLUSTER, MESSAGES, OUTPUT, RESOURCES, Arguments
 from obikmer.errors import UsageError
 
@@ -30,7 +28,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import open_output
+    from obikmer.formats.plots.figures import write_figure
     from obikmer.operations.comparison import Comparison
     from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
     from obikmer.operations.selection import meta_values
@@ -44,23 +42,22 @@ def run(arguments: Arguments) -> None:
         raise UsageError("--tree-output needs --tree nj or --tree upgma")
     if (key := arguments["--colour-by"]) and not arguments["--plot"]:
         raise UsageError("--colour-by needs --plot")
-    with reading(arguments) as (job, snapshot, output):
+    with reading(arguments) as (job, snapshot, outputs):
         if key:
             meta_values(snapshot.genomes, key)  # a mistyped key should cost no work
         if method or arguments["--plot"]:
-            # The files come first, as standard output may be closed early.
-            with open_output(tree_path) if tree_path else contextlib.nullcontext(output) as tree_output:
-                result = distances(job, snapshot, metric)
-                if arguments["--plot"]:
-                    result.plot(arguments["--plot"], method or "upgma", colour_by=key)
-                if method:
-                    with job.phase("tree", None):
-                        tree_output.write(f"{result.tree(method, plain_labels=plain_labels)}\n".encode())
+            result = distances(job, snapshot, metric)
+            if plot := outputs.get("--plot"):
+                write_figure(result.plot(method=method or "upgma", colour_by=key), plot)
+            if method:
+                with job.phase("tree", None):
+                    newick = result.tree(method, plain_labels=plain_labels)
+                (outputs.get("--tree-output") or outputs.main).write(f"{newick}\n".encode())
             rows = iter(result.matrix)
         else:
             rows = Comparison(job, snapshot, metric).rows()
         if tree_path or not method:
-            output.writelines(
+            outputs.main.writelines(
                 matrix_lines(snapshot.labels, rows, matrix_format, job.reporter, plain_labels=plain_labels)
             )
     job.reporter.info(f"{metric} distances between {plural(len(snapshot.labels), 'genome')}")

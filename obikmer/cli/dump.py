@@ -27,6 +27,6 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.export import dump, dump_format
 
     output_format = dump_format(arguments["--format"], arguments["--output"])
-    with reading(arguments) as (job, snapshot, output):
-        count = dump(job, snapshot, arguments.sets(), output, output_format)
+    with reading(arguments) as (job, snapshot, outputs):
+        count = dump(job, snapshot, arguments.sets(), outputs.main, output_format)
     job.reporter.info(plural(count, "k-mer"))

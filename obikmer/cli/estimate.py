@@ -1,8 +1,12 @@
-import contextlib
 import dataclasses
+from typing import TYPE_CHECKING
 
-from obikmer.cli.arguments import APPROXIMATION, MESSAGES, OUTPUT, RESOURCES, SPECTRUM_MODEL, Arguments
+from obikmer.cli.arguments import APPROXIMATION, INPUTS, MESSAGES, OUTPUT, RESOURCES, SPECTRUM_MODEL, Arguments
 from obikmer.errors import UsageError
+
+if TYPE_CHECKING:
+    from obikmer.formats.output import Outputs
+    from obikmer.operations.job import Job
 
 USAGE = f"""
 With inputs, sketch their k-mer spectrum in one pass, size up the genome, and suggest how to index them.
@@ -14,6 +18,7 @@ Usage:
 Options:
   -k, --kmer-size K         Odd, 11 to 31 (default: 31).
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -38,27 +43,24 @@ def _approximation(arguments: Arguments) -> dict[str, object]:
     return dataclasses.asdict(approximation(arguments.integer("--kmer-size", 31), **arguments.approximation()))
 
 
-def _sketch(arguments: Arguments) -> dict[str, object]:
-    from obikmer.cli.console import Console
-    from obikmer.formats.output import open_output
+def _sketch(arguments: Arguments, job: "Job", outputs: "Outputs") -> dict[str, object]:
+    from obikmer.formats.plots.figures import write_figure
     from obikmer.formats.spectrum import histogram_lines, require_ploidy
-    from obikmer.operations.estimate import estimate
+    from obikmer.operations.estimate import sketched_spectrum
 
     if any(value is not None for value in arguments.approximation().values()):
         raise UsageError("-z, --evidence-bits and --fp go with no INPUT")
     ploidy = require_ploidy(arguments["--ploidy"] or "auto")
-    size, console, path = arguments.integer("--kmer-size", 31), Console(arguments), arguments["--histogram-output"]
-    with open_output(path) if path else contextlib.nullcontext() as histogram:
-        spectrum = estimate(arguments["INPUT"], size, resources=arguments.resources(), reporter=console)
-        if histogram:
-            histogram.write(b"".join(histogram_lines(spectrum)))
+    spectrum = sketched_spectrum(job, arguments["INPUT"], arguments.integer("--kmer-size", 31))
+    if histogram := outputs.get("--histogram-output"):
+        histogram.writelines(histogram_lines(spectrum))
     model = spectrum.fit(ploidy)
-    if path := arguments["--plot"]:
-        spectrum.plot(path, ploidy=ploidy, linear=arguments["--linear"], title="sketched spectrum")
-    for doubt in model.doubts if spectrum.total else ():
-        console.warning(doubt)
+    if plot := outputs.get("--plot"):
+        write_figure(spectrum.plot(ploidy=ploidy, linear=arguments["--linear"], title="sketched spectrum"), plot)
     if model.ploidy == 2 and ploidy == "auto":
-        console.info("the spectrum has two peaks, so the genome was taken to be diploid; --ploidy 1 overrides that")
+        job.reporter.info(
+            "the spectrum has two peaks, so the genome was taken to be diploid; --ploidy 1 overrides that"
+        )
     least = model.valley or 1
     return {
         "total": spectrum.total,
@@ -74,10 +76,8 @@ def _sketch(arguments: Arguments) -> dict[str, object]:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import check_outputs
-    from obikmer.formats.output import open_output
+    from obikmer.cli.console import writing
 
-    check_outputs(arguments)
-    with open_output(arguments["--output"]) as output:
-        figures = _sketch(arguments) if arguments["INPUT"] else _approximation(arguments)
-        output.write("".join(f"{key}\t{value}\n" for key, value in figures.items()).encode())
+    with writing(arguments) as (job, outputs):
+        figures = _sketch(arguments, job, outputs) if arguments["INPUT"] else _approximation(arguments)
+        outputs.main.write("".join(f"{key}\t{value}\n" for key, value in figures.items()).encode())

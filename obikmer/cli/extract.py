@@ -1,6 +1,4 @@
-import contextlib
-
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, Arguments
+from obikmer.cli.arguments import CRAM_REFERENCE, MESSAGES, OUTPUT, RESOURCES, SEL, Arguments
 from obikmer.errors import UsageError
 
 USAGE = f"""
@@ -20,6 +18,7 @@ Options:
   --mate-output FILE        Where the mates go.
   --interleaved             In INPUT, each read is followed by its mate; in the output too, without --mate-output.
 {OUTPUT}
+{CRAM_REFERENCE}
 {RESOURCES}
 {MESSAGES}
 
@@ -30,20 +29,15 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import plural, reading, second_output
-    from obikmer.formats.pairs import ALIGNMENTS
+    from obikmer.cli.console import plural, reading
     from obikmer.operations.reads import Reads, extract
 
     mates, mate_output = arguments["--mate"], arguments["--mate-output"]
     if bool(mates) != bool(mate_output) and not arguments["--interleaved"]:
         raise UsageError("--mate and --mate-output go together")
-    if mate_output == "-" and arguments["--output"] in (None, "-"):
-        raise UsageError("the reads and their mates cannot both go to standard output")
     reads = Reads(arguments["INPUT"], mates, arguments["--interleaved"])
     limits = arguments.real("--min-fraction"), arguments.integer("--min-kmers")
-    with reading(arguments) as (job, snapshot, output), contextlib.ExitStack() as stack:
-        if path := next((own for own in (arguments["--output"], mate_output) if str(own).endswith(ALIGNMENTS)), None):
-            job.warn(f"{path} will not hold alignments: `extract` writes those as FASTQ, and other records unchanged")
-        outputs = output, stack.enter_context(second_output(job, mate_output)) if mate_output else None
-        result = extract(job, snapshot, reads, outputs, arguments["--ingroup"], *limits, invert=arguments["--invert"])
+    with reading(arguments) as (job, snapshot, outputs):
+        files = outputs.main, outputs.get("--mate-output")
+        result = extract(job, snapshot, reads, files, arguments["--ingroup"], *limits, invert=arguments["--invert"])
     job.reporter.info(f"wrote {result.written:,} of {plural(result.total, reads.noun)}")

@@ -28,8 +28,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.graph import FORMATS, build_graph, write_graph
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
-    with reading(arguments) as (job, snapshot, output):
+    with reading(arguments) as (job, snapshot, outputs):
         graph = build_graph(job, snapshot, arguments.sets(), arguments.integer("--min-length", 0))
         with job.phase("write", None):
-            write_graph(graph, output, output_format)
+            write_graph(graph, outputs.main, output_format)
     job.reporter.info(f"{plural(len(graph), 'unitig')}, {plural(graph.link_count, 'link')}, N50 {graph.n50:,} bases")

@@ -1,4 +1,4 @@
-from obikmer.cli.arguments import APPROXIMATION, CLUSTER, MESSAGES, RESOURCES, SIZES, Arguments
+from obikmer.cli.arguments import APPROXIMATION, CLUSTER, INPUTS, MESSAGES, RESOURCES, SIZES, Arguments
 from obikmer.errors import UsageError
 
 USAGE = f"""
@@ -7,7 +7,7 @@ Create an index from sequence files, or add genomes to the index that is there.
 Usage:
   obikmer index [options] -o INDEX [INPUT...]
 
-An INPUT is a FASTA, FASTQ, GenBank, EMBL, GFF3, SAM, BAM, CRAM or KFF file (plain, gzip, zstd, bzip2 or xz),
+An INPUT is a FASTA, FASTQ, GenBank, EMBL, GFF3, GFA, SAM, BAM, CRAM or KFF file (plain, gzip, zstd, bzip2 or xz),
 a directory, a pipe, or - for standard input. If a build is interrupted, run the same command again to resume it.
 
 Options:
@@ -18,6 +18,7 @@ Options:
   --samples FILE            A table with label and path columns, or an nf-core sheet, in place of INPUT.
   --from-counts             The inputs are text dumps of KMC, Jellyfish, meryl or `obikmer dump`, and give k.
   --keep-intermediate       Keep the super-kmer files.
+{INPUTS}
 {RESOURCES}
 {CLUSTER}
 {MESSAGES}
@@ -77,6 +78,7 @@ def run(arguments: Arguments) -> None:
             per_file=arguments["--per-file"],
             per_sample=arguments["--per-sample"],
             from_counts=arguments["--from-counts"],
+            reference=arguments["--reference"],
             keep_intermediate=arguments["--keep-intermediate"],
             resources=arguments.resources(),
             reporter=console,

@@ -44,12 +44,10 @@ def _as_text(facts: dict[str, Any]) -> str:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import refuse_overwriting
-    from obikmer.formats.output import open_output
+    from obikmer.cli.console import writing
     from obikmer.operations.open_index import Index
 
-    refuse_overwriting(arguments)
-    facts = Index(arguments["INDEX"]).info()
-    text = json.dumps(facts, ensure_ascii=False, indent=2) if arguments["--json"] else _as_text(facts)
-    with open_output(arguments["--output"]) as output:
-        output.write(f"{text}\n".encode())
+    with writing(arguments) as (_, outputs):
+        facts = Index(arguments["INDEX"]).info()
+        text = json.dumps(facts, ensure_ascii=False, indent=2) if arguments["--json"] else _as_text(facts)
+        outputs.main.write(f"{text}\n".encode())

@@ -1,4 +1,21 @@
-"""obikmer: count, index, query and compare DNA as sets of k-mers.
+"""The list of commands, and the one place that turns whatever ends a command into a line and an exit status."""
+
+import errno
+import gc
+import importlib
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+
+from obikmer import __version__
+from obikmer.cli.arguments import parse, suggestion
+from obikmer.cli.printing import discard, print_message, print_result, printed_warnings
+from obikmer.errors import ObikmerError, StandardOutputClosed, UsageError
+
+HELP = """\
+obikmer: count, index, query and compare DNA as sets of k-mers.
 
 Usage:
   obikmer COMMAND [ARGUMENT...]
@@ -47,22 +64,7 @@ Examples:
   obikmer query genomes.idx reads.fq.gz > matches.fa
   obikmer distance --tree nj genomes.idx
 """
-
-import contextlib
-import errno
-import gc
-import importlib
-import os
-import re
-import signal
-import sys
-from collections.abc import Sequence
-
-from obikmer import __version__
-from obikmer.cli.arguments import parse, suggestion
-from obikmer.errors import ObikmerError, UsageError
-
-COMMANDS = re.findall(r"^  (\w+)  +[A-Z]", __doc__, re.MULTILINE)
+COMMANDS = re.findall(r"^  (\w+)  +[A-Z]", HELP, re.MULTILINE)
 OTHER_NAMES = {  # what other tools call these jobs
     "index": "build count create add sketch import",
     "query": "search lookup find",
@@ -90,13 +92,13 @@ def _terminate(*_: object) -> None:
 
 def _dispatch(argv: Sequence[str]) -> int:
     if not argv:
-        print(__doc__, end="", file=sys.stderr)
+        print_message(HELP.rstrip())
         return WRONG_USAGE
     name, rest = argv[0], list(argv[1:])
     if name == "help" and rest:
         name, rest = rest[0], ["--help"]
     if name in ("-h", "--help", "help", "--version"):
-        print(f"obikmer {__version__}" if name == "--version" else __doc__.rstrip())
+        print_result(f"obikmer {__version__}" if name == "--version" else HELP.rstrip())
         return 0
     if name not in COMMANDS:
         meant = [command for command, words in OTHER_NAMES.items() if name.lower() in words.split()]
@@ -105,14 +107,16 @@ def _dispatch(argv: Sequence[str]) -> int:
     command = importlib.import_module(f"obikmer.cli.{name}")
     arguments = parse(name, command.USAGE, rest)
     if arguments is None:
-        print(command.USAGE.strip())
+        print_result(command.USAGE.strip())
         return 0
     from obikmer.cli.startup import load_numpy
     from obikmer.pipeline.machine import keep_freed_memory
 
     load_numpy()
     keep_freed_memory()
-    command.run(arguments)
+    with printed_warnings():
+        arguments.read_input_list()
+        command.run(arguments)
     return 0
 
 
@@ -124,24 +128,21 @@ def _explained(error: OSError) -> str:
 
 
 def _failed(message: object, status: int) -> int:
-    with contextlib.suppress(OSError):
-        print(f"obikmer: error: {message}", file=sys.stderr)
+    print_message(f"obikmer: error: {message}")
     return status
 
 
 def run(argv: Sequence[str]) -> int:
     """Run one command, and turn whatever ends it into a line and an exit status."""
     try:
-        status = _dispatch(argv)
-        sys.stdout.flush()
-        return status
+        return _dispatch(argv)
+    except StandardOutputClosed:
+        return 0
     except UsageError as error:
         return _failed(error, WRONG_USAGE)
     except ObikmerError as error:
         return _failed(error, FAILURE)
     except OSError as error:
-        if error.errno == errno.EPIPE and error.filename in (None, "standard output"):
-            return 0
         return _failed(_explained(error), FAILURE)
     except MemoryError:
         return _failed("out of memory; set --max-memory to what this machine really gives, or lower --threads", FAILURE)
@@ -168,5 +169,5 @@ def main() -> int:
         try:
             stream.flush()
         except OSError:  # else Python would try again on its way out, and complain
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            discard(stream)
     return status

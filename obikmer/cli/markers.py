@@ -1,6 +1,6 @@
 from collections import Counter
 
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
+from obikmer.cli.arguments import INPUTS, MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
 
 USAGE = f"""
 Print each longest stretch of a reference in which every k-mer is one that the set options choose.
@@ -16,6 +16,7 @@ Options:
   --format FORMAT           bed or fasta (default: bed, unless -o ends in .fa or the like).
 {SETS}
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -32,8 +33,8 @@ def run(arguments: Arguments) -> None:
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
     min_length, outcomes = arguments.integer("--min-length", MIN_LENGTH), Counter[str]()
-    with reading(arguments) as (job, snapshot, output):
+    with reading(arguments) as (job, snapshot, outputs):
         for answer in find_markers(job, snapshot, arguments["REFERENCE"], arguments.sets(), min_length, output_format):
-            output.write(answer.data)
+            outputs.main.write(answer.data)
             outcomes.update(answer.outcomes)
     job.reporter.info(f"{plural(outcomes['markers'], 'marker')}, {plural(outcomes['bases'], 'base')} in all")

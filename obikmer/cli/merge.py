@@ -1,4 +1,4 @@
-from obikmer.cli.arguments import CLUSTER, MESSAGES, RESOURCES, Arguments
+from obikmer.cli.arguments import CLUSTER, INPUT_LIST, MESSAGES, RESOURCES, Arguments
 
 USAGE = f"""
 Join several indexes into a new one that holds all of their genomes.
@@ -14,6 +14,7 @@ Options:
   --rename-duplicates       Give a repeated label the suffix _2, _3 and so on.
   -p, --partition-bits P    2^P partitions (default: the most among the indexes, or more).
   --layout LAYOUT           tiles or mphf (default: that of the first).
+{INPUT_LIST}
 {RESOURCES}
 {CLUSTER}
 {MESSAGES}

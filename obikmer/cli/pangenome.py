@@ -24,13 +24,14 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
+    from obikmer.formats.plots.figures import write_figure
     from obikmer.operations.pangenome import pangenome, pangenome_lines
 
-    with reading(arguments) as (job, snapshot, output):
+    with reading(arguments) as (job, snapshot, outputs):
         result = pangenome(job, snapshot, arguments["--ingroup"])
-        if arguments["--plot"]:
-            result.plot(arguments["--plot"])
-        output.writelines(pangenome_lines(result))
+        if plot := outputs.get("--plot"):
+            write_figure(result.plot(), plot)
+        outputs.main.writelines(pangenome_lines(result))
     content = f"{plural(int(result.kmers.sum()), 'k-mer')}, {result.kmers[-1]:,} of them in all"
     if (exponent := result.heaps_exponent) is not None:
         content += (

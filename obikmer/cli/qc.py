@@ -1,6 +1,4 @@
-import contextlib
-
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+from obikmer.cli.arguments import INPUTS, MESSAGES, OUTPUT, RESOURCES, Arguments
 
 USAGE = f"""
 Say how right and how complete an assembly is, by the k-mers of its reads. The figures are Merqury's.
@@ -17,6 +15,7 @@ Options:
   --errors FILE             Write the stretches whose k-mers the reads lack, as BED.
   --plot FILE               Draw the reads' spectrum by copies in the assembly, as .png, .svg or .pdf.
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -28,20 +27,18 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import open_output
-    from obikmer.operations.qc import check_assembly, error_lines, quality_lines, sequence_lines
+    from obikmer.formats.plots.figures import write_figure
+    from obikmer.operations.qc import check_assembly, quality_lines
+    from obikmer.operations.sequence_qualities import WrittenQualities
 
     min_count = "auto" if arguments["--min-count"] in (None, "auto") else arguments.integer("--min-count")
-    wanted = [(arguments["--per-sequence"], sequence_lines), (arguments["--errors"], error_lines)]
-    with reading(arguments) as (job, snapshot, output):
-        # The files come first, as standard output may be closed early.
-        with contextlib.ExitStack() as stack:
-            files = [(stack.enter_context(open_output(path)), lines) for path, lines in wanted if path]
-            result = check_assembly(job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count)
-            for file, lines in files:
-                file.writelines(lines(result))
-            if arguments["--plot"]:
-                result.plot(arguments["--plot"])
-        output.writelines(quality_lines(result))
+    with reading(arguments) as (job, snapshot, outputs):
+        sequences = WrittenQualities(
+            snapshot.parameters.stored_size, outputs.get("--per-sequence"), outputs.get("--errors")
+        )
+        result = check_assembly(job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count, sequences)
+        if plot := outputs.get("--plot"):
+            write_figure(result.plot(), plot)
+        outputs.main.writelines(quality_lines(result))
     solid = f"{result.completeness:.2f}% of the k-mers with a count of {result.min_count} or more"
-    job.reporter.info(f"{plural(len(result.sequences), 'sequence')}: QV {result.qv:.1f}, with {solid}")
+    job.reporter.info(f"{plural(sequences.count, 'sequence')}: QV {result.qv:.1f}, with {solid}")

@@ -1,4 +1,4 @@
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, Arguments
+from obikmer.cli.arguments import INPUTS, MESSAGES, OUTPUT, RESOURCES, Arguments
 from obikmer.errors import UsageError
 
 USAGE = f"""
@@ -16,6 +16,7 @@ Options:
   --sequence DNA            Ask about these letters, in place of INPUT. Repeat it to add more.
   --detail                  Add to the FASTA header each genome's count at every position.
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -35,10 +36,12 @@ def run(arguments: Arguments) -> None:
         raise UsageError(
             "missing or unexpected arguments; expected obikmer query [options] INDEX INPUT..., or --sequence"
         )
-    with reading(arguments) as (job, snapshot, output):
+    with reading(arguments) as (job, snapshot, outputs):
         answerer = query_answerer(snapshot, arguments["--format"] or "fasta", detail=arguments["--detail"])
         if typed := arguments["--sequence"]:
-            outcomes = write_answers(answerer, answers_to_typed(job, snapshot, answerer, typed), output)
+            outcomes = write_answers(answerer, answers_to_typed(job, snapshot, answerer, typed), outputs.main)
         else:
-            outcomes = write_answers(answerer, answers_to_files(job, snapshot, answerer, arguments["INPUT"]), output)
+            outcomes = write_answers(
+                answerer, answers_to_files(job, snapshot, answerer, arguments["INPUT"]), outputs.main
+            )
     job.reporter.info(f"{plural(outcomes.total(), 'record')}, {outcomes['matched']:,} with k-mers in the index")

@@ -23,22 +23,20 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import Console, check_outputs, plural
-    from obikmer.formats.output import open_output
-    from obikmer.formats.spectrum import MAX_ROWS, histogram_lines
+    from obikmer.cli.console import plural, reading
+    from obikmer.formats.plots.figures import write_figure
+    from obikmer.formats.spectrum import MAX_ROWS, histogram_lines, require_ploidy
     from obikmer.operations.annotate import only_genome
-    from obikmer.store.snapshot import Snapshot
 
-    check_outputs(arguments)
-    snapshot, console, ploidy = Snapshot.open(arguments["INDEX"]), Console(arguments), arguments["--ploidy"] or "auto"
-    spectrum = snapshot.spectrum(genome := only_genome(arguments["--label"], snapshot.labels))
-    lines = histogram_lines(spectrum, arguments["--format"] or "tsv", arguments.integer("--max-count", MAX_ROWS))
-    model = spectrum.fit(ploidy)
-    if arguments["--plot"]:
-        for doubt in model.doubts if model.valley else ():
-            console.warning(doubt)
-        spectrum.plot(arguments["--plot"], ploidy=ploidy, linear=arguments["--linear"], title=snapshot.labels[genome])
-    with open_output(arguments["--output"]) as output:
-        output.writelines(lines)
-    shape = f"valley at {model.valley}, peak at {model.peak}" if model.valley else "no valley"
-    console.info(f"{plural(spectrum.distinct, 'distinct k-mer')}; {shape}")
+    ploidy = require_ploidy(arguments["--ploidy"] or "auto")
+    max_count = arguments.integer("--max-count", MAX_ROWS)
+    with reading(arguments) as (job, snapshot, outputs):
+        genome = only_genome(arguments["--label"], snapshot.labels)
+        spectrum = snapshot.spectrum(genome)
+        lines = histogram_lines(spectrum, arguments["--format"] or "tsv", max_count)
+        if plot := outputs.get("--plot"):
+            figure = spectrum.plot(ploidy=ploidy, linear=arguments["--linear"], title=snapshot.labels[genome])
+            write_figure(figure, plot)
+        outputs.main.writelines(lines)
+    shape = f"valley at {spectrum.valley}, peak at {spectrum.peak}" if spectrum.valley else "no valley"
+    job.reporter.info(f"{plural(spectrum.distinct, 'distinct k-mer')}; {shape}")

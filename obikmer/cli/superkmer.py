@@ -1,4 +1,4 @@
-from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SIZES, Arguments
+from obikmer.cli.arguments import INPUTS, MESSAGES, OUTPUT, RESOURCES, SIZES, Arguments
 
 USAGE = f"""
 Cut sequences into canonical super-kmers: maximal runs of k-mers that share a minimizer.
@@ -13,6 +13,7 @@ Options:
 {SIZES}
   -p, --partition-bits P    Report partitions out of 2^P (default: 8, or less for m under 13).
 {OUTPUT}
+{INPUTS}
 {RESOURCES}
 {MESSAGES}
 
@@ -23,16 +24,15 @@ Examples:
 
 
 def run(arguments: Arguments) -> None:
-    from obikmer.cli.console import Console, plural, refuse_overwriting
-    from obikmer.formats.output import open_output
+    from obikmer.cli.console import plural, writing
     from obikmer.operations.export import write_superkmers
-    from obikmer.operations.job import Job
     from obikmer.operations.options import Options
 
     options = Options(**arguments.sizes(), min_count=arguments.integer("--min-count", 1))
     binary = arguments.choice("--format", "fasta", "binary") == "binary"
     dereplicated = arguments["--dereplicate"] or arguments["--min-count"] is not None
-    refuse_overwriting(arguments)
-    with open_output(arguments["--output"]) as output, Job(arguments.resources(), Console(arguments)) as job:
-        count = write_superkmers(job, arguments["INPUT"], options, output, dereplicated=dereplicated, binary=binary)
+    with writing(arguments) as (job, outputs):
+        count = write_superkmers(
+            job, arguments["INPUT"], options, outputs.main, dereplicated=dereplicated, binary=binary
+        )
     job.reporter.info(plural(count, "super-kmer"))

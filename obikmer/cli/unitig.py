@@ -1,5 +1,3 @@
-from pathlib import PurePath
-
 from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SEL, SETS, Arguments
 
 USAGE = f"""
@@ -28,10 +26,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.operations.export import write_unitigs
 
-    with reading(arguments) as (job, snapshot, output):
-        if ".gfa" in PurePath((arguments["--output"] or "").lower()).suffixes:
-            job.warn("`unitig` writes FASTA, whatever the file is called; `obikmer graph` writes GFA")
-        count = write_unitigs(job, snapshot, arguments.sets(), output)
+    with reading(arguments) as (job, snapshot, outputs):
+        count = write_unitigs(job, snapshot, arguments.sets(), outputs.main)
     job.reporter.info(plural(count, "unitig"))
     if snapshot.parameters.partition_bits or len(snapshot.partitions[0]) > 1:
         job.reporter.info("they end at the borders of partitions and layers; `obikmer graph` gives the maximal ones")

@@ -14,6 +14,10 @@ fastq.py            the FASTQ parser
 genbank.py          the GenBank parser
 embl.py             the EMBL parser
 gff.py              the parser of GFF3's sequences
+gfa.py              the parser of GFA's segments
+given_sequences.py  sequences that a Python program hands over
+input_lists.py      files that name inputs
+small_texts.py      the limits and encodings of tables and histograms
 alignments/         SAM, BAM and CRAM
 counts/             dumps of k-mer counts, and KFF
 titles.py           record titles and JSON headers
@@ -21,7 +25,9 @@ tables.py           CSV and TSV, in and out
 spectrum.py         the class `Spectrum`, and our own histograms
 histograms.py       the histograms of other counters
 paths.py            asking what is at a path
-output.py           output files, which appear whole or not at all
+output.py           the outputs of a command, which appear together or not at all
+clashes.py          refusing outputs that would destroy an input, an index or each other
+publishing.py       giving finished files their names
 bgzf.py             the kind of gzip that we write
 bins.py             a file for each assignment of `classify`
 text_arrays.py      numbers as text, without a loop

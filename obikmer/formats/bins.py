@@ -12,15 +12,15 @@ from pathlib import Path
 from msgspec import Struct
 
 from obikmer.aliases import PathLike
-from obikmer.errors import UsageError
+from obikmer.errors import UsageError, naming
 from obikmer.formats.compression import Warn
-from obikmer.formats.output import naming
-from obikmer.formats.paths import make_folder
+from obikmer.formats.paths import exists, make_folder
+from obikmer.formats.publishing import Move
 
 BUFFER_BYTES = 16 << 20
 MAX_NAME_BYTES = 200
 UNSAFE = re.compile(r"^[.-]|[^\w.+-]+")
-SUFFIXES = {b"@": ".fastq", b">": ".fasta", b"L": ".gb", b"I": ".embl"}
+SUFFIXES = {b"@": ".fastq", b">": ".fasta", b"L": ".gb", b"I": ".embl", b"S": ".gfa"}
 
 
 class BinText(Struct, frozen=True):
@@ -35,9 +35,17 @@ def suffix_for(text: bytes) -> str:
     return SUFFIXES.get(text[:100].lstrip()[:1], ".fasta")
 
 
+def is_bin_name(name: str) -> bool:
+    """Whether a bin could have this name."""
+    return name.lower().endswith(tuple(SUFFIXES.values()))
+
+
 class Bins:
-    def __init__(self, folder: Path, warn: Warn) -> None:
-        self._folder, self._warn = folder, warn
+    """The bins wait in a hidden folder inside their own, until `finish` says where each belongs."""
+
+    def __init__(self, hidden_folder: Path, warn: Warn) -> None:
+        self._folder = hidden_folder
+        self._warn = warn
         self._stems: dict[str, str] = {}
         self._taken: set[str] = set()
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
@@ -69,17 +77,29 @@ class Bins:
         for name, texts in self._waiting.items():
             with naming(self._folder.parent / name), open(self._folder / name, "ab") as file:
                 file.writelines(texts)
-        self._waiting, self._waiting_bytes = defaultdict(list), 0
+        self._waiting.clear()
+        self._waiting_bytes = 0
+
+    def finish(self) -> list[Move]:
+        self.flush()
+        targets = (self._folder.parent / name for name in sorted(os.listdir(self._folder)))
+        return [Move(str(self._folder / target.name), str(target), str(target)) for target in targets]
 
 
 @contextlib.contextmanager
 def open_bins(path: PathLike, warn: Warn) -> Iterator[Bins]:
-    """The files appear in the folder only if all goes well."""
-    make_folder(folder := Path(path))
-    if earlier := [name for name in sorted(os.listdir(folder)) if name.endswith(tuple(SUFFIXES.values()))]:
-        raise UsageError(f"--bin-dir {folder} has sequence files already, such as {earlier[0]}; choose a new folder")
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as partial:
-        yield (bins := Bins(Path(partial), warn))
-        bins.flush()
-        for name in os.listdir(partial):
-            os.replace(os.path.join(partial, name), folder / name)
+    """Make the folder if need be. After a failure, the folders that were made here are removed again."""
+    folder = Path(path)
+    made = [missing for missing in (folder, *folder.parents) if not exists(missing)]
+    try:
+        make_folder(folder)
+        if earlier := sorted(filter(is_bin_name, os.listdir(folder))):
+            problem = f"--bin-dir {folder} has sequence files already, such as {earlier[0]}"
+            raise UsageError(f"{problem}; choose a new folder")
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as hidden_folder:
+            yield Bins(Path(hidden_folder), warn)
+    except BaseException:
+        for empty in made:
+            with contextlib.suppress(OSError):
+                empty.rmdir()
+        raise

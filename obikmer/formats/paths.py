@@ -12,6 +12,9 @@ from pathlib import Path
 
 from obikmer.aliases import PathLike
 
+METADATA = "metadata.toml"  # a folder is an index if it has this file, and the file starts with the signature
+SIGNATURE = b'format = "obikmer"\n'
+
 
 def status_of(path: PathLike, *, follow_links: bool = True) -> os.stat_result | None:
     """None if nothing is there."""
@@ -50,3 +53,15 @@ def real_path(path: PathLike) -> str:
         return os.path.realpath(path, strict=True)
     except (FileNotFoundError, NotADirectoryError):
         return os.path.realpath(path)
+
+
+def index_at_or_above(path: PathLike) -> Path | None:
+    """The index that a path is, or that it lies inside, with links followed. The path need not exist."""
+    real = Path(real_path(path))
+    for folder in (real, *real.parents):
+        with contextlib.suppress(OSError):  # a folder that we may not read is not an index that we could spoil
+            if is_file(folder / METADATA):
+                with open(folder / METADATA, "rb") as file:
+                    if file.read(len(SIGNATURE)) == SIGNATURE:
+                        return folder
+    return None

@@ -9,10 +9,10 @@ end       uint64 number of blocks, b"OBIKSEND"
 """
 
 import struct
-from typing import IO
 
 import numpy as np
 
+from obikmer.formats.output import Output
 from obikmer.kernels.arrays.idioms import split_runs
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.superkmers.packed import SuperKmers, superkmer_lengths
@@ -36,7 +36,7 @@ def encode_block(superkmers: SuperKmers, k: int) -> tuple[bytes, int]:
 class SuperKmerWriter:
     """Never seeks, so it can write to a pipe."""
 
-    def __init__(self, stream: IO[bytes], parameters: Parameters) -> None:
+    def __init__(self, stream: Output, parameters: Parameters) -> None:
         fields = (parameters.stored_size, parameters.minimizer_size, parameters.partition_bits, parameters.hash_seed)
         start = struct.pack("<8s6I", b"OBIKSKMR", VERSION, *fields, 0)
         stream.write(start)

@@ -19,6 +19,7 @@ markers.py      `markers`
 abundances.py   how often an input has each stored k-mer, for the next two
 screen.py       `screen`
 qc.py           `qc`
+sequence_qualities.py  its figures for each record
 distance.py     `distance`
 comparison.py   its matrix, in memory or row by row
 pangenome.py    `pangenome`

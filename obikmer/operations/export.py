@@ -1,9 +1,7 @@
 """`dump`, `unitig` and `superkmer`: text, in an order that no number of workers changes."""
 
-import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import IO
 
 import msgspec
 import numpy as np
@@ -11,8 +9,7 @@ import numpy as np
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.counts.kff_writing import write_kff
-from obikmer.formats.folders import find_inputs
-from obikmer.formats.output import chosen_format, open_output, require_separate
+from obikmer.formats.output import Output, chosen_format, format_suffix, open_output
 from obikmer.formats.sources import total_size
 from obikmer.formats.superkmer_file import SuperKmerWriter
 from obikmer.formats.tables import table_line
@@ -21,7 +18,7 @@ from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import max_planned_bits
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.options import Options, parameters_for
-from obikmer.operations.reporting import PythonWarnings, Reporter, shown
+from obikmer.operations.reporting import Reporter, shown
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import Stage
@@ -38,7 +35,7 @@ from obikmer.store.snapshot import Snapshot
 DUMP_FORMATS = ("csv", "tsv", "kff")
 
 
-def _written(texts: Iterable[TextBlock], output: IO[bytes]) -> int:
+def _written(texts: Iterable[TextBlock], output: Output) -> int:
     count = 0
     for text in texts:
         output.write(text.data.data)
@@ -55,11 +52,11 @@ def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int) -> Iterator
 
 def dump_format(asked: str | None, path: PathLike | None) -> str:
     """By default CSV, unless the file is named like KFF."""
-    is_kff = asked is None and path is not None and os.fspath(path).lower().endswith(".kff")
+    is_kff = asked is None and format_suffix(path) == ".kff"
     return "kff" if is_kff else chosen_format(asked or "csv", None, DUMP_FORMATS)
 
 
-def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: IO[bytes]) -> int:
+def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: Output) -> int:
     ingroup = np.flatnonzero(quorum.ingroup).tolist() if quorum else range(len(snapshot.genomes))
     if len(ingroup) != 1:
         raise UsageError(f"KFF holds one genome, and there are {len(ingroup)}; choose one with --ingroup")
@@ -71,7 +68,7 @@ def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: IO[by
     return write_kff(output, sections, stage.k, stage.count_bytes)
 
 
-def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes], output_format: str) -> int:
+def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output, output_format: str) -> int:
     """Returns the number of k-mers."""
     quorum, delimiter = quorum_for(snapshot.genomes, sets), "," if output_format == "csv" else "\t"
     if output_format == "kff":
@@ -80,8 +77,10 @@ def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes
     return _written(_export(job, snapshot, Dump(snapshot, quorum, delimiter.encode()), reading_bytes(snapshot)), output)
 
 
-def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: IO[bytes]) -> int:
+def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output) -> int:
     """Returns the number of unitigs."""
+    if format_suffix(output.name) == ".gfa":
+        job.warn("`unitig` writes FASTA, whatever the file is called; `obikmer graph` writes GFA")
     quorum = quorum_for(snapshot.genomes, sets)
     made_anew = quorum or not layer_type(snapshot.parameters).stores_unitigs
     needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if made_anew else 0
@@ -89,14 +88,14 @@ def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output:
 
 
 def write_superkmers(
-    job: Job, inputs: Inputs, options: Options, output: IO[bytes], *, dereplicated: bool, binary: bool
+    job: Job, inputs: Inputs, options: Options, output: Output, *, dereplicated: bool, binary: bool
 ) -> int:
     """Returns the number of records."""
     parameters = parameters_for(options, None)
     if options.partition_bits is None:  # the output starts before the k-mers could be counted
         bits = min(BIN_BITS, max_planned_bits(parameters.minimizer_size))
         parameters = msgspec.structs.replace(parameters, partition_bits=bits)
-    files, workers = find_inputs(as_paths(inputs), job.warn), job.workers()
+    files, workers = job.find_inputs(as_paths(inputs)), job.workers()
     sources = [Source(file, 0, number) for number, file in enumerate(files)]
     write = WriteSuperKmers(parameters, binary=binary, min_count=int(options.min_count))
     if not dereplicated:
@@ -129,6 +128,7 @@ def superkmers(
     *,
     dereplicate: bool = False,
     format: str = "fasta",
+    reference: PathLike | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
     progress: bool = False,
@@ -144,10 +144,9 @@ def superkmers(
     )
     if options.min_count == "auto":
         raise UsageError('min_count must be a number here, not "auto"')
-    require_separate(inputs, {"output": output}, None)
     with (
-        open_output(output) as file,
-        Job(resources, shown("superkmer", reporter or PythonWarnings(), progress=progress)) as job,
+        open_output(output, [*inputs, reference]) as file,
+        Job(resources, shown("superkmer", reporter, progress=progress), reference=reference) as job,
     ):
         return write_superkmers(
             job, inputs, options, file, dereplicated=dereplicate or options.min_count > 1, binary=binary

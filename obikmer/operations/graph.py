@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError
 from obikmer.formats.graphs import fasta_blocks, gfa_blocks
-from obikmer.formats.output import chosen_format, open_output
+from obikmer.formats.output import Output, chosen_format, open_output
 from obikmer.kernels.arrays.idioms import Ints, cache_blocks, offsets_of
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import require_range
@@ -90,7 +90,7 @@ class Graph:
             write_graph(self, output, format)
 
 
-def write_graph(graph: Graph, output: IO[bytes], output_format: str) -> None:
+def write_graph(graph: Graph, output: Output, output_format: str) -> None:
     output.writelines((gfa_blocks if output_format == "gfa" else fasta_blocks)(graph._graph))
 
 

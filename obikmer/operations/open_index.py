@@ -1,8 +1,6 @@
 """An open index, for Python programs."""
 
-import contextlib
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obikmer.aliases import PathLike
-from obikmer.errors import UsageError
-from obikmer.formats.output import open_output, require_separate
+from obikmer.errors import UsageError, warn_caller
+from obikmer.formats.given_sequences import Sequences
+from obikmer.formats.output import Outputs, open_output
+from obikmer.formats.paths import METADATA
 from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.arrays.idioms import Words
 from obikmer.kernels.kmers.encoding import canonical, top_bits
@@ -29,27 +29,26 @@ from obikmer.operations.markers import MIN_LENGTH, find_markers
 from obikmer.operations.pangenome import Pangenome, pangenome
 from obikmer.operations.qc import AssemblyQuality, check_assembly
 from obikmer.operations.query import (
-    SequenceOrPath,
     answers_to_files,
     answers_to_sequences,
     query_answerer,
     write_answers,
 )
 from obikmer.operations.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
-from obikmer.operations.reporting import PythonWarnings, Reporter, shown, warn_caller
+from obikmer.operations.reporting import Reporter, shown
 from obikmer.operations.samples import Inputs, as_paths
 from obikmer.operations.screen import Screen, screen
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for
+from obikmer.operations.sequence_qualities import KeptQualities
 from obikmer.stages.export import selected_tables
 from obikmer.stages.querying.answers import Answerer, Match
 from obikmer.stages.querying.markers import Marker
 from obikmer.stages.querying.matches import MatchAnswerer
 from obikmer.stages.querying.summaries import MatchSummary, SummaryAnswerer
 from obikmer.store.layouts import open_lookup
-from obikmer.store.snapshot import METADATA, Genome, Snapshot, format_version
+from obikmer.store.snapshot import Genome, Snapshot, format_version
 
 Kmers = NDArray[np.uint64] | Iterable[str | bytes]
-Sequences = SequenceOrPath | Iterable[SequenceOrPath]
 LOOKUP_BATCH = 1 << 21
 
 
@@ -151,24 +150,31 @@ class Index:
         """Whether any genome has each k-mer."""
         return np.concatenate([vectors.nonzero() for vectors in self._vectors(kmers)])
 
-    def query(self, sequences: Sequences, *, detail: bool = False) -> Iterator[Match]:
+    def query(
+        self, sequences: Sequences, *, detail: bool = False, reference: PathLike | None = None
+    ) -> Iterator[Match]:
         """One Match for each sequence, in order, found in batches in this process. `detail` adds the coverage.
 
         A string is a sequence of letters. A `Path` is a sequence file, and gives a Match for each of its records.
         """
-        return self._objects(MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences)
+        return self._objects(
+            MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences, reference
+        )
 
-    def summarise(self, sequences: Sequences) -> list[MatchSummary]:
+    def summarise(self, sequences: Sequences, *, reference: PathLike | None = None) -> list[MatchSummary]:
         """For each sequence and each genome that has some of it: how much, and at what counts.
 
         As in `query`, a string is a sequence of letters and a `Path` is a file.
         """
         k, with_counts = self.parameters.kmer_size, self.parameters.with_counts
-        return list(self._objects(SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences))
+        return list(
+            self._objects(
+                SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences, reference
+            )
+        )
 
-    def _objects(self, answerer: Answerer, sequences: Sequences) -> Iterator[Any]:
-        sequences = [sequences] if isinstance(sequences, str | bytes | os.PathLike) else sequences
-        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences, warn_caller)
+    def _objects(self, answerer: Answerer, sequences: Sequences, reference: PathLike | None) -> Iterator[Any]:
+        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences, warn_caller, reference)
         return (found for answer in answers for found in answer.objects)
 
     def kmers(self, sets: SetOptions | None = None) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.uint32]]]:
@@ -191,15 +197,16 @@ class Index:
         """
         return sparse_matrix(self._snapshot, quorum_for(self.genomes, sets))
 
-    def _job(self, command: str, reporter: Reporter | None, *, progress: bool, client: Any = None) -> Job:
-        return Job(self._resources, shown(command, reporter or PythonWarnings(), progress=progress), client)
-
-    @contextlib.contextmanager
-    def _outputs(self, inputs: list[PathLike | None], paths: Mapping[str, PathLike | None]) -> Iterator[list[Any]]:
-        """A file for each path, or None. They appear only if all goes well."""
-        require_separate(filter(None, inputs), paths, self._snapshot.root)
-        with contextlib.ExitStack() as stack:
-            yield [None if path is None else stack.enter_context(open_output(path)) for path in paths.values()]
+    def _job(
+        self,
+        command: str,
+        reporter: Reporter | None,
+        *,
+        progress: bool,
+        client: Any = None,
+        reference: PathLike | None = None,
+    ) -> Job:
+        return Job(self._resources, shown(command, reporter, progress=progress), client, reference)
 
     def write_query(
         self,
@@ -208,14 +215,15 @@ class Index:
         format: str = "fasta",
         *,
         detail: bool = False,
+        reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> None:
         """Write what `obikmer query` prints for some files, as "fasta", "tsv", "bed" or "summary"."""
         answerer, paths = query_answerer(self._snapshot, format, detail=detail), as_paths(inputs)
         with (
-            self._outputs([*paths], {"output": output}) as (file,),
-            self._job("query", reporter, progress=progress) as job,
+            open_output(output, [*paths, reference]) as file,
+            self._job("query", reporter, progress=progress, reference=reference) as job,
         ):
             write_answers(answerer, answers_to_files(job, self._snapshot, answerer, paths), file)
 
@@ -229,6 +237,7 @@ class Index:
         mate: PathLike | None = None,
         interleaved: bool = False,
         bin_dir: PathLike | None = None,
+        reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> Classification:
@@ -237,11 +246,9 @@ class Index:
         The result holds a row for each read. For many reads, give `output`, and the rows are written there as TSV.
         """
         reads = Reads(paths := as_paths(inputs), mate, interleaved)
-        with (
-            self._outputs([*paths, mate], {"output": output}) as (file,),
-            self._job("classify", reporter, progress=progress) as job,
-        ):
-            return classify(job, self._snapshot, reads, file, by, min_fraction, bin_dir)
+        job = self._job("classify", reporter, progress=progress, reference=reference)
+        with Outputs({"output": output}, [*paths, mate, reference], bin_dir=bin_dir, warn=job.warn) as outputs, job:
+            return classify(job, self._snapshot, reads, outputs.get("output"), by, min_fraction, outputs.bins)
 
     def extract(
         self,
@@ -255,6 +262,7 @@ class Index:
         mate: PathLike | None = None,
         mate_output: PathLike | None = None,
         interleaved: bool = False,
+        reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> Extraction:
@@ -265,18 +273,24 @@ class Index:
         """
         if (mate is None) != (mate_output is None) and not interleaved:
             raise UsageError("mate and mate_output go together")
-        reads, outputs = (
-            Reads(paths := as_paths(inputs), mate, interleaved),
-            {"output": output, "mate_output": mate_output},
-        )
-        with self._outputs([*paths, mate], outputs) as files, self._job("extract", reporter, progress=progress) as job:
-            return extract(job, self._snapshot, reads, tuple(files), ingroup, min_fraction, min_kmers, invert=invert)
+        reads = Reads(paths := as_paths(inputs), mate, interleaved)
+        written = {"output": output, "mate_output": mate_output}
+        job = self._job("extract", reporter, progress=progress, reference=reference)
+        with Outputs(written, [*paths, mate, reference], mates=list(written), warn=job.warn) as outputs, job:
+            files = outputs.main, outputs.get("mate_output")
+            return extract(job, self._snapshot, reads, files, ingroup, min_fraction, min_kmers, invert=invert)
 
     def screen(
-        self, inputs: Inputs, *, all: bool = False, reporter: Reporter | None = None, progress: bool = False
+        self,
+        inputs: Inputs,
+        *,
+        all: bool = False,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
     ) -> Screen:
         """The genomes that are in some sequence files. `all` also lists the relatives that those explain."""
-        with self._job("screen", reporter, progress=progress) as job:
+        with self._job("screen", reporter, progress=progress, reference=reference) as job:
             return screen(job, self._snapshot, inputs, every_hit=all)
 
     def qc(
@@ -285,12 +299,14 @@ class Index:
         *,
         label: str | None = None,
         min_count: int | str = "auto",
+        reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> AssemblyQuality:
         """Judge the files of an assembly by the reads in this index, or by those of the genome `label`."""
-        with self._job("qc", reporter, progress=progress) as job:
-            return check_assembly(job, self._snapshot, assembly, label, min_count)
+        with self._job("qc", reporter, progress=progress, reference=reference) as job:
+            sequences = KeptQualities(self.parameters.stored_size)
+            return check_assembly(job, self._snapshot, assembly, label, min_count, sequences)
 
     def distances(
         self, metric: str = "jaccard", *, reporter: Reporter | None = None, client: Any = None, progress: bool = False
@@ -312,11 +328,12 @@ class Index:
         sets: SetOptions | None = None,
         *,
         min_length: int = MIN_LENGTH,
+        reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> list[Marker]:
         """The maximal stretches of some sequence files in which every window is a k-mer that `sets` picks."""
-        with self._job("markers", reporter, progress=progress) as job:
+        with self._job("markers", reporter, progress=progress, reference=reference) as job:
             answers = find_markers(job, self._snapshot, references, sets, min_length, None)
             return [marker for answer in answers for marker in answer.objects]
 
@@ -345,7 +362,7 @@ class Index:
         progress: bool = False,
     ) -> int:
         """Write the k-mers and their counts as "csv", "tsv" or "kff". Returns the number of k-mers."""
-        with self._outputs([], {"output": output}) as (file,), self._job("dump", reporter, progress=progress) as job:
+        with open_output(output) as file, self._job("dump", reporter, progress=progress) as job:
             return dump(job, self._snapshot, sets, file, dump_format(format, output))
 
     def write_unitigs(
@@ -357,7 +374,7 @@ class Index:
         progress: bool = False,
     ) -> int:
         """Write what `obikmer unitig` prints: the unitigs of each partition. Returns their number."""
-        with self._outputs([], {"output": output}) as (file,), self._job("unitig", reporter, progress=progress) as job:
+        with open_output(output) as file, self._job("unitig", reporter, progress=progress) as job:
             return write_unitigs(job, self._snapshot, sets, file)
 
 

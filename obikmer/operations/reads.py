@@ -1,16 +1,16 @@
 """`classify` and `extract`, which judge reads or pairs of them."""
 
-import contextlib
-import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 from msgspec import Struct
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.bins import Bins, open_bins
+from obikmer.formats.bins import Bins
+from obikmer.formats.output import Output
+from obikmer.formats.pairs import ALIGNMENTS
 from obikmer.kernels.parameters import require_range
 from obikmer.operations.job import Job
 from obikmer.operations.query import answers_to_files, write_answers
@@ -102,18 +102,17 @@ def classify(
     job: Job,
     snapshot: Snapshot,
     reads: Reads,
-    output: IO[bytes] | None,
+    output: Output | None,
     key: str | None,
     min_fraction: float,
-    bin_dir: PathLike | None,
+    bins: Bins | None,
 ) -> Classification:
     """The rows go to `output` as text if there is one, and else into the result."""
     classifier = _classifier(job, snapshot, key, min_fraction)
     classifier.as_objects = output is None
-    answerer = classifier if bin_dir is None else BinningClassifier(classifier, joins_mates=reads.interleaved)
+    answerer = classifier if bins is None else BinningClassifier(classifier, joins_mates=reads.interleaved)
     answers, rows = reads.answers(job, snapshot, answerer), list[Assignment]()
-    with contextlib.nullcontext() if bin_dir is None else open_bins(bin_dir, job.warn) as bins:
-        outcomes = write_answers(answerer, _taken_from(answers, rows, bins), output or io.BytesIO())
+    outcomes = write_answers(answerer, _taken_from(answers, rows, bins), output)
     return Classification(dict(sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))), rows)
 
 
@@ -121,7 +120,7 @@ def extract(
     job: Job,
     snapshot: Snapshot,
     reads: Reads,
-    outputs: tuple[IO[bytes], IO[bytes] | None],
+    outputs: tuple[Output, Output | None],
     ingroup: Selectors,
     min_fraction: float | None,
     min_kmers: int | None,
@@ -129,6 +128,11 @@ def extract(
     invert: bool,
 ) -> Extraction:
     """Without a second output, each mate follows its read."""
+    for output in filter(None, outputs):
+        if output.name.endswith(ALIGNMENTS):
+            job.warn(
+                f"{output.name} will not hold alignments: `extract` writes those as FASTQ, and other records unchanged"
+            )
     if min_fraction is None:
         min_fraction = EXTRACT_FRACTION if min_kmers is None else 0
     _require_fraction(min_fraction)

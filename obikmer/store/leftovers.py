@@ -8,10 +8,10 @@ import shutil
 from pathlib import Path
 
 from obikmer.errors import StoreError
-from obikmer.formats.paths import exists, is_folder, real_path, status_of
+from obikmer.formats.paths import METADATA, exists, is_folder, real_path, status_of
 from obikmer.store.files import TEMPORARY, checksum, remove_if_empty, sync
 from obikmer.store.lock import LOCK
-from obikmer.store.snapshot import BUILD, MARKER, METADATA, SPECTRA, Snapshot
+from obikmer.store.snapshot import BUILD, MARKER, SPECTRA, Snapshot
 
 REMOVAL_ATTEMPTS = 20
 _PARTIAL = rf"\.[0-9a-f]{{8}}{re.escape(TEMPORARY)}"

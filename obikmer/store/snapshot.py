@@ -13,17 +13,15 @@ import msgspec
 
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import exists
+from obikmer.formats.paths import METADATA, SIGNATURE, exists
 from obikmer.formats.spectrum import Spectrum
 from obikmer.kernels.parameters import Parameters
 from obikmer.store.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2
-METADATA = "metadata.toml"
 SPECTRA = "spectrums"
 BUILD = ".build"
 MARKER = "obikmer-build"  # in BUILD; holds the path of the scratch folder when that is elsewhere
-SIGNATURE = b'format = "obikmer"\n'
 VERSION_LINE = re.compile(rb"^format_version *= *(\d{1,9})$", re.MULTILINE)
 CHECKSUM_LINE = re.compile(rb'^checksum = "([0-9a-f]{32})"\n', re.MULTILINE)
 PLAIN_NAME = re.compile(r"\w[\w.-]*")

@@ -17,7 +17,7 @@ import msgspec
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, StoreError, UsageError
-from obikmer.formats.paths import exists, make_folder
+from obikmer.formats.paths import METADATA, exists, index_at_or_above, make_folder
 from obikmer.formats.sources import InputUnavailable
 from obikmer.kernels.parameters import Parameters
 from obikmer.store import leftovers
@@ -28,7 +28,6 @@ from obikmer.store.lock import locked
 from obikmer.store.snapshot import (
     BUILD,
     MARKER,
-    METADATA,
     SPECTRA,
     Genome,
     LayerRecord,
@@ -67,6 +66,8 @@ class Transaction:
         if is_index := exists(self.root / METADATA) or not self.create:
             # Put nothing, not even a lock, in what is not an index.
             self._last_seen = Snapshot.open(self.root, check_sizes=False)
+        elif outer := index_at_or_above(self.root.parent):
+            raise UsageError(f"{self.root} is inside the index {outer}; choose another folder")
         else:
             leftovers.require_ours(self.root)
         with contextlib.ExitStack() as stack:

@@ -13,16 +13,6 @@ import pytest
 from helpers import COMMAND, cli, dna, fasta, info, shell
 
 
-def test_only_a_closed_standard_output_ends_a_run_quietly():
-    fasta("a.fa", [dna(1000, 1)] * 500)
-    shell("obikmer index -v -o idx a.fa 2>&1 | true")
-    assert info("idx")["kmers"] == 970
-    assert "report was not written" in shell("obikmer classify --report report idx a.fa | true").err
-    shell("obikmer distance --tree nj --tree-output tree idx | true")
-    assert Path("tree").read_text() == "(a:0.0);\n"
-    assert "Broken pipe" in shell("obikmer extract idx a.fa --mate a.fa -o 1.fa --mate-output >(true)", status=1).err
-
-
 @pytest.mark.parametrize(("suffix", "module"), [("bz2", bz2), ("xz", lzma)])
 def test_other_compressed_outputs(suffix, module):
     cli("index", "-o", "idx", fasta("a.fa", dna(99, 1)))

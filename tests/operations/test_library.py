@@ -49,7 +49,7 @@ def test_the_library_writes_what_the_command_prints(index, command):
 
 def test_no_output_replaces_an_input(index):
     for call in (lambda: index.extract("r.fq", "./r.fq"), lambda: index.dump("idx/metadata.toml")):
-        with pytest.raises(obikmer.UsageError, match="choose another file"):
+        with pytest.raises(obikmer.UsageError, match="choose another"):
             call()
 
 

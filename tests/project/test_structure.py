@@ -53,7 +53,7 @@ def private_names_from_elsewhere(source):
 def test_no_private_member_is_used_across_modules():
     assert private_names_from_elsewhere("from a import _b\nx._c()\nx._d = x._d") == {"_b", "_c"}
     found = {name for path in SOURCES for name in private_names_from_elsewhere(path.read_text())}
-    assert found == {"_exit", "_fd", "_popen"}  # these are the standard library's
+    assert found == {"_exit", "_fd", "_getframe", "_popen"}  # these are the standard library's
 
 
 @pytest.mark.parametrize("package", [str(path.parent.relative_to(ROOT)) for path in SOURCES if path.stem == "__init__"])
@@ -98,7 +98,7 @@ def state():
 before = state()
 from obikmer import *
 assert state() == before
-build("idx", Sample("a", sequences=["ACGT"]))
+build("idx", Sample("a", sequences=["AGCTTTTCATTCTGACTGCAACGGGCAATAT"]))
 assert state() == before
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -6,11 +6,11 @@ k-mer in a block, sorted sections, counts of 1 to 4 bytes, an index and a footer
 
 import struct
 from collections.abc import Iterable
-from typing import IO
 
 import numpy as np
 
 from obikmer.formats.counts.kff_reading import MAGIC
+from obikmer.formats.output import Output
 from obikmer.formats.text_arrays import TextBlock
 from obikmer.kernels.arrays.idioms import Array, Words
 
@@ -35,7 +35,7 @@ def _variables(**values: int) -> bytes:
     return b"v" + struct.pack(">Q", len(values)) + b"".join(pairs)
 
 
-def write_kff(output: IO[bytes], sections: Iterable[TextBlock], k: int, count_bytes: int) -> int:
+def write_kff(output: Output, sections: Iterable[TextBlock], k: int, count_bytes: int) -> int:
     """Returns the number of k-mers. The output need not be able to seek."""
     opening = HEADER + _variables(k=k, max=1, data_size=count_bytes, ordered=1)
     output.write(opening)

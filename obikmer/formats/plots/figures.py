@@ -1,17 +1,21 @@
 """Making and saving a figure, without pyplot and its global state."""
 
+import io
 import os
 import warnings
 from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.output import naming, replacing
+from obikmer.formats.output import Output, open_output
 from obikmer.optional import required
 
 FORMATS = ("png", "svg", "pdf")
 LABEL_LETTERS = 40
-SCREEN_DPI, PRINT_DPI, MAX_PIXELS = 100, 300, 6000
+SCREEN_DPI = 100
+PRINT_DPI = 300
+LEAST_DPI = 130
+MAX_PIXELS = 6000
 TEXT_STAYS_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
@@ -25,8 +29,6 @@ def plot_format(path: PathLike) -> str:
     extension = os.path.splitext(path)[1][1:].lower()
     if extension not in FORMATS:
         raise UsageError(f"--plot writes .png, .svg or .pdf files, not {os.fspath(path)}")
-    if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
-        raise FileNotFoundError(2, "No such directory", os.fspath(path))
     required("matplotlib", "--plot", "plot")
     return extension
 
@@ -58,14 +60,22 @@ def shortened(label: str) -> str:
     )
 
 
-def saved(figure: Any, path: PathLike | None) -> Any:
-    """The figure, which is also written to `path` if there is one."""
-    if path is None:
-        return figure
-    extension, dpi = plot_format(path), min(PRINT_DPI, max(130, MAX_PIXELS / max(figure.bbox.size / figure.dpi)))
+def write_figure(figure: Any, output: Output) -> None:
+    """The output's name gives the format."""
     from matplotlib import rc_context
 
-    with naming(path), replacing(path) as file, warnings.catch_warnings(), rc_context(TEXT_STAYS_TEXT):
+    inches = max(figure.bbox.size / figure.dpi)
+    dpi = min(PRINT_DPI, max(LEAST_DPI, MAX_PIXELS / inches))
+    picture = io.BytesIO()
+    with warnings.catch_warnings(), rc_context(TEXT_STAYS_TEXT):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=extension, dpi=dpi, bbox_inches="tight")
+        figure.savefig(picture, format=plot_format(output.name), dpi=dpi, bbox_inches="tight")
+    output.write(picture.getvalue())
+
+
+def saved(figure: Any, path: PathLike | None) -> Any:
+    """Return the figure, after writing it to `path` if there is one."""
+    if path is not None:
+        with open_output(path) as output:
+            write_figure(figure, output)
     return figure
