@@ -78,7 +78,9 @@ def false_positives(bench: Bench) -> None:
         return obikmer.Index("approx.idx")
 
     def report(job: str, index: obikmer.Index, queries: list[bytes]) -> None:
-        matches, bits, z = list(index.query(queries)), index.parameters.evidence_bits, index.parameters.z
+        matches = list(index.query(queries))
+        bits = index.parameters.evidence_bits
+        z = index.parameters.z
         rate = sum(match.kmer_found for match in matches) / sum(match.kmer_total for match in matches)
         formula = 2.0 ** -(bits * z)
         bench.report(

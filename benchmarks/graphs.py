@@ -11,7 +11,8 @@ COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
 
 def _unitigs(path: str) -> list[tuple[bytes, list[bytes], int]]:
     """Each unitig with its LN and KC and its number of links. A cycle may open anywhere, so it loses its bases."""
-    lines, found = Path(path).read_bytes().splitlines(), []
+    lines = Path(path).read_bytes().splitlines()
+    found = []
     for title, bases in zip(lines[0::2], lines[1::2], strict=True):
         canonical = b"" if bases[:30] == bases[-30:] else min(bases, bases.translate(COMPLEMENTS)[::-1])
         found.append((canonical, title.split()[1:3], title.count(b" L:")))

@@ -8,12 +8,14 @@ from benchmarks import workloads
 from benchmarks.measure import Bench, agree, info, output
 from benchmarks.targets import COUNTED, KMC, UNFILTERED, built, index
 
-PAIRS, ERROR_RATE = 50_000, 0.02
+PAIRS = 50_000
+ERROR_RATE = 0.02
 
 
 def bam(bench: Bench) -> None:
     output(f"test -e reads.bam || samtools import -0 {workloads.reads()} -o reads.bam")
-    ours, fastq = index("bam.idx", "reads.bam", COUNTED), index("reads.idx", workloads.reads(), COUNTED)
+    ours = index("bam.idx", "reads.bam", COUNTED)
+    fastq = index("reads.idx", workloads.reads(), COUNTED)
     bench.race("index reads from unaligned BAM", ours, "gzipped FASTQ", fastq, 1.5)
     agree("the counts", info("bam.idx")["genomes"], info("reads.idx")["genomes"])
 
@@ -39,7 +41,8 @@ def _pairs(genome: str, rng: np.random.Generator) -> str:
 
 
 def depletion(bench: Bench) -> None:
-    host, rng = built("chrx.idx", workloads.chrx()), np.random.default_rng(1)
+    host = built("chrx.idx", workloads.chrx())
+    rng = np.random.default_rng(1)
     files = [_pairs(genome, rng) for genome in (workloads.chrx(), workloads.ecoli(), workloads.falciparum())]
     for option in ("--min-fraction 0.5", "--min-kmers 10", "--min-kmers 2"):
         commands = (f"obikmer extract -q --invert --interleaved {option} {host} {file}" for file in files)

@@ -20,7 +20,8 @@ def strains(bench: Bench) -> None:
     files = sorted(map(str, Path(workloads.strains()).iterdir()))
     output(f"({workloads.simulated_reads(files[0], '-c 200000 -rs 1')}) > strain_reads.fq")
     few = built("few.idx", " ".join(files[:10]), "--per-file")
-    few_seconds, few_files = _query_seconds(bench, few), _layer_files(few)
+    few_seconds = _query_seconds(bench, few)
+    few_files = _layer_files(few)
     seconds = {"at once": index("once.idx", workloads.strains(), "--per-file").seconds()}
     shutil.rmtree("added.idx", ignore_errors=True)
     seconds["one by one"] = Command("\n".join(index("added.idx", file).line for file in files)).seconds()
@@ -29,11 +30,13 @@ def strains(bench: Bench) -> None:
     bench.report("add one of 200 strains", f"{each:.2f} s", f"indexed alone {alone:.2f} s", each / alone, "x")
     agree("the genomes", info("once.idx")["genomes"], info("added.idx")["genomes"])
     for way, name in (("at once", "once.idx"), ("one by one", "added.idx")):
-        found, job = info(name), f"200 strains {way}"
+        found = info(name)
+        job = f"200 strains {way}"
         bits = 8 * sum(path.stat().st_size for path in Path(name).rglob("presence*")) / found["kmers"]
         ours = f"{seconds[way]:.0f} s, {found['kmers']:,} k-mers, {found['layers']} layer(s)"
         bench.report(f"{job}: presence data per k-mer", ours, "", bits, " bits", 16)
-        many_files, many_seconds = _layer_files(name), _query_seconds(bench, name)
+        many_files = _layer_files(name)
+        many_seconds = _query_seconds(bench, name)
         bench.report(f"{job}: layer files", str(many_files), f"10 strains {few_files}", many_files / few_files, "x")
         bench.report(
             f"{job}: classify",
@@ -56,7 +59,8 @@ def viruses(bench: Bench) -> None:
 
 
 def wide(bench: Bench) -> None:
-    folder, reads = workloads.wide(), workloads.wide_queries()
+    folder = workloads.wide()
+    reads = workloads.wide_queries()
     built("first.idx", " ".join(sorted(map(str, Path(folder).iterdir()))[:200]), "--per-file")
     report_size(bench, "wide", built("wide.idx", folder, "--per-file"), 30)
     whole, first = (Command(f"obikmer classify -q {name} {reads} > answers.tsv") for name in ("wide.idx", "first.idx"))

@@ -32,12 +32,14 @@ def _mixture(folds: dict[str, float], seed: int) -> str:
 
 
 def screen_speed(bench: Bench) -> None:
-    name, data = built("genomes.idx", workloads.genomes(), "--per-file"), workloads.queries()
+    name = built("genomes.idx", workloads.genomes(), "--per-file")
+    data = workloads.queries()
     bench.race("screen genomes", Command(f"obikmer screen -q {name} {data}"), "query", querying(name, data), 1.3)
 
 
 def screen_accuracy(bench: Bench) -> None:
-    index, rng = obikmer.Index(built("genomes.idx", workloads.genomes(), "--per-file")), np.random.default_rng(1)
+    index = obikmer.Index(built("genomes.idx", workloads.genomes(), "--per-file"))
+    rng = np.random.default_rng(1)
     drawn = (rng.choice(index.labels, rng.integers(3, 7), replace=False).tolist() for _ in range(RANDOM_MIXTURES))
     mixtures = CLOSE_STRAINS + [{label: 0.3 * 100 ** rng.random() for label in labels} for labels in drawn]
     errors = []
@@ -45,10 +47,12 @@ def screen_accuracy(bench: Bench) -> None:
         depths = {row.genome: row.depth for row in index.screen(_mixture(folds, seed)).genomes}
         agree("the genomes of a mixture", sorted(depths), sorted(folds))
         errors += [100 * abs(depths[label] / (fold * KMERS_PER_BASE) - 1) for label, fold in folds.items()]
-    job, typical = f"screen {len(mixtures)} mixtures: worst error of a depth", f"median {np.median(errors):.1f}%"
+    job = f"screen {len(mixtures)} mixtures: worst error of a depth"
+    typical = f"median {np.median(errors):.1f}%"
     bench.report(job, f"all {len(errors)} genomes, and no other", typical, max(errors), "%", 15)
     output(f"rm -rf rest.idx; obikmer rebuild -q --drop {' --drop '.join(LEFT_OUT)} -o rest.idx genomes.idx")
-    rest, distances = obikmer.Index("rest.idx"), index.distances("containment").matrix
+    rest = obikmer.Index("rest.idx")
+    distances = index.distances("containment").matrix
     kept = [index.labels.index(label) for label in rest.labels]
     nearest = [rest.labels[distances[kept, index.labels.index(label)].argmin()] for label in LEFT_OUT]
     rows = rest.screen(_mixture(LEFT_OUT, 1)).genomes
@@ -64,7 +68,8 @@ def _changed_ecoli(name: str, rate: float, bases: int | None = None) -> str:
 
 
 def diploids(bench: Bench) -> None:
-    sizes, rates = [], []
+    sizes = []
+    rates = []
     for rate in (0.001, 0.003, 0.01, 0.03):
         haplotypes = _changed_ecoli("mother.fa", 0, 500_000), _changed_ecoli("father.fa", rate, 500_000)
         model = obikmer.estimate(_reads(dict.fromkeys(haplotypes, 15), 1)).fit()
@@ -75,7 +80,8 @@ def diploids(bench: Bench) -> None:
 
 
 def planted_errors(bench: Bench) -> None:
-    index, gaps = obikmer.Index(built("counted.idx", workloads.reads(), f"--with-counts {UNFILTERED}")), []
+    index = obikmer.Index(built("counted.idx", workloads.reads(), f"--with-counts {UNFILTERED}"))
+    gaps = []
     for qv in (30, 40, 50):
         gaps.append(abs(index.qc(_changed_ecoli("assembly.fa", 10 ** (-qv / 10))).qv - qv))
     bench.report("qc of ecoli with a planted QV of 30, 40 and 50: worst error", "", "", max(gaps), "", 1)

@@ -23,7 +23,8 @@ from obikmer.store.snapshot import Snapshot
 
 def large(bench: Bench) -> None:
     """Indexing takes minutes, so it is timed once."""
-    data, ours = workloads.large(), index("large.idx", workloads.large())
+    data = workloads.large()
+    ours = index("large.idx", workloads.large())
     start = time.perf_counter()
     distinct = kmc_figure(f"{KMC.replace('-m2', '-m12')} -ci1 -fm {data} kmc tmp", "unique counted")
     theirs = time.perf_counter() - start
@@ -51,7 +52,8 @@ def budget(bench: Bench) -> None:
         command = index("piped.idx", "-", f"--max-memory 1G --with-counts --min-count {2 * times}")
         return Command(f"cat {f'{workloads.reads()} ' * times} | {command.line}", command.fresh)
 
-    job, (once,) = "2.3 Gbases of reads, piped", bench.medians(piped(1))
+    job = "2.3 Gbases of reads, piped"
+    (once,) = bench.medians(piped(1))
     bench.report(f"{job} under 1G: peak memory", "", "", piped(10).peak_megabytes(), " MB", 1024)
     seconds = piped(10).seconds()
     bench.report(f"{job}: time per base", f"{seconds:.1f} s", f"a tenth {once:.2f} s", seconds / once / 10, "x", 1.3)
@@ -66,7 +68,8 @@ class Timed(obikmer.Stage):
     """Adds up the time spent inside another stage."""
 
     def __init__(self, stage: obikmer.Stage) -> None:
-        self.stage, self.seconds = stage, 0.0
+        self.stage = stage
+        self.seconds = 0.0
 
     def _timed(self, call, *arguments):
         start = time.perf_counter()
@@ -100,8 +103,10 @@ def stages(bench: Bench) -> None:
             spilled = sum(path.stat().st_size for path in writer.folder.iterdir())
         _report_throughput(bench, name, timed, bases)
         bench.report(f"{name}: super-kmer files", f"{spilled / 1e6:.0f} MB", "", spilled / bases, " bytes a base")
-    ecoli, inputs = Snapshot.open(built("ecoli.idx", workloads.ecoli())), [describe(workloads.queries())]
-    answerer, size = query_answerer(ecoli, "fasta", detail=False), batch_letters(ecoli, 1 << 30, Needs.MATCHES)
+    ecoli = Snapshot.open(built("ecoli.idx", workloads.ecoli()))
+    inputs = [describe(workloads.queries())]
+    answerer = query_answerer(ecoli, "fasta", detail=False)
+    size = batch_letters(ecoli, 1 << 30, Needs.MATCHES)
     timed = [
         Timed(RecordReader(inputs, 1, answerer.detail, size, 31)),
         Timed(Query(open_lookup(ecoli, 1 << 30), answerer)),

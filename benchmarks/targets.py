@@ -60,7 +60,8 @@ def falciparum(bench: Bench) -> None:
 
 
 def query(bench: Bench) -> None:
-    ecoli, data = workloads.ecoli(), workloads.queries()
+    ecoli = workloads.ecoli()
+    data = workloads.queries()
     output(f"jellyfish count -m31 -s10M -t2 -C -o ecoli.jf {ecoli}")
     ours = querying(built("ecoli.idx", ecoli), data)
     bench.race("query ecoli", ours, "Jellyfish", Command(f"jellyfish query -s {data} ecoli.jf > answers.txt"), 1 / 22)
@@ -82,7 +83,8 @@ def _sshash_of_ecoli():
 
 def streaming(bench: Bench) -> None:
     """One thread each. SSHash's dictionary and reads are in memory, whereas ours starts up, reads and writes too."""
-    engine, data = _sshash_of_ecoli().streaming_query(), workloads.queries()
+    engine = _sshash_of_ecoli().streaming_query()
+    data = workloads.queries()
     sequences = Path(data).read_bytes().splitlines()[1::4]
     ours = Command(
         f"obikmer query -qt1 --format tsv {built('plain.idx', workloads.ecoli(), UNFILTERED)} {data} > answers.tsv"
@@ -101,7 +103,8 @@ def streaming(bench: Bench) -> None:
 
 def lookup(bench: Bench) -> None:
     theirs = _sshash_of_ecoli()
-    ours, rng = obikmer.Index(built("plain.idx", workloads.ecoli(), UNFILTERED)), np.random.default_rng(1)
+    ours = obikmer.Index(built("plain.idx", workloads.ecoli(), UNFILTERED))
+    rng = np.random.default_rng(1)
     stored = np.concatenate([kmers for kmers, _ in ours.kmers()])
     strangers = rng.integers(0, 2**62, LOOKUPS // 2, np.uint64) << 2
     kmers = rng.permutation(np.concatenate([rng.choice(stored, LOOKUPS // 2), strangers]))

@@ -160,7 +160,8 @@ def large(path: str) -> None:
     rng = np.random.default_rng(1)
     with open(path, "wb") as file:
         for number in range(LARGE_COPIES):
-            copy, sites = np.frombuffer(letters, np.uint8).copy(), rng.integers(0, len(letters), len(letters) // 6)
+            copy = np.frombuffer(letters, np.uint8).copy()
+            sites = rng.integers(0, len(letters), len(letters) // 6)
             copy[sites] = LETTERS[rng.integers(0, 4, len(sites))]
             file.write(b">copy%d\n%b\n" % (number, copy.tobytes()))
 
@@ -176,7 +177,8 @@ def write_descendants(folder: str, count: int, bases: int, sites: int, stretch: 
     rng = np.random.default_rng(count)
     family = [rng.integers(0, 4, bases, np.uint8)]
     while len(family) < count:
-        genome, start = family[rng.integers(len(family))].copy(), rng.integers(bases - stretch)
+        genome = family[rng.integers(len(family))].copy()
+        start = rng.integers(bases - stretch)
         genome[rng.integers(0, bases, sites)] = rng.integers(0, 4, sites)
         genome[start : start + stretch] = rng.integers(0, 4, stretch)
         family.append(genome)

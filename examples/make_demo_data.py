@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
-GENOME_BASES, READ_BASES, READS_EACH = 50_000, 150, 200
+GENOME_BASES = 50_000
+READ_BASES = 150
+READS_EACH = 200
 STRAINS = {
     "alba_1": "Exemplia;alba",
     "alba_2": "Exemplia;alba",
@@ -28,7 +30,8 @@ def spelled(codes: np.ndarray) -> str:
 
 
 if __name__ == "__main__":
-    folder, rng = Path(sys.argv[1]), np.random.default_rng(42)
+    folder = Path(sys.argv[1])
+    rng = np.random.default_rng(42)
     (folder / "genomes").mkdir(parents=True, exist_ok=True)
     ancestors = {"": rng.integers(0, 4, GENOME_BASES)}
     reads = []

@@ -44,8 +44,11 @@ def write_fastq(path: Path, reads: np.ndarray) -> None:
 
 
 if __name__ == "__main__":
-    folder, alba, gene = Path(sys.argv[1]), new(60_000), new(900)
-    north, rubra = mutated(alba, 0.01), mutated(alba[:50_000], 0.09)
+    folder = Path(sys.argv[1])
+    alba = new(60_000)
+    gene = new(900)
+    north = mutated(alba, 0.01)
+    rubra = mutated(alba[:50_000], 0.09)
     genomes = {
         "alba_1": np.insert(strain(north, 0.002), 20_000, gene),
         "alba_2": np.insert(strain(north, 0.002), 20_000, gene),

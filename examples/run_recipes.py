@@ -43,7 +43,9 @@ def run(recipe: re.Match[str], folder: Path, *, update: bool) -> str:
 
 
 if __name__ == "__main__":
-    folder, update, page = Path(sys.argv[1]), "--update" in sys.argv, PAGE.read_text()
+    folder = Path(sys.argv[1])
+    update = "--update" in sys.argv
+    page = PAGE.read_text()
     folder.mkdir(parents=True)
     subprocess.run([sys.executable, ROOT / "examples" / "make_recipe_data.py", folder], check=True)
     page, count = RECIPE.subn(lambda recipe: run(recipe, folder, update=update), page)

@@ -29,7 +29,7 @@ else:
         """The API is imported on first use, so that `obikmer --help` does not wait for numpy."""
         if name == "__all__" or not name.startswith("_"):
             api = vars(importlib.import_module("obikmer.api"))
-            public = sorted(own for own in api if not own.startswith("_"))
+            public = sorted(exported for exported in api if not exported.startswith("_"))
             if name == "__all__" or name in public:
                 return public if name == "__all__" else api[name]
         raise AttributeError(f"module 'obikmer' has no attribute {name!r}")

@@ -21,4 +21,4 @@ def frame(rows: Any, columns: Iterable[str], index: Sequence[str] | None = None)
 
 def frame_of_objects(objects: Iterable[Any], columns: Sequence[str]) -> Any:
     """A row for each object, and a column for each of some attributes."""
-    return frame([[getattr(own, name) for name in columns] for own in objects], columns)
+    return frame([[getattr(item, name) for name in columns] for item in objects], columns)

@@ -150,7 +150,8 @@ def _split(command: str, usage: str, argv: Sequence[str]) -> tuple[list[tuple[st
         for spelling in filter(None, (short, long))
     }
     options: list[tuple[str, str | None]] = []
-    tokens, positional = list(reversed(argv)), []
+    tokens = list(reversed(argv))
+    positional = []
     while tokens and (token := tokens.pop()) != "--":
         if token == "-" or not token.startswith("-"):
             positional.append(token)

@@ -22,7 +22,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, describe_index
     from obikmer.operations.check import check
 
-    console, path = Console(arguments), arguments["INDEX"]
+    console = Console(arguments)
+    path = arguments["INDEX"]
     if problems := check(path, resources=arguments.resources(), reporter=console):
         raise StoreError("\n  ".join([f"{path} is damaged; restore it from a copy, or build it again", *problems]))
     console.info(f"{describe_index(path)}: ok")

@@ -45,7 +45,8 @@ def _long_options(command: str) -> list[str]:
 
 
 def run(arguments: Arguments) -> None:
-    shell, options = arguments["SHELL"], {command: _long_options(command) for command in COMMANDS}
+    shell = arguments["SHELL"]
+    options = {command: _long_options(command) for command in COMMANDS}
     if shell == "fish":
         print_result(f"complete -c obikmer -f -n __fish_use_subcommand -a '{' '.join(COMMANDS)}'")
         for command, names in options.items():

@@ -33,8 +33,11 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
     from obikmer.operations.selection import meta_values
 
-    metric, method, tree_path = arguments["--metric"] or "jaccard", arguments["--tree"], arguments["--tree-output"]
-    matrix_format, plain_labels = arguments["--format"] or "tsv", arguments["--plain-labels"]
+    metric = arguments["--metric"] or "jaccard"
+    method = arguments["--tree"]
+    tree_path = arguments["--tree-output"]
+    matrix_format = arguments["--format"] or "tsv"
+    plain_labels = arguments["--plain-labels"]
     require_matrix_format(matrix_format, metric)
     if method:
         require_tree_method(method, metric)

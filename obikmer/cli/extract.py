@@ -32,7 +32,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.operations.reads import Reads, extract
 
-    mates, mate_output = arguments["--mate"], arguments["--mate-output"]
+    mates = arguments["--mate"]
+    mate_output = arguments["--mate-output"]
     if bool(mates) != bool(mate_output) and not arguments["--interleaved"]:
         raise UsageError("--mate and --mate-output go together")
     reads = Reads(arguments["INPUT"], mates, arguments["--interleaved"])

@@ -79,7 +79,10 @@ OTHER_NAMES = {  # what other tools call these jobs
     "utils": "rename",
 }
 SINGLE_THREADED_LIBRARIES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-FAILURE, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+FAILURE = 1
+WRONG_USAGE = 2
+INTERRUPTED = 130
+TERMINATED = 143
 
 
 class Terminated(BaseException):
@@ -94,9 +97,11 @@ def _dispatch(argv: Sequence[str]) -> int:
     if not argv:
         print_message(HELP.rstrip())
         return WRONG_USAGE
-    name, rest = argv[0], list(argv[1:])
+    name = argv[0]
+    rest = list(argv[1:])
     if name == "help" and rest:
-        name, rest = rest[0], ["--help"]
+        name = rest[0]
+        rest = ["--help"]
     if name in ("-h", "--help", "help", "--version"):
         print_result(f"obikmer {__version__}" if name == "--version" else HELP.rstrip())
         return 0

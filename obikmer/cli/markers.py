@@ -32,7 +32,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.markers import FORMATS, MIN_LENGTH, find_markers
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
-    min_length, outcomes = arguments.integer("--min-length", MIN_LENGTH), Counter[str]()
+    min_length = arguments.integer("--min-length", MIN_LENGTH)
+    outcomes = Counter[str]()
     with reading(arguments) as (job, snapshot, outputs):
         for answer in find_markers(job, snapshot, arguments["REFERENCE"], arguments.sets(), min_length, output_format):
             outputs.main.write(answer.data)

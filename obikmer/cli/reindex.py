@@ -27,7 +27,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.open_index import Index
     from obikmer.operations.rewrite import reindex
 
-    console, path = Console(arguments), arguments["INDEX"]
+    console = Console(arguments)
+    path = arguments["INDEX"]
     reindex(
         path,
         approx=arguments["--approx"],

@@ -21,7 +21,8 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.annotate import rename
     from obikmer.operations.open_index import Index
 
-    text, labels = arguments["--new-label"], Index(arguments["INDEX"]).labels
+    text = arguments["--new-label"]
+    labels = Index(arguments["INDEX"]).labels
     # A label may hold "=" itself, so the split is where a known label follows.
     splits = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
     if not splits:

@@ -33,17 +33,21 @@ class _ZstdFrame:
     def __init__(self) -> None:
         self._frame = zstandard.ZstdDecompressor(max_window_size=2**31).decompressobj()
         self._input = memoryview(b"")
-        self.eof, self.needs_input, self.unused_data = False, True, b""
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
         if data:
             self._input = memoryview(data)
-        parts, size = [], 0
+        parts = []
+        size = 0
         while self._input and size < max_length and not self._frame.eof:
             parts.append(self._frame.decompress(self._input[: self.INPUT_STEP]))
             self._input = self._input[self.INPUT_STEP :]
             size += len(parts[-1])
-        self.eof, self.needs_input = self._frame.eof, not self._input
+        self.eof = self._frame.eof
+        self.needs_input = not self._input
         if self.eof:
             self.unused_data = self._frame.unused_data + self._input
         return b"".join(parts)
@@ -75,12 +79,14 @@ def _after_gzip_header(data: bytes, blocks: Blocks) -> bytes | None:
     data = _topped_up(data, blocks, 12)
     if len(data) < 12:
         return None
-    flags, end = data[3], 10
+    flags = data[3]
+    end = 10
     if flags & 4:
         end += 2 + int.from_bytes(data[10:12], "little")
     for text_field in (flags & 8, flags & 16):
         while text_field and (found := data.find(b"\0", end)) < 0:
-            data, end = _topped_up(b"", blocks, 1), max(0, end - len(data))
+            end = max(0, end - len(data))
+            data = _topped_up(b"", blocks, 1)
             if not data:
                 return None
         if text_field:
@@ -95,7 +101,10 @@ def _whole_bgzf_members(data: bytes, most_bytes: int) -> tuple[list[bytes], byte
 
     A member that is cut or corrupt is left in the rest, where the general path finds out what is wrong.
     """
-    view, position, outputs, size = memoryview(data), 0, [], 0
+    view = memoryview(data)
+    position = 0
+    outputs = []
+    size = 0
     while size < most_bytes and BGZF.match(data, position):
         stop = position + int.from_bytes(data[position + 16 : position + 18], "little") + 1
         member = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP)
@@ -106,7 +115,8 @@ def _whole_bgzf_members(data: bytes, most_bytes: int) -> tuple[list[bytes], byte
         if stop > len(data) or not member.eof or member.unused_data:
             break
         outputs.append(output)
-        position, size = stop, size + len(output)
+        position = stop
+        size = size + len(output)
     return outputs, data[position:]
 
 
@@ -131,7 +141,8 @@ def _members(blocks: Blocks, codec: str, name: str, block_size: int, warn: Warn)
             unclosed_bgzf = bool(outputs[-1])
             yield from filter(None, [b"".join(outputs)])
             continue
-        is_bgzf, unclosed_bgzf = bool(BGZF.match(data)), False
+        is_bgzf = bool(BGZF.match(data))
+        unclosed_bgzf = False
         if codec == "gzip" and (data := _after_gzip_header(data, blocks)) is None:
             raise cut
         member = start_member()

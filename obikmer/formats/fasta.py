@@ -18,7 +18,8 @@ class FastaParser(Parser):
     _in_comment = False
 
     def parse(self, block: bytes) -> None:
-        text, block = block, self._without_comments(block)
+        text = block
+        block = self._without_comments(block)
         self._refuse_other_formats(block)
         if b"\0" in block and "binary" not in self.warnings:
             line = self.line + block.count(b"\n", 0, block.find(b"\0"))
@@ -54,7 +55,8 @@ class FastaParser(Parser):
 
     def _parse_records(self, block: bytes, text: bytes) -> None:
         parts = TITLE.split(block)
-        sequences, titles = parts[0::2], parts[1::2]
+        sequences = parts[0::2]
+        titles = parts[1::2]
         longest = max(titles, key=len) if titles[-1].endswith(b"\n") else titles[-1]
         if self._in_record:
             self.letters.append(sequences[0].translate(None, WHITE_SPACE))

@@ -95,7 +95,8 @@ class FastqParser(Parser):
         if line.lstrip().startswith(b"@"):
             self.begin_record(line.lstrip()[1:])
             self.keep_text(line)
-            self._expecting, self._title_line = _Expecting.SEQUENCE, self.line
+            self._expecting = _Expecting.SEQUENCE
+            self._title_line = self.line
             self._bases = self._qualities = 0
         elif line.strip(WHITE_SPACE + b"\x1a"):  # old DOS programs end a file with Ctrl-Z
             raise self.error(f"expected a FASTQ title starting with '@', found {shown(line)}")
@@ -103,7 +104,8 @@ class FastqParser(Parser):
     def _parse_sequence(self, line: bytes) -> None:
         mark = b"" if self._in_line else line.lstrip()[:1]
         if mark == b"+":
-            self._expecting, self._in_separator = _Expecting.QUALITY, True
+            self._expecting = _Expecting.QUALITY
+            self._in_separator = True
         elif mark == b"@":
             raise self.error(f"expected the '+' line of the record of line {self._title_line}, found {shown(line)}")
         else:

@@ -33,8 +33,11 @@ from obikmer.formats.sources import (
 )
 from obikmer.kernels.kmers.encoding import normalise
 
-SKIPPED_SHOWN, SAMPLED_LETTERS, SAMPLED_BYTES = 20, 2000, 1 << 12
-NUCLEOTIDES, AMBIGUOUS = b"ACGTUNX-.*\n", b"RYKMSWBDHV="
+SKIPPED_SHOWN = 20
+SAMPLED_LETTERS = 2000
+SAMPLED_BYTES = 1 << 12
+NUCLEOTIDES = b"ACGTUNX-.*\n"
+AMBIGUOUS = b"RYKMSWBDHV="
 USUAL_PARSERS = (FastaParser, FastqParser, GenBankParser)
 PREFERRED_SUFFIXES = [".fna", ".fa", ".fasta", ".fsa", ".gbff", ".gbk"]
 NCBI_GENOME = re.compile(r"(.*_|)(?<!from_)genomic\.(fna|gbff)")
@@ -141,7 +144,8 @@ def _copies_by_stem(paths: list[str], warn: Warn) -> set[str]:
     by_stem: defaultdict[str, list[str]] = defaultdict(list)
     for path in sorted(paths, key=_preference):
         by_stem[os.path.splitext(_plain_name(path))[0]].append(path)
-    copies, checksum = set(), functools.cache(_checksum)
+    copies = set()
+    checksum = functools.cache(_checksum)
     for group in (group for group in by_stem.values() if len(group) > 1):
         by_start: dict[bytes, str] = {}
         for path in group:
@@ -157,7 +161,7 @@ def _copies_by_stem(paths: list[str], warn: Warn) -> set[str]:
 
 def _copies(paths: list[str], warn: Warn) -> set[str]:
     first_names = {real_path(path): path for path in sorted(paths, key=os.path.islink)[::-1]}
-    copies = set(paths) - set(first_names.values()) | _ncbi_copies(paths)
+    copies = (set(paths) - set(first_names.values())) | _ncbi_copies(paths)
     return copies | _copies_by_stem([path for path in paths if path not in copies], warn)
 
 

@@ -26,16 +26,20 @@ NO_VALUE = (b".", b"unknown", b"<unknown")
 
 
 class GenBankParser(Parser):
-    first_keyword, keywords, sequence_end = "LOCUS", KEYWORD, SEQUENCE_END
+    first_keyword = "LOCUS"
+    keywords = KEYWORD
+    sequence_end = SEQUENCE_END
     _in_record = _in_sequence = _in_line = _in_definition = False
     _origin: bytes | None = None  # the rest of an ORIGIN line, until the next line shows whether it is one
-    _id, _quotes = b"", 0
+    _id = b""
+    _quotes = 0
     _titled = _refers_elsewhere = _in_features = False
 
     def parse(self, block: bytes) -> None:
         block = block.replace(b"//LOCUS ", b"//\nLOCUS ")  # files that were joined without a line end
         # With a line feed ahead of it, every line start is found by a fast search for a literal.
-        self._text_block, self._block = block, (b" " if self._in_line else b"\n") + block.replace(NO_BREAK_SPACE, b"  ")
+        self._text_block = block
+        self._block = (b" " if self._in_line else b"\n") + block.replace(NO_BREAK_SPACE, b"  ")
         self._kept = position = 0
         if self._in_definition:
             self._extend_definition(0, 0)
@@ -117,9 +121,14 @@ class GenBankParser(Parser):
         self._in_definition = stop >= len(self._block) - 1
 
     def _open_record(self, locus: bytes) -> None:
-        self._in_record, self._titled, self._refers_elsewhere, self._in_features = True, False, False, False
+        self._in_record = True
+        self._titled = False
+        self._refers_elsewhere = False
+        self._in_features = False
         self._definition = bytearray()
-        self._id, self._bases, self._quotes = next(iter(locus.split(None, 1)), b"").rstrip(b";"), 0, 0
+        self._id = next(iter(locus.split(None, 1)), b"").rstrip(b";")
+        self._bases = 0
+        self._quotes = 0
         declared = next(reversed(list(DECLARED_LENGTH.finditer(locus[:300]))), None)
         self._declared = declared[2].replace(b",", b"")[-18:] if declared else b""
         self._is_glued = bool(declared and declared[1])  # to a long name, whose last digits it may have taken
@@ -179,4 +188,6 @@ class GenBankParser(Parser):
             self.warnings.setdefault("no sequence", message)
         self._give_title()
         self.end_record()
-        self._in_record, self._in_sequence, self._origin = False, False, None
+        self._in_record = False
+        self._in_sequence = False
+        self._origin = None

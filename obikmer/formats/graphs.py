@@ -20,7 +20,8 @@ def _signs(walks: Ints) -> Bytes:
 
 def _tags(graph: CompactedGraph, part: slice, separator: bytes, mean_tag: bytes, places: int) -> Bytes:
     """The length, the sum of the k-mers' values, and their mean."""
-    lengths, counts = graph.lengths[part], graph.counts[part]
+    lengths = graph.lengths[part]
+    counts = graph.counts[part]
     means = decimals(counts / (lengths - (graph.k - 1)), places)
     return side_by_side(
         separator + b"LN:i:", digits(lengths), separator + b"KC:i:", digits(counts), separator + mean_tag, means

@@ -26,10 +26,13 @@ def tsv_lines(labels: list[str], matrix: Iterable[Floats]) -> Iterator[bytes]:
 
 def _distinct(labels: list[str], names: list[str]) -> list[str]:
     """A name that two labels have come to share gets a number, unless it is that label unchanged."""
-    taken, distinct = {label for label, name in zip(labels, names, strict=True) if label == name}, []
+    taken = {label for label, name in zip(labels, names, strict=True) if label == name}
+    distinct = []
     for label, name in zip(labels, names, strict=True):
         candidates = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
-        distinct.append(name if name == label else next(own for own in candidates if own not in taken))
+        distinct.append(
+            name if name == label else next(candidate for candidate in candidates if candidate not in taken)
+        )
         taken.add(distinct[-1])
     return distinct
 

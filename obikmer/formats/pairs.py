@@ -12,7 +12,8 @@ from obikmer.formats.titles import record_ids
 
 MATE_SUFFIX = re.compile(rb"[/._][1-4]$")  # SRA numbers the barcodes too, so mates may be .1 and .3
 SRA_SPOT = re.compile(rb"[SED]RR\d+\.\d+")
-ALIGNMENTS, SORTING_ADVICE = (".bam", ".sam", ".cram"), ", which `samtools collate` would bring together,"
+ALIGNMENTS = (".bam", ".sam", ".cram")
+SORTING_ADVICE = ", which `samtools collate` would bring together,"
 SAMPLED_PAIRS = 50
 
 
@@ -88,8 +89,11 @@ class _Joiner:
     """`out_of_step` starts an error. `step` is how many records of a file make a pair."""
 
     def __init__(self, out_of_step: str, step: int, warn: Warn) -> None:
-        self.out_of_step, self._step, self._warn = out_of_step, step, warn
-        self._pairs, self._has_warned = 0, False
+        self.out_of_step = out_of_step
+        self._step = step
+        self._warn = warn
+        self._pairs = 0
+        self._has_warned = False
         self._kinds: set[bool] = set()
 
     def next_record(self, pairs_ahead: int = 0) -> int:
@@ -107,10 +111,12 @@ class _Joiner:
         self._kinds |= {True} if suffixed else set()
         # Numbered reads pass for mates by chance: then their stems repeat, or other pairs have equal ids.
         if suffixed and not self._has_warned:
-            first, second = ours[suffixed[0]], theirs[suffixed[0]]
+            first = ours[suffixed[0]]
+            second = theirs[suffixed[0]]
             is_odd = SRA_SPOT.fullmatch(first) or len(self._kinds) > 1 or names[:1] == names[1:2]
             if is_odd and not first.endswith((b"/1", b"/2")):
-                self._has_warned, pair = True, f"{shown(first)} and {shown(second)}"
+                self._has_warned = True
+                pair = f"{shown(first)} and {shown(second)}"
                 self._warn(f"{self.out_of_step}, it seems: {pair} were paired, but look like different reads")
         return [name or b"" for name in names]
 

@@ -51,7 +51,8 @@ def count_lines(block: bytes) -> int:
 def cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
     """Ascending ranges, end to end. numpy copies each stretch of a mask in one go."""
     borders = np.zeros(2 * len(starts) + 1, np.intp)
-    borders[1::2], borders[2::2] = starts, stops
+    borders[1::2] = starts
+    borders[2::2] = stops
     inside = np.zeros(2 * len(starts), bool)
     inside[1::2] = True
     return data[: stops[-1]][np.repeat(inside, np.diff(borders))]
@@ -67,7 +68,9 @@ class Parser(abc.ABC):
     has_qualities = False
 
     def __init__(self, name: str, detail: Detail, limits: ReadLimits, first_line: int) -> None:
-        self.name, self.detail, self.limits = name, detail, limits
+        self.name = name
+        self.detail = detail
+        self.limits = limits
         self.line = first_line  # of the start of the block in hand
         self.warnings: dict[str, str] = {}
         self.letters: list[bytes] = []
@@ -83,8 +86,10 @@ class Parser(abc.ABC):
         """The input has ended."""
 
     def take_parsed(self) -> ParsedText:
-        parsed, self.parsed = self.parsed, ParsedText()
-        parsed.letters, self.letters = b"".join(self.letters), []
+        parsed = self.parsed
+        self.parsed = ParsedText()
+        parsed.letters = b"".join(self.letters)
+        self.letters = []
         if self.detail is Detail.TEXT:
             parsed.texts.append(b"".join(self._text))
             self._text = []

@@ -54,12 +54,15 @@ def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize
 
     An empty batch means that the input has stalled.
     """
-    letters, text = bytearray(), bytearray()
+    letters = bytearray()
+    text = bytearray()
     titles: list[bytes] = []
     fragmented = False
     for parsed in (piece for whole in parsed_texts for piece in _sliced(whole, max(1, longest // 2))):
         titles += parsed.titles
-        texts, start, end = parsed.texts, 0, parsed.letters.rfind(b"\n") + 1
+        texts = parsed.texts
+        start = 0
+        end = parsed.letters.rfind(b"\n") + 1
         if parsed.records:
             texts = [b"".join([text, texts[0]]), *texts[1:]] if texts else []
             if fragmented:
@@ -70,14 +73,19 @@ def whole_records(parsed_texts: Iterable[ParsedText], longest: int = sys.maxsize
             if start < end:
                 whole = b"".join([letters, parsed.letters[start:end]])
                 yield Records(whole, titles[fragmented : parsed.records], texts[fragmented:-1])
-            letters, text, titles, fragmented = bytearray(), bytearray(), titles[parsed.records :], False
+            letters = bytearray()
+            text = bytearray()
+            titles = titles[parsed.records :]
+            fragmented = False
         elif parsed == ParsedText():
             yield Records()
         letters += parsed.letters[end:]
         text += b"".join(texts[-1:])
         if max(len(letters), len(text) // 4) >= longest:
             yield Fragment(bytes(letters), bytes(text), next(iter(titles), b""), is_last=False)
-            letters, text, fragmented = bytearray(), bytearray(), True
+            letters = bytearray()
+            text = bytearray()
+            fragmented = True
 
 
 def gathered(batches: Iterable[Records | Fragment], size: int) -> Iterator[Records | Fragment]:
@@ -91,7 +99,8 @@ def gathered(batches: Iterable[Records | Fragment], size: int) -> Iterator[Recor
             weight += max(len(batch.letters), sum(map(len, batch.titles)) + 32 * len(batch))
         if held and (weight >= size or not joins):
             yield _joined(held)
-            held, weight = [], 0
+            held = []
+            weight = 0
         if isinstance(batch, Fragment):
             yield batch
     if held:

@@ -39,7 +39,9 @@ class SequenceFile:
         limits: ReadLimits | None = None,
         descriptors: Descriptors | None = None,
     ) -> None:
-        self.name, self.detail, self.limits = file.name, detail, limits or ReadLimits()
+        self.name = file.name
+        self.detail = detail
+        self.limits = limits or ReadLimits()
         self.stream = RawStream(file, descriptors)
         self.records = self.bases = self.checksum = 0
         self.warnings: list[str] = []

@@ -93,7 +93,11 @@ def is_jellyfish_dump(head: bytes) -> bool:
 
 def find_first_record(blocks: Blocks, name: str) -> Opening:
     """Skip blank lines and comments, and a little free text such as a GenBank release header."""
-    line, free_text, free_bytes, text_line, in_line = 1, b"", 0, 0, False
+    line = 1
+    free_text = b""
+    free_bytes = 0
+    text_line = 0
+    in_line = False
     for block in blocks:
         if in_line:  # the rest of a very long comment
             block = b";" + block
@@ -105,7 +109,8 @@ def find_first_record(blocks: Blocks, name: str) -> Opening:
         if b"\0" in preamble:
             raise refusal(name, "binary data")
         if not free_text and (text := FIRST_TEXT.search(preamble)):
-            free_text, text_line = text[0], line + preamble.count(b"\n", 0, text.start())
+            free_text = text[0]
+            text_line = line + preamble.count(b"\n", 0, text.start())
         free_bytes += len(preamble) if free_text else 0
         if BARE_SEQUENCE.search(preamble):
             raise refusal(name, f"sequence without a title (line {text_line}); its start may be missing")

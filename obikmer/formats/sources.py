@@ -100,8 +100,8 @@ def input_mode(path: str) -> int:
 def describe(path: PathLike) -> InputFile:
     path = os.fspath(path)
     name = os.fsencode(path).decode(errors="replace")
-    own = OWN_DESCRIPTOR.fullmatch(name)
-    descriptor = 0 if name in ("-", "/dev/stdin") else int(own[1]) if own else None
+    descriptor_path = OWN_DESCRIPTOR.fullmatch(name)
+    descriptor = 0 if name in ("-", "/dev/stdin") else int(descriptor_path[1]) if descriptor_path else None
     if descriptor == 0:
         if os.isatty(0):
             raise UsageError("'-' reads standard input, but that is a terminal; pipe the sequences in")
@@ -137,7 +137,8 @@ class RawStream:
     """The bytes of one input, as they are on disk. `position` is how many have been read."""
 
     def __init__(self, file: InputFile, descriptors: Descriptors | None = None) -> None:
-        self.file, self.position = file, 0
+        self.file = file
+        self.position = 0
         self._descriptors = descriptors or Descriptors()
 
     def blocks(self, size: int) -> Blocks:
@@ -199,7 +200,8 @@ def _pipe_blocks(descriptor: int, size: int) -> Blocks:
         stalled = not _is_readable(descriptor, STALL_SECONDS)
         if parts and (stalled or held >= size):
             yield b"".join(parts)
-            parts, held = [], 0
+            parts = []
+            held = 0
         if stalled:
             yield b""
             _is_readable(descriptor, None)

@@ -29,7 +29,7 @@ def encode_block(superkmers: SuperKmers, k: int) -> tuple[bytes, int]:
     lengths = superkmer_lengths(packed)
     quads = packed.astype(">u8").view(np.uint8)  # four bases a byte
     payload = quads[np.arange(quads.shape[1]) < (lengths[:, None] + k + 2) // 4].tobytes()
-    block = struct.pack("<II", len(packed), len(payload)) + (counts << 8 | lengths).astype("<u4").tobytes() + payload
+    block = struct.pack("<II", len(packed), len(payload)) + ((counts << 8) | lengths).astype("<u4").tobytes() + payload
     return block + bytes(-len(block) % 8), len(packed)
 
 
@@ -40,7 +40,8 @@ class SuperKmerWriter:
         fields = (parameters.stored_size, parameters.minimizer_size, parameters.partition_bits, parameters.hash_seed)
         start = struct.pack("<8s6I", b"OBIKSKMR", VERSION, *fields, 0)
         stream.write(start)
-        self._stream, self._position = stream, len(start)
+        self._stream = stream
+        self._position = len(start)
         self._index: list[tuple[int, int]] = []
 
     def write_block(self, block: memoryview, records: int) -> None:

@@ -47,7 +47,8 @@ def whole_lines(blocks: Blocks, line_limit: int, letters_limit: int | None = Non
     A line of nothing but letters is a sequence, which need not be whole. It is cut from `letters_limit` on.
     """
     pending: list[bytes] = []
-    size, line_open = 0, False
+    size = 0
+    line_open = False
     for block in blocks:
         if not block:
             yield block
@@ -57,14 +58,18 @@ def whole_lines(blocks: Blocks, line_limit: int, letters_limit: int | None = Non
         end = max(end, block.rfind(b"\r", end, -1) + 1)
         if end or (pending and pending[-1].endswith(b"\r")):
             yield _tidied(b"".join([*pending, memoryview(block)[:end]]))
-            pending, size, line_open = [], 0, False
+            pending = []
+            size = 0
+            line_open = False
         if end < len(block):
             pending.append(block[end:])
             size += len(block) - end
         is_long_sequence = size > (letters_limit or line_limit) and all(map(bytes.isalpha, reversed(pending)))
         if (size > line_limit or is_long_sequence) and not block.endswith(b"\r"):
             yield _tidied(b"".join(pending))
-            pending, size, line_open = [], 0, True
+            pending = []
+            size = 0
+            line_open = True
     if pending or line_open:
         last = _tidied(b"".join(pending))
         yield last if last.endswith(b"\n") else last + b"\n"

@@ -56,7 +56,8 @@ def interleaved(heads: Bytes, bodies: Bytes, body_lengths: Ints) -> bytes:
     lengths = np.column_stack([np.full(len(heads), heads.shape[1]), body_lengths]).ravel()
     in_body = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
     text = np.empty(len(in_body), np.uint8)
-    text[in_body], text[~in_body] = bodies, heads.ravel()
+    text[in_body] = bodies
+    text[~in_body] = heads.ravel()
     return squeezed(text)
 
 

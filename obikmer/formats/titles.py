@@ -80,9 +80,11 @@ def _leading_old_members(text: str) -> tuple[dict[str, msgspec.Raw], str]:
     >>> [bytes(value) for value in members.values()], rest
     ([b'5', b'{"a":1}', b'"Oslo"'], 'a title')
     """
-    members, position = {}, 0
+    members = {}
+    position = 0
     while member := OLD_MEMBER.match(text, position):
-        members[member[1]], position = msgspec.Raw(_old_value(member[2].strip())), member.end()
+        members[member[1]] = msgspec.Raw(_old_value(member[2].strip()))
+        position = member.end()
     return members, text[position:]
 
 

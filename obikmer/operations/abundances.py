@@ -45,13 +45,15 @@ def require_exact(snapshot: Snapshot, consequence: str) -> None:
 
 def _total(job: Job, parts: Iterable[Abundances], empty: Abundances) -> Abundances:
     """Parts are merged whenever those waiting outgrow the sum, so time and memory stay linear."""
-    held, waiting_bytes = [empty], 0
+    held = [empty]
+    waiting_bytes = 0
     for part in parts:
         held.append(part)
         waiting_bytes += part.nbytes
         if waiting_bytes > held[0].nbytes:
             job.require(MERGING_COPIES * (held[0].nbytes + waiting_bytes), "keep fewer genomes with `rebuild --keep`")
-            held, waiting_bytes = [Abundances.total(held)], 0
+            held = [Abundances.total(held)]
+            waiting_bytes = 0
     return Abundances.total(held)
 
 
@@ -67,17 +69,22 @@ def count_input(
 
     The reports of an inspector go to `on_report` in the order of the input.
     """
-    files, read, windows = job.find_inputs(as_paths(inputs)), list[InputRead](), 0
+    files = job.find_inputs(as_paths(inputs))
+    read = list[InputRead]()
+    windows = 0
     if not files:
         raise UsageError("there is nothing to read: give at least one input")
-    held, folder, ordered = BYTES_PER_SLOT * snapshot.first_slots[-1], None, inspector is not None
+    held = BYTES_PER_SLOT * snapshot.first_slots[-1]
+    folder = None
+    ordered = inspector is not None
     if held > COUNTER_SHARE * job.own_memory:
-        held, folder = (
-            FILE_BUFFERS * exchange.BUFFER_BYTES,
-            Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))),
-        )
-    counter, workers, inspector = SlotCounter(snapshot, folder), job.workers(set_aside=held), inspector or Inspector()
-    share, readers = job.share(workers) - held // workers, max(1, min(len(files), workers // WORKERS_PER_READER))
+        held = FILE_BUFFERS * exchange.BUFFER_BYTES
+        folder = Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir)))
+    counter = SlotCounter(snapshot, folder)
+    workers = job.workers(set_aside=held)
+    inspector = inspector or Inspector()
+    share = job.share(workers) - held // workers
+    readers = max(1, min(len(files), workers // WORKERS_PER_READER))
     most_letters = batch_letters(snapshot, share // 3, inspector.needs)
     stages: list[Any] = [
         RecordReader(files, readers, inspector.detail, most_letters, snapshot.parameters.kmer_size),
@@ -91,12 +98,13 @@ def count_input(
             read.extend([message] if isinstance(message, InputRead) else [])
 
         results = job.run(enumerate((file,) for file in files), stages, workers, notice, ordered=ordered)
-        for found in lane_by_lane(results, job.tmp_dir) if ordered else filter(None, (own for _, own in results)):
+        for found in lane_by_lane(results, job.tmp_dir) if ordered else filter(None, (result for _, result in results)):
             counter.add(found.ranges)
             windows += found.windows
             on_report(found.report)
     del stages
-    genome_count, partitions = len(snapshot.genomes) if genome is None else 1, len(snapshot.filled_partitions())
+    genome_count = len(snapshot.genomes) if genome is None else 1
+    partitions = len(snapshot.filled_partitions())
     none = blank_patterns(0, genome_count, with_counts=genome is not None and snapshot.parameters.with_counts)
     with job.phase("read vectors", partitions) as phase:
         parts = job.run(

@@ -26,7 +26,8 @@ def twin_warnings(genomes: Sequence[Genome], first_new: int = 0) -> Iterator[str
 
 
 def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:
-    parameters, kmers = snapshot.parameters, sum(snapshot.partition_sizes())
+    parameters = snapshot.parameters
+    kmers = sum(snapshot.partition_sizes())
     wanted = planned_partition_bits(kmers, parameters.minimizer_size, snapshot.stored_counts)
     if wanted >= parameters.partition_bits + CROWDED_BITS:
         problem = f"the index has outgrown p = {parameters.partition_bits}, which makes it slower and hungrier"
@@ -34,7 +35,8 @@ def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:
 
 
 def unevenness_warnings(parameters: Parameters) -> Iterator[str]:
-    m, p = parameters.minimizer_size, parameters.partition_bits
+    m = parameters.minimizer_size
+    p = parameters.partition_bits
     if p > (most := max_planned_bits(m)):
         problem = f"minimizers of {m} bases are too few to fill 2^{p} partitions evenly, so some will be large"
         yield f"{problem}; lower -p to {most}, or raise -m"

@@ -28,7 +28,8 @@ def _keys(genomes: Sequence[Genome]) -> dict[str, str]:
 
 def updated_meta(genomes: Sequence[Genome], updates: Mapping[int, Mapping[str, str | None]]) -> list[Genome]:
     """Set values by genome number; an empty one removes its key. A key keeps the spelling it first had."""
-    keys, result = _keys(genomes), list(genomes)
+    keys = _keys(genomes)
+    result = list(genomes)
     for number, values in updates.items():
         meta = dict(result[number].meta)
         for key, value in values.items():
@@ -98,7 +99,8 @@ def rename(path: PathLike, old: str, new: str) -> None:
         base = transaction.existing
         if new in base.labels and old not in base.labels:
             raise UsageError(f"the index has {new!r} but no {old!r}: it is renamed already, or new and old are swapped")
-        number, genomes = genome_number(old, base.labels), list(base.genomes)
+        number = genome_number(old, base.labels)
+        genomes = list(base.genomes)
         if new == old:
             return
         if new in base.labels:

@@ -22,7 +22,8 @@ def check(
         snapshot = Snapshot.open(path, check_sizes=False)
         spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
         problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]
-        partitions, total = snapshot.filled_partitions(), Tally.zero()
+        partitions = snapshot.filled_partitions()
+        total = Tally.zero()
         workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
         with job.phase("check", len(partitions)) as phase:
             for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, ordered=True):

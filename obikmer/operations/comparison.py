@@ -24,11 +24,15 @@ class Comparison:
         if counted and not snapshot.parameters.with_counts:
             way_out = "build the index with --with-counts, or use --metric jaccard"
             raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
-        self._job, self._snapshot, self._metric, self._count = job, snapshot, metric, len(snapshot.genomes)
+        self._job = job
+        self._snapshot = snapshot
+        self._metric = metric
+        self._count = len(snapshot.genomes)
         self._kind: type[OverlapSums] = LesserCounts if counted else SharedKmers
         self._order = np.arange(self._count) if counted else genome_order(snapshot)
         self._dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
-        self._row_bytes, self._partitions = np.dtype(self._dtype).itemsize * self._count, snapshot.filled_partitions()
+        self._row_bytes = np.dtype(self._dtype).itemsize * self._count
+        self._partitions = snapshot.filled_partitions()
 
     def _stages(self, rows: slice) -> list[Overlaps]:
         return [Overlaps(self._snapshot, self._kind, self._order, self._dtype, rows)]
@@ -40,7 +44,9 @@ class Comparison:
         return WORKER_BYTES // 2 + (3 * sums_bytes if self._job.cluster else sums_bytes + 8 * self._count**2)
 
     def matrix(self) -> Floats:
-        job, partitions, stages = self._job, self._partitions, self._stages(slice(0, self._count))
+        job = self._job
+        partitions = self._partitions
+        stages = self._stages(slice(0, self._count))
         job.require(self._needed_bytes, "keep fewer genomes with `obikmer rebuild --keep`")
         matrix = np.zeros((self._count, self._count))
         with job.phase("compare", len(partitions)) as phase:
@@ -59,7 +65,9 @@ class Comparison:
 
     def _rows_through_a_file(self) -> Iterator[Floats]:
         """Each pass over the index gives the overlaps of as many genomes as fit, but not in the order of the labels."""
-        job, count, sizes = self._job, self._count, np.zeros(self._count)
+        job = self._job
+        count = self._count
+        sizes = np.zeros(self._count)
         firsts = range(0, count, max(1, max(LEAST_PASS_BYTES, job.own_memory - WORKER_BYTES) // self._row_bytes))
         with tempfile.TemporaryFile(dir=job.tmp_dir) as file:
             with (

@@ -97,9 +97,9 @@ def matrix_lines(
     if name == "tsv":
         return tsv_lines(labels, rows)
     names = (plain_names if plain_labels else phylip_names)(labels)
-    if changed := [f"{label!r} as {own}" for label, own in zip(labels, names, strict=True) if own != label]:
+    if changed := [f"{label!r} as {written}" for label, written in zip(labels, names, strict=True) if written != label]:
         reporter.info(f"PHYLIP has {len(changed):,} label(s) changed, such as {changed[-1]}")
-    if max(len(own.encode()) for own in names) > PHYLIP_LETTERS:
+    if max(len(written.encode()) for written in names) > PHYLIP_LETTERS:
         reporter.info("some names have over 10 letters, which most programs read, but PHYLIP's own do not")
     return phylip_lines(names, rows)
 

@@ -69,5 +69,6 @@ def approximation(
     parameters = parameters_for(
         Options(kmer_size=kmer_size, approx=True, z=z, evidence_bits=evidence_bits, fp=fp), None
     )
-    bits, z = parameters.evidence_bits, parameters.z
+    bits = parameters.evidence_bits
+    z = parameters.z
     return Approximation(parameters.kmer_size, parameters.stored_size, z, bits, 2.0**-bits, 2.0 ** -(bits * z))

@@ -70,7 +70,8 @@ def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: Outpu
 
 def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output, output_format: str) -> int:
     """Returns the number of k-mers."""
-    quorum, delimiter = quorum_for(snapshot.genomes, sets), "," if output_format == "csv" else "\t"
+    quorum = quorum_for(snapshot.genomes, sets)
+    delimiter = "," if output_format == "csv" else "\t"
     if output_format == "kff":
         return _dump_kff(job, snapshot, quorum, output)
     output.write(table_line(["kmer", *snapshot.labels], delimiter))
@@ -95,7 +96,8 @@ def write_superkmers(
     if options.partition_bits is None:  # the output starts before the k-mers could be counted
         bits = min(BIN_BITS, max_planned_bits(parameters.minimizer_size))
         parameters = msgspec.structs.replace(parameters, partition_bits=bits)
-    files, workers = job.find_inputs(as_paths(inputs)), job.workers()
+    files = job.find_inputs(as_paths(inputs))
+    workers = job.workers()
     sources = [Source(file, 0, number) for number, file in enumerate(files)]
     write = WriteSuperKmers(parameters, binary=binary, min_count=int(options.min_count))
     if not dereplicated:
@@ -113,7 +115,8 @@ def write_superkmers(
         texts = job.run(bin_ranges(scatter_files, BIN_BITS), stages, workers, phase.notice, ordered=True)
     if not binary:
         return _written(texts, output)
-    file, count = SuperKmerWriter(output, parameters), 0
+    file = SuperKmerWriter(output, parameters)
+    count = 0
     for text in texts:
         file.write_block(text.data.data, text.count)
         count += text.count
@@ -137,11 +140,9 @@ def superkmers(
 
     `options` gives k, m, p and the entropy filter. A `min_count` above 1 dereplicates, and cuts out rarer k-mers.
     """
-    options, inputs, binary = (
-        options or Options(),
-        as_paths(inputs),
-        chosen_format(format, None, ("fasta", "binary")) == "binary",
-    )
+    options = options or Options()
+    inputs = as_paths(inputs)
+    binary = chosen_format(format, None, ("fasta", "binary")) == "binary"
     if options.min_count == "auto":
         raise UsageError('min_count must be a number here, not "auto"')
     with (

@@ -66,10 +66,12 @@ def to_frame(results: Any) -> Any:
 
 
 def sparse_matrix(snapshot: Snapshot, quorum: Quorum | None) -> tuple[NDArray[np.uint64], Any]:
-    sparse, genome_count = required("scipy.sparse", "to_sparse", "frames"), len(snapshot.genomes)
-    kmers, blocks = [np.zeros(0, np.uint64)], [sparse.csr_array((0, genome_count), dtype=np.uint32)]
+    sparse = required("scipy.sparse", "to_sparse", "frames")
+    genome_count = len(snapshot.genomes)
+    kmers = [np.zeros(0, np.uint64)]
+    blocks = [sparse.csr_array((0, genome_count), dtype=np.uint32)]
     for table in (
-        own for partition in snapshot.filled_partitions() for own in selected_tables(snapshot, partition, quorum)
+        table for partition in snapshot.filled_partitions() for table in selected_tables(snapshot, partition, quorum)
     ):
         vectors = table.vectors.compacted()
         parts = (np.arange(part.start, part.stop) for part in dense_slices(len(vectors.patterns), genome_count))

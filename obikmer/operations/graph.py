@@ -109,7 +109,8 @@ def _local_unitigs(
     job: Job, snapshot: Snapshot, quorum: Quorum | None, folder: Path
 ) -> tuple[list[LocalUnitigs], list[Path]]:
     """Those of every partition, in order, and the files that have their ends."""
-    partitions, each = snapshot.filled_partitions(), _worker_bytes(snapshot)
+    partitions = snapshot.filled_partitions()
+    each = _worker_bytes(snapshot)
     # How many k-mers the set options choose is known only after the first pass.
     _require_memory(job, each + (0 if quorum else USUAL_BYTES_PER_KMER * sum(snapshot.partition_sizes())))
     with job.phase("find shared nodes", len(partitions)) as phase:
@@ -125,7 +126,7 @@ def _local_unitigs(
         )
     for path in node_files:
         path.unlink()
-    local = sorted((output for output in outputs if isinstance(output, LocalUnitigs)), key=lambda own: own.partition)
+    local = sorted((output for output in outputs if isinstance(output, LocalUnitigs)), key=lambda part: part.partition)
     return local, [output for output in outputs if isinstance(output, Path)]
 
 
@@ -133,12 +134,15 @@ def _joined(
     job: Job, snapshot: Snapshot, local: list[LocalUnitigs], end_files: list[Path]
 ) -> tuple[Chains, JoinedUnitigs, Ints]:
     """Also returns the number of the first local unitig of each partition."""
-    parameters, sizes = snapshot.parameters, np.zeros(snapshot.parameters.partitions, np.intp)
-    sizes[[own.partition for own in local]] = [len(own.lengths) for own in local]
-    firsts, held = offsets_of(sizes), BYTES_PER_LOCAL_UNITIG * int(sizes.sum())
+    parameters = snapshot.parameters
+    sizes = np.zeros(snapshot.parameters.partitions, np.intp)
+    sizes[[part.partition for part in local]] = [len(part.lengths) for part in local]
+    firsts = offsets_of(sizes)
+    held = BYTES_PER_LOCAL_UNITIG * int(sizes.sum())
     _require_memory(job, held)
-    lengths = np.concatenate([np.zeros(0, np.uint32), *(own.lengths for own in local)])
-    chains, open_ends = Chains(lengths), [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
+    lengths = np.concatenate([np.zeros(0, np.uint32), *(part.lengths for part in local)])
+    chains = Chains(lengths)
+    open_ends = [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
     with job.phase("join", parameters.partitions) as phase:
         stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts)]
         workers = job.workers(_worker_bytes(snapshot), parameters.partitions, set_aside=held)
@@ -163,8 +167,8 @@ def build_graph(job: Job, snapshot: Snapshot, sets: SetOptions | None, min_lengt
         chains, unitigs, firsts = _joined(job, snapshot, local, end_files)
         with job.phase("spell", len(local)) as phase:
             speller = GraphSpeller(unitigs, snapshot.parameters.stored_size)
-            for own in local:
-                speller.add(*own.read(), chains.placement(*firsts[own.partition : own.partition + 2].tolist()))
+            for part in local:
+                speller.add(*part.read(), chains.placement(*firsts[part.partition : part.partition + 2].tolist()))
                 phase.advance()
             del chains
             graph = Graph(speller.graph(min_length))

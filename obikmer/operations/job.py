@@ -65,7 +65,11 @@ class Phase:
     """Counts the progress of one phase, and passes on the readers' warnings."""
 
     def __init__(self, job: "Job", name: str, total: int | None, unit: str) -> None:
-        self._job, self._name, self._total, self._unit, self._done = job, name, total, unit, 0
+        self._job = job
+        self._name = name
+        self._total = total
+        self._unit = unit
+        self._done = 0
         self._contents: dict[tuple[int, int, int], str] = {}
         self._repeats = 0
         self.advance(0)

@@ -31,7 +31,7 @@ def smers_of(kmers: Array, k: int, s: int) -> tuple[list[Words], Mask]:
     """The s-mers at each offset in uint64 k-mers or in a letter matrix, and which k-mers have no break."""
     offsets = range(k - s + 1)
     if kmers.ndim == 1:
-        return [kmers << 2 * offset & top_bits(s) for offset in offsets], np.ones(len(kmers), bool)
+        return [(kmers << (2 * offset)) & top_bits(s) for offset in offsets], np.ones(len(kmers), bool)
     unbroken = np.ones(len(kmers), bool)
     unbroken[np.flatnonzero(kmers == 0) // k] = False
     return [encode(kmers[:, offset : offset + s]) for offset in offsets], unbroken

@@ -63,7 +63,8 @@ class Index:
     """
 
     def __init__(self, path: PathLike, *, resources: Resources | None = None) -> None:
-        self._snapshot, self._resources = Snapshot.open(path), resources
+        self._snapshot = Snapshot.open(path)
+        self._resources = resources
         self._memory = Job(resources).share(1)
         self._lookup = open_lookup(self._snapshot, self._memory // 2)
 
@@ -71,7 +72,8 @@ class Index:
         return _reopened, (self.path, self._resources)
 
     def __repr__(self) -> str:
-        names, parameters = ", ".join(self.labels[:3]) + ", ..." * (len(self.labels) > 3), self.parameters
+        names = ", ".join(self.labels[:3]) + ", ..." * (len(self.labels) > 3)
+        parameters = self.parameters
         kind = (
             f"k = {parameters.kmer_size}, {'counts' if parameters.with_counts else 'presence'}, {parameters.evidence}"
         )
@@ -103,7 +105,8 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """What `obikmer info --json` prints."""
-        snapshot, parameters = self._snapshot, self.parameters
+        snapshot = self._snapshot
+        parameters = self.parameters
         size = sum(record.size for _, record in snapshot.files()) + (self.path / METADATA).stat().st_size
         return {
             "format_version": format_version(parameters),
@@ -121,7 +124,8 @@ class Index:
         return self._lookup.loose(canonical(smers, self.parameters.stored_size))
 
     def _vectors(self, kmers: Kmers) -> Iterator[Vectors]:
-        k, stored = self.parameters.kmer_size, self.parameters.stored_size
+        k = self.parameters.kmer_size
+        stored = self.parameters.stored_size
         if isinstance(kmers, np.ndarray) and kmers.dtype.kind not in "SUO":
             if kmers.dtype != np.uint64 or kmers.ndim != 1 or k > 32:
                 raise UsageError(f"give k-mers as strings or, for k up to 32, as a flat uint64 array (k is {k})")
@@ -166,7 +170,8 @@ class Index:
 
         As in `query`, a string is a sequence of letters and a `Path` is a file.
         """
-        k, with_counts = self.parameters.kmer_size, self.parameters.with_counts
+        k = self.parameters.kmer_size
+        with_counts = self.parameters.with_counts
         return list(
             self._objects(
                 SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences, reference
@@ -220,7 +225,8 @@ class Index:
         progress: bool = False,
     ) -> None:
         """Write what `obikmer query` prints for some files, as "fasta", "tsv", "bed" or "summary"."""
-        answerer, paths = query_answerer(self._snapshot, format, detail=detail), as_paths(inputs)
+        answerer = query_answerer(self._snapshot, format, detail=detail)
+        paths = as_paths(inputs)
         with (
             open_output(output, [*paths, reference]) as file,
             self._job("query", reporter, progress=progress, reference=reference) as job,

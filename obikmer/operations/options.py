@@ -155,8 +155,10 @@ def _require_agreement(options: Options, index: Parameters) -> None:
     if options.approx is not None or _tunes_approximation(options):
         asked["evidence"] = "exact" if options.approx is False else "approx"
     if index.evidence_bits:
-        own = (index.evidence_bits, index.z)
-        asked["evidence_bits"], asked["z"] = resolve_approximation(options.evidence_bits, options.z, options.fp, own)
+        current = (index.evidence_bits, index.z)
+        asked["evidence_bits"], asked["z"] = resolve_approximation(
+            options.evidence_bits, options.z, options.fp, current
+        )
     if "theta" in asked or "entropy_word_size" in asked:
         asked = {"entropy_filter": True} | asked
     for name, value in asked.items():

@@ -63,9 +63,11 @@ def pangenome_lines(result: Pangenome) -> Iterator[bytes]:
 def pangenome(job: Job, snapshot: Snapshot, ingroup: Selectors) -> Pangenome:
     group = select(snapshot.genomes, ingroup) if ingroup else np.ones(len(snapshot.genomes), bool)
     genomes = [genome for genome, is_in in zip(snapshot.genomes, group.tolist(), strict=True) if is_in]
-    partitions, sums = snapshot.filled_partitions(), np.zeros(len(genomes) + 1, np.uint64)
+    partitions = snapshot.filled_partitions()
+    sums = np.zeros(len(genomes) + 1, np.uint64)
     with job.phase("count shared k-mers", len(partitions)) as phase:
-        stages, workers = [CountSharing(snapshot, group)], job.workers(tasks=len(partitions))
+        stages = [CountSharing(snapshot, group)]
+        workers = job.workers(tasks=len(partitions))
         kmers = sum(job.run(partitions, stages, workers, phase.notice), sums)[1:].astype(np.int64)
     growth, core = growth_and_core(kmers)
     if len(genomes) == 1:

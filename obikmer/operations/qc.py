@@ -84,7 +84,8 @@ def _histogram(counts: Words, kmers: Words) -> dict[int, int]:
 
 def _by_copies(abundances: Abundances) -> list[dict[int, int]]:
     read_counts = abundances.patterns.column(0, np.arange(len(abundances.patterns)))
-    copies, by_row = np.minimum(abundances.counts, MAX_COPIES), read_counts.take(abundances.vectors.ids)
+    copies = np.minimum(abundances.counts, MAX_COPIES)
+    by_row = read_counts.take(abundances.vectors.ids)
     found = (_histogram(by_row[copies == n], abundances.kmers[copies == n]) for n in range(1, MAX_COPIES + 1))
     return [_histogram(read_counts, abundances.sizes - abundances.by_pattern(1)), *found]
 
@@ -122,7 +123,8 @@ def check_assembly(
     sequences: SequenceQualities,
 ) -> AssemblyQuality:
     require_exact(snapshot, "some wrong k-mers would pass for right ones")
-    number, k = only_genome(label, snapshot.labels), snapshot.parameters.stored_size
+    number = only_genome(label, snapshot.labels)
+    k = snapshot.parameters.stored_size
     spectrum = snapshot.spectrum(number)
     least = _solid_count(job, snapshot, number, spectrum, min_count)
     inspector = FindMissing(snapshot.parameters, np.arange(len(snapshot.genomes)) == number)
@@ -135,7 +137,8 @@ def check_assembly(
         job.warn(f"{names} has qualities, as reads do; the index should hold the reads, and the file the assembly")
     if missing > FOREIGN_SHARE * counted.windows:
         job.warn(f"the reads lack {missing / counted.windows:.0%} of the k-mers of {names}; are they of this sample?")
-    by_copies, rate = _by_copies(counted.abundances), error_rate_of(missing, counted.windows, k)
+    by_copies = _by_copies(counted.abundances)
+    rate = error_rate_of(missing, counted.windows, k)
     is_counted = snapshot.parameters.with_counts
     solid = [sum(n for count, n in kmers.items() if count >= least or not is_counted) for kmers in by_copies]
     completeness = 100 * sum(solid[1:]) / sum(solid) if sum(solid) else math.nan

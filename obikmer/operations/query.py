@@ -38,7 +38,8 @@ from obikmer.store.memory import READING_BYTES_PER_COUNT, counts_per_kmer
 from obikmer.store.snapshot import Snapshot
 
 FORMATS = ("fasta", "tsv", "bed", "summary")
-USUAL_BATCH_LETTERS, MAX_BATCH_LETTERS = 1 << 21, 1 << 24
+USUAL_BATCH_LETTERS = 1 << 21
+MAX_BATCH_LETTERS = 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
 NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
 MAX_PATH_LETTERS = 1000
@@ -50,12 +51,13 @@ WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it sta
 
 def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
     """The letters of a batch: as many as are quickest, unless their look-up and their hits would not fit."""
-    kind, layer_count = lookup_type(snapshot.parameters), sum(map(len, snapshot.partitions))
+    kind = lookup_type(snapshot.parameters)
+    layer_count = sum(map(len, snapshot.partitions))
     wanted = min(max(USUAL_BATCH_LETTERS, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
     per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
     if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
-        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its own
+        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its result
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
@@ -83,14 +85,15 @@ def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> lis
     if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
         raise UsageError("--mate pairs one file with another one")
     if second.size and real_path(second.path) == real_path(files[0].path):
-        job.warn(f"{second.name} is given as its own mate, so each read is paired with itself")
+        job.warn(f"{second.name} is given as its result mate, so each read is paired with itself")
     return [(files[0], second)]
 
 
 def _answers(
     job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]], mates: Mates
 ) -> Iterator[Answer]:
-    files, workers = [file for item in items for file in item], job.workers()
+    files = [file for item in items for file in item]
+    workers = job.workers()
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
     share = job.share(workers) - readers * READER_BYTES // workers
     reader = RecordReader(
@@ -158,9 +161,11 @@ def answers_to_sequences(
     reference: PathLike | None = None,
 ) -> Iterator[Answer]:
     """The answers for whatever `given_records` takes, found in this process. A path stands for its file's records."""
-    k, most_letters = lookup.snapshot.parameters.kmer_size, batch_letters(lookup.snapshot, memory_bytes, answerer.needs)
-    records, query = whole_records(_parsed(sequences, warn, reference), most_letters), Query(lookup, answerer)
-    results = (own for batch in batches(records, most_letters, k) for own in query.results(batch))
+    k = lookup.snapshot.parameters.kmer_size
+    most_letters = batch_letters(lookup.snapshot, memory_bytes, answerer.needs)
+    records = whole_records(_parsed(sequences, warn, reference), most_letters)
+    query = Query(lookup, answerer)
+    results = (result for batch in batches(records, most_letters, k) for result in query.results(batch))
     return answers_in_order(results, answerer, k)
 
 

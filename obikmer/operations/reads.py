@@ -23,8 +23,11 @@ from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Assignment
 from obikmer.stages.querying.extract import DROPPED, KEPT, KEPT_WITH_HITS, Extractor
 from obikmer.store.snapshot import Snapshot
 
-CLASSIFY_FRACTION, EXTRACT_FRACTION = 0.2, 0.5
-LEFT_READS, LEFT_SHARE_OF_MATCHING, LEFT_SHARE_OF_KEPT = 5, 0.05, 0.01
+CLASSIFY_FRACTION = 0.2
+EXTRACT_FRACTION = 0.5
+LEFT_READS = 5
+LEFT_SHARE_OF_MATCHING = 0.05
+LEFT_SHARE_OF_KEPT = 0.01
 
 
 class Reads(Struct, frozen=True):
@@ -111,7 +114,8 @@ def classify(
     classifier = _classifier(job, snapshot, key, min_fraction)
     classifier.as_objects = output is None
     answerer = classifier if bins is None else BinningClassifier(classifier, joins_mates=reads.interleaved)
-    answers, rows = reads.answers(job, snapshot, answerer), list[Assignment]()
+    answers = reads.answers(job, snapshot, answerer)
+    rows = list[Assignment]()
     outcomes = write_answers(answerer, _taken_from(answers, rows, bins), output)
     return Classification(dict(sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))), rows)
 
@@ -137,10 +141,13 @@ def extract(
         min_fraction = EXTRACT_FRACTION if min_kmers is None else 0
     _require_fraction(min_fraction)
     require_range("--min-kmers", 1 if min_kmers is None else min_kmers, 1, 2**62)
-    group, joins_mates = select(snapshot.genomes, ingroup) if ingroup else None, reads.interleaved and not outputs[1]
+    group = select(snapshot.genomes, ingroup) if ingroup else None
+    joins_mates = reads.interleaved and not outputs[1]
     extractor = Extractor(group, min_fraction, min_kmers or 1, invert=invert, joins_mates=joins_mates)
     outcomes = write_answers(extractor, reads.answers(job, snapshot, extractor), *outputs)
-    kept, dropped, left = outcomes[KEPT], outcomes[DROPPED], outcomes[KEPT_WITH_HITS]
+    kept = outcomes[KEPT]
+    dropped = outcomes[DROPPED]
+    left = outcomes[KEPT_WITH_HITS]
     if invert and left >= max(LEFT_READS, LEFT_SHARE_OF_MATCHING * (left + dropped), LEFT_SHARE_OF_KEPT * kept):
         problem = f"{left:,} of the {kept:,} {reads.noun}s written have k-mers of the index, as reads with errors would"
         job.warn(f"{problem}; to remove those too, give a low --min-kmers, such as 2")

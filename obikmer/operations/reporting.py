@@ -34,7 +34,9 @@ class Bars(Reporter):
     """Shows a bar for each phase, in a terminal or a notebook, and passes everything on to another reporter."""
 
     def __init__(self, inner: Reporter, command: str, delay_seconds: float = 0) -> None:
-        self._inner, self._command, self._delay_seconds = inner, command, delay_seconds
+        self._inner = inner
+        self._command = command
+        self._delay_seconds = delay_seconds
         self._bar: Any = None
 
     def _cleared(self) -> Reporter:

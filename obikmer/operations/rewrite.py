@@ -178,7 +178,9 @@ def merge(
         ]
         genomes = updated_meta(genomes, {number: genome.meta for number, genome in enumerate(old)})
         borders = itertools.pairwise([0, *itertools.accumulate(len(source.genomes) for source in sources)])
-        origins = [Origin(source, np.arange(*own), len(genomes)) for source, own in zip(sources, borders, strict=True)]
+        origins = [
+            Origin(source, np.arange(*span), len(genomes)) for source, span in zip(sources, borders, strict=True)
+        ]
         if partition_bits is None:
             planned = planned_partition_bits(
                 estimate_union(sources),
@@ -197,7 +199,8 @@ def merge(
 def _bounded(genomes: Sequence[Genome], bounds: CountBounds | None) -> list[Genome]:
     if not bounds:
         return list(genomes)
-    low, high = int(bounds.low[0]), int(bounds.high[0])
+    low = int(bounds.low[0])
+    high = int(bounds.high[0])
     return [
         msgspec.structs.replace(g, min_count=max(g.min_count, low), max_count=min(g.max_count, high)) for g in genomes
     ]

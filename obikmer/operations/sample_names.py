@@ -23,7 +23,8 @@ READS_NAME = re.compile(r"\.(fq|fastq)\b[^/]*$", re.IGNORECASE)
 
 def _by_own_name(file: InputFile) -> tuple[str, str, str]:
     """The sample; what may tell it from another of that name, such as its folder; and the kind of read, if given."""
-    name, folder = file.default_label(), os.path.basename(os.path.dirname(file.path))
+    name = file.default_label()
+    folder = os.path.basename(os.path.dirname(file.path))
     if found := ILLUMINA.fullmatch(name):
         return found["sample"], "", found["read"]
     if found := ARCHIVE.fullmatch(name):
@@ -49,12 +50,12 @@ def _without_mate_numbers(files: list[InputFile], keys: list[tuple[str, str]]) -
         else None
         for file, (name, _) in zip(files, keys, strict=True)
     ]
-    for own, (_, place) in zip(found, keys, strict=True):
-        if own:
-            numbers[_stem(own), place].add(own["number"])
+    for numbered, (_, place) in zip(found, keys, strict=True):
+        if numbered:
+            numbers[_stem(numbered), place].add(numbered["number"])
     return [
-        (_stem(own) if own and numbers[_stem(own), place] == {"1", "2"} else name, place)
-        for own, (name, place) in zip(found, keys, strict=True)
+        (_stem(numbered) if numbered and numbers[_stem(numbered), place] == {"1", "2"} else name, place)
+        for numbered, (name, place) in zip(found, keys, strict=True)
     ]
 
 

@@ -68,7 +68,7 @@ def _one_genome(paths: list[PathLike], files: list[InputFile], job: Job) -> NewG
     label = first.default_label() if first.descriptor is None else "stdin"
     if first.descriptor is None and is_folder(Path(first.path)):
         label = os.path.basename(os.fsencode(first.path).decode(errors="replace")) or label
-    hint = f"the {len(files)} files make one genome, {label}; --per-file would make each its own"
+    hint = f"the {len(files)} files make one genome, {label}; --per-file would make each its sample_files"
     if sum(bool(ASSEMBLY_NAME.search(file.path)) for file in files) >= MANY_ASSEMBLIES:
         job.warn(f"{hint}, and --label says that they do belong together")
     elif len(files) > len(paths):
@@ -83,9 +83,9 @@ def _genomes_of_files(paths: list[PathLike], files: list[InputFile], naming: Nam
         return [_one_genome(paths, files, job) if naming.label is None else NewGenome(naming.label, files)]
     if not (samples := by_sample(files, job.warn)):
         raise UsageError("there is nothing to index but index reads")
-    for label, own in samples.items():
-        job.reporter.info(f"sample {label}: {', '.join(file.name for file in own)}")
-    return [NewGenome(label, own) for label, own in samples.items()]
+    for label, sample_files in samples.items():
+        job.reporter.info(f"sample {label}: {', '.join(file.name for file in sample_files)}")
+    return [NewGenome(label, sample_files) for label, sample_files in samples.items()]
 
 
 def new_genomes(

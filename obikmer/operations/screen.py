@@ -32,7 +32,7 @@ class ScreenedGenome:
     Attributes:
         kmers, found, containment: its distinct k-mers, those of them that the sample has, and their share.
         identity, median_count: Mash's estimate of the identity of the bases, and its median count of the found k-mers.
-        assigned: the found k-mers that are left to it when each genome in turn, the best first, takes its own.
+        assigned: the found k-mers that are left to it when each genome in turn, the best first, takes its private.
         depth: the mean count of a k-mer, corrected for those unseen; 0 for a genome that others explain.
         adjusted_identity: sylph's, which is `identity` corrected for low depth.
         abundance: its share of the depths of all genomes.
@@ -90,20 +90,23 @@ def screen_lines(result: Screen) -> Iterator[bytes]:
 
 
 def _is_assembly(inputs: list[InputRead]) -> bool:
-    records, bases = sum(read.records for read in inputs), sum(read.bases for read in inputs)
+    records = sum(read.records for read in inputs)
+    bases = sum(read.bases for read in inputs)
     return not any(read.has_qualities for read in inputs) and bases >= ASSEMBLY_RECORD_BASES * max(1, records)
 
 
 def _depths(abundances: Abundances, explanation: Explanation, *, sampled: bool) -> dict[int, float]:
     """A k-mer that two chosen genomes have is seen for both, so each depth starts from a genome's own k-mers."""
-    chosen, own = np.flatnonzero(explanation.chosen), explanation.own_evidence()
+    chosen = np.flatnonzero(explanation.chosen)
+    private = explanation.own_evidence()
     histograms = abundances.histograms(chosen, explanation.holders() == 1)
-    _, greatest, is_thin = own.shares(sampled=sampled)
-    found, is_whole = np.zeros(len(chosen)), np.zeros(len(chosen), bool)
+    _, greatest, is_thin = private.shares(sampled=sampled)
+    found = np.zeros(len(chosen))
+    is_whole = np.zeros(len(chosen), bool)
     for place, genome in enumerate(chosen.tolist()):
-        figures = histograms[genome], int(own.found[genome])
+        figures = histograms[genome], int(private.found[genome])
         if sampled and (is_thin[genome] or depths.median_count(*figures) > 2):
-            found[place] = depths.depth(*figures, int(own.kmers[genome]), float(greatest[genome]))
+            found[place] = depths.depth(*figures, int(private.kmers[genome]), float(greatest[genome]))
             is_whole[place] = greatest[genome] >= WHOLE_SHARE
         else:
             found[place] = depths.mean_count(*figures)
@@ -115,14 +118,18 @@ def _depths(abundances: Abundances, explanation: Explanation, *, sampled: bool) 
 def _rows(
     snapshot: Snapshot, abundances: Abundances, explanation: Explanation, *, sampled: bool, every_hit: bool
 ) -> Iterator[ScreenedGenome]:
-    k, listed = snapshot.parameters.stored_size, explanation.whole.found > 0 if every_hit else explanation.chosen
+    k = snapshot.parameters.stored_size
+    listed = explanation.whole.found > 0 if every_hit else explanation.chosen
     assigned = gather(abundances.patterns, abundances.by_pattern(1), listed)
     histograms = abundances.histograms(np.flatnonzero(listed), np.ones(len(abundances.patterns), bool))
     by_genome = _depths(abundances, explanation, sampled=sampled)
     all_depths = sum(by_genome.values()) or 1.0
     for number in np.flatnonzero(listed).tolist():
-        genome, found, histogram = snapshot.genomes[number], int(explanation.whole.found[number]), histograms[number]
-        identity, depth = (found / genome.kmers) ** (1 / k), by_genome.get(number, 0.0)
+        genome = snapshot.genomes[number]
+        found = int(explanation.whole.found[number])
+        histogram = histograms[number]
+        identity = (found / genome.kmers) ** (1 / k)
+        depth = by_genome.get(number, 0.0)
         yield ScreenedGenome(
             genome.label,
             genome.kmers,
@@ -140,7 +147,8 @@ def _rows(
 def screen(job: Job, snapshot: Snapshot, inputs: Inputs, *, every_hit: bool) -> Screen:
     require_exact(snapshot, "unrelated reads would seem to hold a little of every genome")
     counted = count_input(job, snapshot, inputs)
-    abundances, sampled = counted.abundances, not _is_assembly(counted.inputs)
+    abundances = counted.abundances
+    sampled = not _is_assembly(counted.inputs)
     if not counted.windows:
         job.warn(f"the input has no k-mer: no sequence has {snapshot.parameters.kmer_size} usable bases in a row")
     elif not sampled:

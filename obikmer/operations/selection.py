@@ -35,12 +35,13 @@ def meta_values(genomes: Sequence[Genome], key: str) -> list[str | None]:
 def _fits(value: str | None, wanted: str) -> bool:
     """Whether a glob matches a value, one rank of it as a lineage, or its first few ranks.
 
-    >>> [_fits("Bacteria; Vibrio; V. cholerae", own) for own in ("*cholerae", "Vibrio", "Bacteria;Vibrio", "Vib")]
+    >>> [_fits("Bacteria; Vibrio; V. cholerae", glob) for glob in ("*cholerae", "Vibrio", "Bacteria;Vibrio", "Vib")]
     [True, True, True, False]
     """
     if not value:
         return False
-    ranks, glob = [rank.strip() for rank in value.split(";")], ";".join(map(str.strip, wanted.split(";")))
+    ranks = [rank.strip() for rank in value.split(";")]
+    glob = ";".join(map(str.strip, wanted.split(";")))
     names = [value, *ranks, *(";".join(ranks[:count]) for count in range(2, len(ranks) + 1))]
     return any(name and (name == glob or fnmatch.fnmatchcase(name, glob)) for name in names)
 

@@ -42,20 +42,20 @@ def metadata_by_label(
     for line, cells in table.rows:
         if not (label := cells[label_column]):
             raise table.error(line, f"the {table.columns[label_column] or 'first'!r} cell is empty")
-        own = values.setdefault(label, {})
+        meta = values.setdefault(label, {})
         first = first_lines.setdefault(label, line)
         for position, (column, text) in enumerate(zip(table.columns, cells, strict=True)):
             if position == label_column or position in ignored or not text:
                 continue
-            if line != first and column not in own:
+            if line != first and column not in meta:
                 later_lines[label, column] = line
-            if own.setdefault(column, text) == text:
+            if meta.setdefault(column, text) == text:
                 continue
             if position not in joined:
-                earlier = f"{own[column][:60]!r} on line {later_lines.get((label, column), first)}"
+                earlier = f"{meta[column][:60]!r} on line {later_lines.get((label, column), first)}"
                 problem = f"{label!r} has {column} {text[:60]!r}, which conflicts with {earlier}"
                 raise table.error(line, problem)
-            own[column] += "" if text in own[column].split(",") else f",{text}"
+            meta[column] += "" if text in meta[column].split(",") else f",{text}"
     return values
 
 
@@ -140,7 +140,7 @@ def _paths_by_label(
             if real_path(path) in paths.setdefault(label, {}):
                 warn(str(table.error(line, f"{cell} is listed twice for {label!r}, and is read once")))
             paths[label].setdefault(real_path(path), path)
-    return {label: list(own.values()) for label, own in paths.items()}
+    return {label: list(by_real_path.values()) for label, by_real_path in paths.items()}
 
 
 def _wrong_columns(table: TextTable) -> InputError:

@@ -100,7 +100,8 @@ class Arena:
         """An outbox for each wish, in pages. The largest outboxes shrink until the segment can be had."""
         self._tmp_dir = tmp_dir
         self._memory = None
-        largest, most = max(wishes), _page_limit(threads)
+        largest = max(wishes)
+        most = _page_limit(threads)
         while largest:
             pages = sum(min(wish, largest) for wish in wishes)
             if pages <= most and (memory := _reserve(pages)):
@@ -146,7 +147,8 @@ class Arena:
                 file.seek(0)
                 file.readinto(data)
             parcel.close()
-        parts, start = [], 0
+        parts = []
+        start = 0
         for size in parcel.sizes:
             parts.append(data[start : start + size])
             start += _aligned(size)

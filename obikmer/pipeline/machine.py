@@ -15,7 +15,8 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 CACHED_FILES = ("active_file", "inactive_file")
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD = -1
+M_MMAP_THRESHOLD = -3
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
@@ -27,8 +28,8 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
     for line in lines:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            yield from (CGROUP_ROOT / controllers / folder for folder in (own, *own.parents))
+            cgroup = Path(path.lstrip("/"))
+            yield from (CGROUP_ROOT / controllers / folder for folder in (cgroup, *cgroup.parents))
 
 
 def _numbers(*files: Path) -> list[int]:
@@ -71,7 +72,7 @@ def usable_memory() -> int:
     if megabytes := _slurm_number("MEM_PER_NODE"):
         limits.append(megabytes << 20)
     elif megabytes := _slurm_number("MEM_PER_CPU"):
-        limits.append(megabytes * (_slurm_number("CPUS_PER_TASK", "CPUS_ON_NODE") or 1) << 20)
+        limits.append((megabytes * (_slurm_number("CPUS_PER_TASK", "CPUS_ON_NODE") or 1)) << 20)
     return min(limits)
 
 
@@ -103,7 +104,7 @@ def open_file_limit() -> int:
 def keep_freed_memory() -> None:
     """Stop glibc from returning each large temporary to the kernel, which would fault it in again page by page.
 
-    This changes the whole process, so only our own workers and the command line call it.
+    This changes the whole process, so only our cgroup workers and the command line call it.
     """
     with contextlib.suppress(OSError, AttributeError):
         libc = ctypes.CDLL(None)

@@ -61,7 +61,9 @@ class Pipeline:
             raise UsageError("a pipeline takes one or more Stage objects; wrap a function in Map or FlatMap")
         if any(count is not None and count < 1 for count in (threads, *(stage.workers for stage in stages))):
             raise UsageError("threads and workers must be at least 1")
-        self._stages, self._ordered, self._in_process = stages, ordered, in_process
+        self._stages = stages
+        self._ordered = ordered
+        self._in_process = in_process
         self._threads = threads or usable_cpus()
         self._start_method = start_method
         self._tmp_dir = os.fspath(tmp_dir) if tmp_dir else None
@@ -74,7 +76,8 @@ class Pipeline:
         A stage's exception is raised here, with the worker's traceback as its cause.
         Closing the generator ends the workers.
         """
-        items, handler = _merged(sources), on_notice or leave_unheard
+        items = _merged(sources)
+        handler = on_notice or leave_unheard
         if self._in_process or multiprocessing.current_process().daemon:  # a daemon may not have children
             yield from run_in_process(items, self._stages, handler)
         else:

@@ -128,7 +128,9 @@ class Scheduler:
     """One run of a chain of stages."""
 
     def __init__(self, stages: Sequence[Stage], threads: int, on_notice: NoticeHandler, *, ordered: bool) -> None:
-        self.stages, self.threads, self.on_notice = stages, threads, on_notice
+        self.stages = stages
+        self.threads = threads
+        self.on_notice = on_notice
         self.queues = [_Queue(ordered=ordered and not isinstance(stage, InterleavingStage)) for stage in stages]
         self.crews: list[list[_Handle]] = [[] for _ in stages]
         self.exhausted = False
@@ -253,9 +255,11 @@ class Scheduler:
                 worker.task.outputs.append((body, worker.free_outboxes))
             else:
                 worker.free_outboxes.append(worker.outbox)
-            worker.outbox, worker.just_stopped = None, True
+            worker.outbox = None
+            worker.just_stopped = True
             if kind is Message.DONE:
-                worker.task.done, worker.task = True, None
+                worker.task.done = True
+                worker.task = None
         else:
             raise WorkerError(f"a {worker.name} worker sent {kind.name} while it had no task")
 

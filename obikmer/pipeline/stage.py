@@ -84,7 +84,8 @@ class Batch(Stage):
         return self.finish() if len(self._items) >= self.size else ()
 
     def finish(self) -> Iterable[Any]:
-        items, self._items = self._items, []
+        items = self._items
+        self._items = []
         return [items] if items else []
 
 

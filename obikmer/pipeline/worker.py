@@ -72,7 +72,9 @@ def _sendable(error: BaseException) -> BaseException:
 
 class _Worker:
     def __init__(self, stage: Stage, connection: Connection, arena: Arena) -> None:
-        self.stage, self.connection, self.arena = stage, connection, arena
+        self.stage = stage
+        self.connection = connection
+        self.arena = arena
 
     def tell(self, kind: Message, body: Any = None) -> None:
         send(self.connection, kind, body, os.getppid())

@@ -53,7 +53,8 @@ class CountingRules(Struct, frozen=True):
                     yield filter_counted(table, self.parameters, self.bounds)
 
     def _counted(self, superkmers: SuperKmers, limit: int) -> Iterator[Table[Any]]:
-        kind, lengths = table_type(self.parameters), superkmer_lengths(superkmers.packed)
+        kind = table_type(self.parameters)
+        lengths = superkmer_lengths(superkmers.packed)
         passes = -(-int(lengths.sum()) // limit)
         if passes == 1:
             yield kind.counted(superkmers, self.parameters, self.genome_count)
@@ -63,7 +64,7 @@ class CountingRules(Struct, frozen=True):
             kept = []
             for part in bounded_slices(lengths, limit):
                 table = kind.counted(superkmers[part], self.parameters, self.genome_count)
-                kept.append(table.where((table.hashes() >> 32) * np.uint64(passes) >> 32 == turn).compacted())
+                kept.append(table.where((((table.hashes() >> 32) * np.uint64(passes)) >> 32) == turn).compacted())
             yield kind.concatenate(kept).distinct()
 
 
@@ -77,7 +78,9 @@ class CountOnly(Stage):
 
     def process(self, item: Partition) -> Iterable[tuple[int, Tally]]:
         """The number of k-mers kept in any genome, and the figures of each."""
-        kmers, total = 0, Tally.zero()
+        kmers = 0
+        total = Tally.zero()
         for table, tally in self.counting.tables(take_batches(item)):
-            kmers, total = kmers + table.kmer_count, total + tally
+            kmers = kmers + table.kmer_count
+            total = total + tally
         return ((kmers, total),)

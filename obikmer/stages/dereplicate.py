@@ -20,7 +20,7 @@ MEMORY_BYTES = 256 << 20
 BYTES_PER_SUPERKMER = 200  # at the peak of `dereplicate`, with the result of earlier batches
 CACHE_SUPERKMERS = 1 << 16
 HELD_SHARE = 10  # results past this part of the memory wait on disk
-ROUTES_PER_BIN = 1 << ROUTE_BITS - BIN_BITS
+ROUTES_PER_BIN = 1 << (ROUTE_BITS - BIN_BITS)
 
 
 class BinRange(Struct, frozen=True):
@@ -33,7 +33,8 @@ class BinRange(Struct, frozen=True):
 
 
 def bin_ranges(files: Sequence[ScatterFile], partition_bits: int, built: Collection[int] = ()) -> list[BinRange]:
-    step, per_range = BINS >> min(partition_bits, BIN_BITS), 1 << max(0, partition_bits - BIN_BITS)
+    step = BINS >> min(partition_bits, BIN_BITS)
+    per_range = 1 << max(0, partition_bits - BIN_BITS)
     ranges = []
     for index in range(BINS // step if files else 0):
         skipped = {number for number in range(index * per_range, (index + 1) * per_range) if number in built}
@@ -62,7 +63,8 @@ class Gather(Stage):
         return ()
 
     def finish(self) -> Iterable[BinRange]:
-        files, self._files = self._files, []
+        files = self._files
+        self._files = []
         return bin_ranges(
             files, self._partition_bits(files) if callable(self._partition_bits) else self._partition_bits
         )
@@ -88,7 +90,8 @@ def take_batches(partition: Partition) -> Iterator[SuperKmers]:
     while partition._batches:
         batch = partition._batches.pop(0)
         if isinstance(batch, ScatterFile):
-            path, batch = batch.path, batch.read(range(1))
+            path = batch.path
+            batch = batch.read(range(1))
             path.unlink()
         yield batch
 
@@ -104,17 +107,20 @@ class Dereplicate(Stage):
 
     def process(self, item: BinRange) -> Iterator[Partition]:
         folder = item.files[0].path.parent
-        partition, held = None, 0
+        partition = None
+        held = 0
         for superkmers in self._distinct(item.files, item.bins, folder):
-            numbers = superkmer_routes(superkmers.packed) >> ROUTE_BITS - item.partition_bits
+            numbers = superkmer_routes(superkmers.packed) >> (ROUTE_BITS - item.partition_bits)
             borders = run_borders(numbers).tolist()
             for start, stop in itertools.pairwise(borders):
-                number, batch = int(numbers[start]), superkmers[start:stop]
+                number = int(numbers[start])
+                batch = superkmers[start:stop]
                 if number in item.skipped:
                     continue
                 if not partition or partition.number != number:
                     yield from [partition] if partition else []
-                    partition, held = Partition(number, item.partition_bits), 0
+                    partition = Partition(number, item.partition_bits)
+                    held = 0
                 held += batch.nbytes
                 fits = held <= self._memory_bytes // HELD_SHARE
                 partition._batches.append(batch if fits else write_buckets(folder, batch, np.array([0, len(batch)])))

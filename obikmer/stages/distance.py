@@ -17,7 +17,8 @@ SAMPLED_PARTITIONS = 16
 
 def genome_order(snapshot: Snapshot) -> Ints:
     """The order in which shared k-mers are quickest to add up, from the patterns of the first few partitions."""
-    genome_count, sample = len(snapshot.genomes), []
+    genome_count = len(snapshot.genomes)
+    sample = []
     for partition in snapshot.filled_partitions()[:SAMPLED_PARTITIONS] if genome_count >= LISTS_FROM_GENOMES else ():
         layer = layers_of(snapshot, partition)[0]
         sample.append(
@@ -35,7 +36,10 @@ class Overlaps(Stage):
 
     def __init__(self, snapshot: Snapshot, kind: type[OverlapSums], order: Ints, dtype: type, rows: slice) -> None:
         self._rows = rows
-        self._snapshot, self._kind, self._order, self._dtype = snapshot, kind, order, dtype
+        self._snapshot = snapshot
+        self._kind = kind
+        self._order = order
+        self._dtype = dtype
         self._sums: OverlapSums | None = None
 
     def process(self, item: list[int]) -> Iterator[Progress]:
@@ -47,7 +51,8 @@ class Overlaps(Stage):
             yield Progress(1)
 
     def finish(self) -> Iterable[Band]:
-        sums, self._sums = self._sums, None
+        sums = self._sums
+        self._sums = None
         return sums.bands() if sums else ()
 
 

@@ -31,7 +31,9 @@ class _Export(Stage):
     parcel_pages = 64
 
     def __init__(self, snapshot: Snapshot, quorum: Quorum | None) -> None:
-        self.snapshot, self.quorum, self.k = snapshot, quorum, snapshot.parameters.stored_size
+        self.snapshot = snapshot
+        self.quorum = quorum
+        self.k = snapshot.parameters.stored_size
 
 
 class Dump(_Export):
@@ -41,7 +43,8 @@ class Dump(_Export):
 
     def process(self, item: int) -> Iterator[TextBlock | Progress]:
         for table in selected_tables(self.snapshot, item, self.quorum):
-            kmers, genome_count = table.kmers.canonical(), len(self.snapshot.genomes)
+            kmers = table.kmers.canonical()
+            genome_count = len(self.snapshot.genomes)
             for part in dense_slices(len(table), genome_count + 4):
                 vectors = table.vectors[part].compacted()
                 tails = side_by_side(
@@ -60,10 +63,12 @@ class DumpKff(_Export):
 
     def __init__(self, snapshot: Snapshot, quorum: Quorum | None, genome: int, count_bytes: int) -> None:
         super().__init__(snapshot, quorum)
-        self.genome, self.count_bytes = genome, count_bytes
+        self.genome = genome
+        self.count_bytes = count_bytes
 
     def process(self, item: int) -> Iterator[TextBlock | Progress]:
-        kmers, counts = [], []
+        kmers = []
+        counts = []
         for table in selected_tables(self.snapshot, item, self.quorum):
             values = table.vectors.patterns.column(self.genome, table.vectors.ids)
             kmers.append(table.kmers.canonical().compress(values > 0))
@@ -90,7 +95,8 @@ class SpellUnitigs(_Export):
             borders = unitigs.borders()
             lengths = np.diff(borders)
             for part in bounded_slices(lengths, TEXT_BASES):
-                start, stop = int(borders[part.start]), int(borders[part.stop])
+                start = int(borders[part.start])
+                stop = int(borders[part.stop])
                 letters = decode(unitigs.stream[start // WORD_BASES : -(-stop // WORD_BASES)]).ravel()
                 heads = side_by_side(
                     b"\n>unitig_%d_" % item,

@@ -54,7 +54,9 @@ class _Sender(Stage):
     """Reads the chosen k-mers. Among its outputs are the paths of the exchange files that it has written."""
 
     def __init__(self, snapshot: Snapshot, quorum: Quorum | None, folder: Path) -> None:
-        self.snapshot, self.quorum, self.folder = snapshot, quorum, folder
+        self.snapshot = snapshot
+        self.quorum = quorum
+        self.folder = folder
         self.exchange = ExchangeWriter(folder, snapshot.parameters.partitions)
 
     def finish(self) -> Iterable[Path]:
@@ -81,7 +83,8 @@ class CompactLocally(_Sender):
         self.node_files = node_files
 
     def _compacted(self, partition: int, table: KmerTable) -> tuple[Unitigs, Words]:
-        k, ingroup = self.snapshot.parameters.stored_size, self.quorum.ingroup if self.quorum else None
+        k = self.snapshot.parameters.stored_size
+        ingroup = self.quorum.ingroup if self.quorum else None
         order = order_unitigs(table.kmers, k, received(self.node_files, partition, 1).ravel())
         values = table.vectors.patterns.totals(ingroup).take(table.vectors.ids)
         counts = sum_by(order.unitigs, sum_runs(values, order.borders), len(order.lengths))
@@ -93,12 +96,14 @@ class CompactLocally(_Sender):
             return
         tables = [KmerTable.concatenate(tables)]
         unitigs, counts = self._compacted(item, tables.pop())
-        k, borders, path = unitigs.k, unitigs.borders(), self.folder / f"unitigs_{item}.shard"
+        k = unitigs.k
+        borders = unitigs.borders()
+        path = self.folder / f"unitigs_{item}.shard"
         write_new_file(path, framed(b"LOCU", [], [unitigs.stream, borders, counts]))
         ends = np.empty((2 * len(counts), 2), np.uint64)
         ends[0::2, 0] = read_kmers(borders[:-1], unitigs.stream, k)
         ends[1::2, 0] = reverse_complement(read_kmers(borders[1:] - k, unitigs.stream, k), k)
-        ends[:, 1] = item << WALK_BITS | np.arange(len(ends))
+        ends[:, 1] = (item << WALK_BITS) | np.arange(len(ends))
         yield from self.exchange.send(ends, first_node_partitions(ends[:, 0].copy(), self.snapshot.parameters))
         yield LocalUnitigs(item, (np.diff(borders) - (k - 1)).astype(np.uint32), path)
 
@@ -109,11 +114,13 @@ class SettleEnds(Stage):
     parcel_pages = 32
 
     def __init__(self, k: int, end_files: Sequence[Path], first_walks: Ints) -> None:
-        self.k, self.end_files, self.first_walks = k, end_files, first_walks
+        self.k = k
+        self.end_files = end_files
+        self.first_walks = first_walks
 
     def process(self, item: int) -> Iterator[SettledEnds | Progress]:
         heads, places = received(self.end_files, item, 2).T
-        walks = self.first_walks.take(places.view(np.intp) >> WALK_BITS) + (places.view(np.intp) & 2**WALK_BITS - 1)
+        walks = self.first_walks.take(places.view(np.intp) >> WALK_BITS) + (places.view(np.intp) & (2**WALK_BITS - 1))
         one, other = joined_heads(heads, self.k)
         unjoined = np.flatnonzero(all_but(np.concatenate([one, other]), len(heads)))
         yield SettledEnds(walks.take(one), walks.take(other), walks.take(unjoined), heads.take(unjoined))

@@ -32,7 +32,8 @@ def _fill_old_layers(base: Snapshot, partition: int, held: PartitionTables, writ
     """Give the old layers their share of the k-mers held, and leave in `held` what the new layer gets."""
     layers = layers_of(base, partition)
     held.require(max(map(len, layers)), max(layer_counts(base, layer.record) for layer in layers))
-    table, shares = held.take(), []
+    table = held.take()
+    shares = []
     for layer in layers:
         share, table = layer.match(table)
         shares.append(share)
@@ -60,7 +61,10 @@ class Indexer(Stage):
         self, counting: CountingRules, writer: LayerWriter, base: Snapshot | None, genome_numbers: Ints
     ) -> None:
         """Genome g of the input becomes genome `genome_numbers[g]` of the index, or is only tallied if that is -1."""
-        self._counting, self._writer, self._base, self._genome_numbers = counting, writer, base, genome_numbers
+        self._counting = counting
+        self._writer = writer
+        self._base = base
+        self._genome_numbers = genome_numbers
         self._genome_count = len(writer.count_bits)
 
     def process(self, item: Partition) -> Iterable[PartitionBuilt]:
@@ -75,7 +79,8 @@ class Indexer(Stage):
                 ).without_empty()
             held.add(table)
             del table
-        layers, writer = self._base.partitions[item.number] if self._base else [], self._writer.for_new_attempt()
+        layers = self._base.partitions[item.number] if self._base else []
+        writer = self._writer.for_new_attempt()
         if self._base and held.kmers and layers:
             layers = _fill_old_layers(self._base, item.number, held, writer)
         if held.kmers:

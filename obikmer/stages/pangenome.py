@@ -13,7 +13,8 @@ class CountSharing(Stage):
     """For a partition, how many k-mers are in 0, 1, 2 and more genomes of a group. It reads only the vector files."""
 
     def __init__(self, snapshot: Snapshot, group: Mask) -> None:
-        self.snapshot, self.group = snapshot, group
+        self.snapshot = snapshot
+        self.group = group
 
     def process(self, item: int) -> Iterator[Words | Progress]:
         for layer in layers_of(self.snapshot, item):

@@ -82,10 +82,8 @@ def paged(texts: Iterable[bytes], overlap: int, page_letters: int) -> Iterator[B
     for text in texts:
         letters = normalise(text)
         while len(held) + len(letters) >= page_letters:
-            page, letters = (
-                np.concatenate([held, letters[: page_letters - len(held)]]),
-                letters[page_letters - len(held) :],
-            )
+            page = np.concatenate([held, letters[: page_letters - len(held)]])
+            letters = letters[page_letters - len(held) :]
             held = page[page_letters - overlap :].copy()
             yield page
         held = np.concatenate([held, letters])
@@ -113,7 +111,8 @@ def record_texts(sequences: Sequences, summary: InputRead) -> Iterator[bytes]:
         summary.bases += len(letters)
         if size >= PAGE_LETTERS:
             yield b"".join(held)
-            held, size = [], 0
+            held = []
+            size = 0
     yield b"".join(held)
 
 
@@ -162,5 +161,6 @@ class Reader(Stage):
 def reader_for(files: list[InputFile], workers: int, parameters: Parameters, pager: Pager | None = None) -> Reader:
     """A reader for known inputs. Pipes are handed over to it, and each process has a file and a worker to feed."""
     reader = Reader(parameters, max(1, min(max(2, workers // 2), len(files))))
-    reader._descriptors, reader._pager = Descriptors(files), pager or reader._pager
+    reader._descriptors = Descriptors(files)
+    reader._pager = pager or reader._pager
     return reader

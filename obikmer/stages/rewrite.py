@@ -44,7 +44,7 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
     sketch = Sketch.empty()
     for layer in (layer for source in alike for layer in layers_of(source, 0)):
         hashes = scramble(kmers := layer.kmers())
-        sampled = np.flatnonzero(hashes >> 64 - UNION_SAMPLE_BITS == 0)
+        sampled = np.flatnonzero((hashes >> (64 - UNION_SAMPLE_BITS)) == 0)
         sampled = sampled[partitions_of_kmers(kmers[sampled], finest) == 0]
         sketch += Sketch.of(hashes[sampled], UNION_SAMPLE_BITS, 0)
     return apart + sum(sketch.histogram().values()) * finest.partitions
@@ -95,7 +95,9 @@ class Reroute(Stage):
     parcel_pages = 2
 
     def __init__(self, origins: Sequence[Origin], parameters: Parameters, folder: Path) -> None:
-        self.origins, self.parameters, self.folder = origins, parameters, folder
+        self.origins = origins
+        self.parameters = parameters
+        self.folder = folder
 
     def process(self, item: tuple[int, int]) -> Iterable[list[Shard]]:
         shards = []
@@ -127,7 +129,9 @@ class Assemble(Stage):
     parcel_pages = 2
 
     def __init__(self, origins: Sequence[Origin], writer: LayerWriter, memory_bytes: int) -> None:
-        self.origins, self.writer, self.memory_bytes = origins, writer, memory_bytes
+        self.origins = origins
+        self.writer = writer
+        self.memory_bytes = memory_bytes
 
     def _tables(self, partition: int, shards: list[Path]) -> Iterator[Table[Any]]:
         parameters = self.writer.parameters
@@ -140,10 +144,13 @@ class Assemble(Stage):
             yield table_type(parameters).of_kmers(read_shard(path, partition, parameters.stored_size), parameters)
 
     def process(self, item: tuple[int, list[Path]]) -> Iterable[PartitionBuilt]:
-        partition, parameters = item[0], self.writer.parameters
+        partition = item[0]
+        parameters = self.writer.parameters
         held = PartitionTables(partition, self.memory_bytes, "raise -p")
         pool(self._tables(*item), held, overlapping=len(self.origins) > 1)
-        layers, tally, writer = [], Tally.zero(), self.writer.for_new_attempt()
+        layers = []
+        tally = Tally.zero()
+        writer = self.writer.for_new_attempt()
         if held.kmers:
             tally = Tally.of_stored(held.whole())
             layers = [writer.write(held.take)]
@@ -156,7 +163,8 @@ class Reindex(Stage):
     parcel_pages = 1
 
     def __init__(self, snapshot: Snapshot, writer: LayerWriter) -> None:
-        self.snapshot, self.writer = snapshot, writer
+        self.snapshot = snapshot
+        self.writer = writer
 
     def process(self, item: int) -> Iterable[PartitionBuilt]:
         writer = self.writer.for_new_attempt()

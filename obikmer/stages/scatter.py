@@ -73,7 +73,9 @@ class Scatter(Stage):
     parcel_pages = 1
 
     def __init__(self, parameters: Parameters, folder: PathLike, buffer_bytes: int = BUFFER_BYTES) -> None:
-        self._parameters, self._folder, self._buffer_bytes = parameters, os.path.abspath(folder), buffer_bytes
+        self._parameters = parameters
+        self._folder = os.path.abspath(folder)
+        self._buffer_bytes = buffer_bytes
         self._cutter = Cutter(_scanned, packed_width(parameters), BATCH_LETTERS)
         self._waiting: list[tuple[Bytes, int]] = []
         self._waiting_letters = 0
@@ -98,11 +100,12 @@ class Scatter(Stage):
     def _bin(self) -> None:
         """Turn the waiting pages into super-kmers, and sort these by bin while they are still in cache."""
         pages, tags = zip(*self._waiting, strict=True)
-        self._waiting, self._waiting_letters = [], 0
+        self._waiting = []
+        self._waiting_letters = 0
         gap = np.zeros(self._parameters.stored_size, np.uint8)
         batch = np.concatenate([part for letters in pages for part in (letters, gap)])
         packed, positions = self._cutter.cut(batch, self._parameters)
-        bins = (superkmer_routes(packed) >> ROUTE_BITS - BIN_BITS).astype(np.uint8)
+        bins = (superkmer_routes(packed) >> (ROUTE_BITS - BIN_BITS)).astype(np.uint8)
         order = np.argsort(bins, kind="stable")
         if len(set(tags)) == 1:
             sorted_tags = np.broadcast_to(np.uint32(tags[0]), len(packed))

@@ -26,7 +26,9 @@ class ScatterCounts(Stage):
     parcel_pages = 1
 
     def __init__(self, parameters: Parameters, folder: Path, buffer_bytes: int) -> None:
-        self._parameters, self._folder, self._buffer_bytes = parameters, folder, buffer_bytes
+        self._parameters = parameters
+        self._folder = folder
+        self._buffer_bytes = buffer_bytes
         self._waiting: list[SuperKmers] = []
 
     def process(self, item: GenomeRows) -> Iterable[ScatterFile]:
@@ -39,7 +41,8 @@ class ScatterCounts(Stage):
     def finish(self) -> Iterable[ScatterFile]:
         if not self._waiting:
             return ()
-        superkmers, self._waiting = SuperKmers.concatenate(self._waiting), []
-        bins = (superkmer_routes(superkmers.packed) >> ROUTE_BITS - BIN_BITS).astype(np.uint8)
+        superkmers = SuperKmers.concatenate(self._waiting)
+        self._waiting = []
+        bins = (superkmer_routes(superkmers.packed) >> (ROUTE_BITS - BIN_BITS)).astype(np.uint8)
         superkmers = superkmers.take(np.argsort(bins, kind="stable"))
         return (write_buckets(self._folder, superkmers, offsets_of(np.bincount(bins, minlength=BINS))),)

@@ -14,14 +14,16 @@ class Sketcher(Stage):
     """Each worker sketches the pages it gets, and gives up its sketch at the end."""
 
     def __init__(self, k: int) -> None:
-        self.k, self.sketch = k, Sketch.empty()
+        self.k = k
+        self.sketch = Sketch.empty()
         self.samples: list[Words] = []
         self.sampled = self.total = 0
 
     def process(self, item: NucPage) -> Iterable[Sketch]:
         hashes, total = sample_page(item.letters, self.k, self.sketch.level)
         self.samples.append(hashes)
-        self.sampled, self.total = self.sampled + len(hashes), self.total + total
+        self.sampled = self.sampled + len(hashes)
+        self.total = self.total + total
         if self.sampled >= 2 * CAPACITY:
             self._absorb()
         return ()
@@ -29,7 +31,9 @@ class Sketcher(Stage):
     def _absorb(self) -> None:
         if self.samples:
             self.sketch += Sketch.of(np.concatenate(self.samples), self.sketch.level, self.total)
-        self.samples, self.sampled, self.total = [], 0, 0
+        self.samples = []
+        self.sampled = 0
+        self.total = 0
 
     def finish(self) -> Iterable[Sketch]:
         self._absorb()

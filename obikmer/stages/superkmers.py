@@ -53,7 +53,8 @@ def _maximal_ranges(letters: Bytes, codes: Bytes, parameters: Parameters) -> Sup
 
 def _last_border(letters: Bytes, skipped: int, parameters: Parameters) -> int:
     """The first window of the super-kmer that may go on past these letters. A page starts at such a border."""
-    k, tail = parameters.stored_size, letters[skipped:]
+    k = parameters.stored_size
+    tail = letters[skipped:]
     ranges = _maximal_ranges(tail, base_codes(tail), parameters)
     windows = len(tail) - k + 1
     if not len(ranges.starts) or ranges.starts[-1] + ranges.lengths[-1] < windows:
@@ -64,14 +65,17 @@ def _last_border(letters: Bytes, skipped: int, parameters: Parameters) -> int:
 
 
 def _pages_of_whole_superkmers(texts: Iterable[bytes], page_letters: int, parameters: Parameters) -> Iterator[Bytes]:
-    held, overlap = np.zeros(0, np.uint8), parameters.stored_size - 1
+    held = np.zeros(0, np.uint8)
+    overlap = parameters.stored_size - 1
     for text in texts:
-        held, wanted = np.concatenate([held, normalise(text)]), page_letters
+        held = np.concatenate([held, normalise(text)])
+        wanted = page_letters
         while len(held) >= wanted:
             border = _last_border(held[:wanted], max(0, wanted - TAIL_LETTERS), parameters)
             if border:
                 yield held[: border + overlap].copy()
-            held, wanted = held[border:], page_letters if border else 2 * wanted
+            held = held[border:]
+            wanted = page_letters if border else 2 * wanted
     if len(held) > overlap:
         yield held
 
@@ -83,7 +87,8 @@ def maximal_reader(files: list[InputFile], workers: int, parameters: Parameters)
 
 def _maximal_superkmers(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
     """The canonical super-kmers of some letters, and where each starts."""
-    codes, k = base_codes(letters), parameters.stored_size
+    codes = base_codes(letters)
+    k = parameters.stored_size
     ranges = _maximal_ranges(letters, codes, parameters).capped(max_kmers(WIDE, k))
     routes = routes_of(ranges.hashes, parameters.hash_seed)
     return pack_canonical(pack_codes(codes), ranges.starts, ranges.lengths, routes, k, WIDE), ranges.starts
@@ -127,8 +132,9 @@ class WriteSuperKmers(Stage):
             yield Progress(1)
 
     def _fasta(self, batch: SuperKmers) -> TextBlock:
-        parameters, m = self.parameters, self.parameters.minimizer_size
-        minimizers = unsplitmix(minimizer_hashes(batch.packed[:, 0].copy(), parameters)) << 64 - 2 * m
+        parameters = self.parameters
+        m = self.parameters.minimizer_size
+        minimizers = unsplitmix(minimizer_hashes(batch.packed[:, 0].copy(), parameters)) << (64 - 2 * m)
         lines = side_by_side(
             b">",
             _names(batch),
@@ -137,7 +143,7 @@ class WriteSuperKmers(Stage):
             b',"minimizer":"',
             decode(minimizers)[:, :m],
             b'","partition":',
-            digits(superkmer_routes(batch.packed) >> ROUTE_BITS - parameters.partition_bits),
+            digits(superkmer_routes(batch.packed) >> (ROUTE_BITS - parameters.partition_bits)),
             b"}\n",
             batch.letters(parameters.stored_size),
             b"\n",

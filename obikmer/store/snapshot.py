@@ -128,7 +128,8 @@ def _read_metadata(root: Path) -> bytes:
 
 
 def _decode_metadata(text: bytes, path: Path) -> Metadata:
-    version, stated = VERSION_LINE.search(text), CHECKSUM_LINE.search(text)
+    version = VERSION_LINE.search(text)
+    stated = CHECKSUM_LINE.search(text)
     if not text.startswith(SIGNATURE) or not version:
         raise StoreError(f"{path} is damaged, or is not the metadata of an obikmer index")
     if int(version[1]) > NEWEST_FORMAT:

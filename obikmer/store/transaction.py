@@ -54,7 +54,9 @@ class Transaction:
         self, path: PathLike, *, create: bool = False, resumes: bool = False, tmp_dir: PathLike | None = None
     ) -> None:
         self.root = Path(os.path.abspath(path))
-        self.create, self.resumes, self.keep_build = create, resumes, False
+        self.create = create
+        self.resumes = resumes
+        self.keep_build = False
         self.base: Snapshot | None = None
         self._begun = False
         self._last_seen: Snapshot | None = None

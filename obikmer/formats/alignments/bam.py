@@ -16,7 +16,8 @@ from obikmer.kernels.arrays.idioms import Bytes, Ints, offsets_of
 
 MAGIC = b"BAM\x01"
 INT = struct.Struct("<i")
-FIXED_BYTES, MAX_RECORD_BYTES = 36, 64 << 20
+FIXED_BYTES = 36
+MAX_RECORD_BYTES = 64 << 20
 FIXED = np.dtype(
     {
         "names": ["name_bytes", "operations", "flag", "bases"],
@@ -26,8 +27,10 @@ FIXED = np.dtype(
     }
 )
 LETTERS = b"=ACMGRSVTWYHKDBN"
-LETTER_PAIRS = np.array([first | second << 8 for first in LETTERS for second in LETTERS], "<u2")
-NO_QUALITY, MAX_QUALITY, QUALITY_ZERO = 255, 93, 33
+LETTER_PAIRS = np.array([first | (second << 8) for first in LETTERS for second in LETTERS], "<u2")
+NO_QUALITY = 255
+MAX_QUALITY = 93
+QUALITY_ZERO = 33
 
 
 class _Expecting(enum.Enum):
@@ -56,16 +59,19 @@ class BamParser(AlignmentParser):
         position = 0
         while True:
             step = min(self._to_skip, len(data) - position)
-            position, self._to_skip = position + step, self._to_skip - step
+            position = position + step
+            self._to_skip = self._to_skip - step
             if self._expecting is _Expecting.REFERENCE and not self._references and not self._to_skip:
                 self._expecting = _Expecting.RECORD
             if self._expecting is _Expecting.RECORD or position + INT.size > len(data):
                 return position
-            (number,), position = INT.unpack_from(data, position), position + INT.size
+            (number,) = INT.unpack_from(data, position)
+            position = position + INT.size
             if number < 0:
                 raise self._broken(f"expected a length, found {number}")
             if self._expecting is _Expecting.REFERENCE:
-                self._to_skip, self._references = number + INT.size, self._references - 1
+                self._to_skip = number + INT.size
+                self._references = self._references - 1
                 continue
             self._to_skip = number if self._expecting is _Expecting.TEXT_LENGTH else 0
             self._references = number
@@ -73,7 +79,10 @@ class BamParser(AlignmentParser):
 
     def _record_borders(self, data: bytes, position: int) -> Ints:
         """Each record says where the next one starts, so this cannot be done on arrays."""
-        borders, size_at, last, self._needed_bytes = [position], INT.unpack_from, len(data) - INT.size, 0
+        borders = [position]
+        size_at = INT.unpack_from
+        last = len(data) - INT.size
+        self._needed_bytes = 0
         while position <= last:
             size = size_at(data, position)[0] + 4
             if not FIXED_BYTES <= size <= MAX_RECORD_BYTES:
@@ -95,9 +104,9 @@ class BamParser(AlignmentParser):
         scores = packed + (bases + 1) // 2
         if (wrong := (bases < 0) | (name_bytes == 0) | (scores + bases > borders[1:])).any():
             raise self._broken("its name, CIGAR and bases do not fit its size", int(wrong.argmax()))
-        kept = np.flatnonzero((flags & NOT_PRIMARY == 0) & (bases > 0))
+        kept = np.flatnonzero(((flags & NOT_PRIMARY) == 0) & (bases > 0))
         names, name_bytes, packed, scores, bases = (
-            own.take(kept) for own in (names, name_bytes, packed, scores, bases)
+            column.take(kept) for column in (names, name_bytes, packed, scores, bases)
         )
         titles = _pieces(text, names, name_bytes - 1)
         if b"\n" in b"".join(titles):
@@ -110,15 +119,18 @@ class BamParser(AlignmentParser):
         return Alignments(titles, sequences, qualities, flags.take(kept), data.take(scores) != NO_QUALITY)
 
     def parse(self, block: bytes) -> None:
-        self._waiting, self._waiting_bytes = (*self._waiting, block), self._waiting_bytes + len(block)
+        self._waiting = (*self._waiting, block)
+        self._waiting_bytes = self._waiting_bytes + len(block)
         if self._waiting_bytes < self._needed_bytes:
             return
         data = b"".join(self._waiting)
         position = self._after_header(data)
         if self._expecting is _Expecting.RECORD and len(borders := self._record_borders(data, position)) > 1:
             self.add(self._alignments(data, borders))
-            self._records, position = self._records + len(borders) - 1, int(borders[-1])
-        self._waiting, self._waiting_bytes = (data[position:],), len(data) - position
+            self._records = self._records + len(borders) - 1
+            position = int(borders[-1])
+        self._waiting = (data[position:],)
+        self._waiting_bytes = len(data) - position
 
     def close(self) -> None:
         if self._waiting_bytes or self._expecting is not _Expecting.RECORD:

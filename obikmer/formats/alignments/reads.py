@@ -9,7 +9,8 @@ from obikmer.formats.lines import lines_of, picked
 from obikmer.formats.parsing import Detail, Parser
 from obikmer.kernels.arrays.idioms import Ints, Mask, run_borders
 
-REVERSED, NOT_PRIMARY = 0x10, 0x100 | 0x800
+REVERSED = 0x10
+NOT_PRIMARY = 0x100 | 0x800
 COMPLEMENTS = bytes.maketrans(b"ACGTMRWSYKVHDB", b"TGCAKYWSRMBDHV")
 MATE_SUFFIXES = [b"/1", b"/2", b""]
 DEFAULT_QUALITY = b"B"  # what samtools 1.16 writes where there is none
@@ -32,12 +33,12 @@ class Alignments(Struct, frozen=True):
 
     def take(self, positions: Ints) -> "Alignments":
         lists = self.names, self.sequences, self.qualities
-        names, sequences, qualities = (picked(own, positions) if own else [] for own in lists)
+        names, sequences, qualities = (picked(column, positions) if column else [] for column in lists)
         return Alignments(names, sequences, qualities, self.flags.take(positions), self.has_qualities.take(positions))
 
     def mates(self) -> Ints:
         """For each record, its place in MATE_SUFFIXES. The flag 0x40 marks the first mate, and 0x80 the second."""
-        return np.array([2, 0, 1, 2]).take(self.flags >> 6 & 3)
+        return np.array([2, 0, 1, 2]).take((self.flags >> 6) & 3)
 
 
 NO_ALIGNMENTS = Alignments([], [], [], np.zeros(0, np.intp), np.zeros(0, bool))
@@ -75,7 +76,9 @@ class AlignmentParser(Parser):
     def _give(self, reads: Alignments) -> None:
         if not reads.names:
             return
-        self._has_reads, sequences, qualities = True, reads.sequences, reads.qualities
+        self._has_reads = True
+        sequences = reads.sequences
+        qualities = reads.qualities
         for read in np.flatnonzero(reads.flags & REVERSED).tolist():
             sequences[read] = sequences[read].translate(COMPLEMENTS)[::-1]
             if qualities:

@@ -5,7 +5,11 @@ import numpy as np
 from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
 from obikmer.formats.parsing import Detail, shown
 
-FIELDS, NAME, FLAG, SEQUENCE, QUALITIES = 11, 0, 1, 9, 10
+FIELDS = 11
+NAME = 0
+FLAG = 1
+SEQUENCE = 9
+QUALITIES = 10
 # A BAM file has 16 letters, and samtools spells a SAM file's in those too.
 BAM_LETTERS = bytes(
     letter if letter in b"=ACMGRSVTWYHKDBN" else ord("N") for letter in bytes(range(256)).upper().replace(b"U", b"T")
@@ -27,14 +31,14 @@ class SamParser(AlignmentParser):
             raise self.error(f"this SAM line is longer than {self.limits.line_bytes / 2**20:g} MB, the limit")
         lines = block.splitlines()
         records = [self._fields(line, number) for number, line in enumerate(lines) if line.strip()[:1] not in b"@"]
-        records = [own for own in records if not int(own[FLAG]) & NOT_PRIMARY and own[SEQUENCE] != b"*"]
-        qualities = [own[QUALITIES] for own in records]
+        records = [fields for fields in records if not int(fields[FLAG]) & NOT_PRIMARY and fields[SEQUENCE] != b"*"]
+        qualities = [fields[QUALITIES] for fields in records]
         alignments = Alignments(
-            [own[NAME] for own in records],
-            [own[SEQUENCE].translate(BAM_LETTERS) for own in records],
+            [fields[NAME] for fields in records],
+            [fields[SEQUENCE].translate(BAM_LETTERS) for fields in records],
             qualities if self.detail is Detail.TEXT else [],
-            np.array([int(own[FLAG]) for own in records], np.intp),
-            np.array([own != b"*" for own in qualities], bool),
+            np.array([int(fields[FLAG]) for fields in records], np.intp),
+            np.array([scores != b"*" for scores in qualities], bool),
         )
         self.add(alignments)
         self.line += len(lines)

@@ -44,7 +44,8 @@ class CountRows(Struct, frozen=True):
 
 
 def _numbers(data: Bytes, starts: Ints, stops: Ints) -> Words:
-    values, lengths = (data.take(starts) - ord("0")).astype(np.uint64), stops - starts
+    values = (data.take(starts) - ord("0")).astype(np.uint64)
+    lengths = stops - starts
     longer = np.flatnonzero(lengths > 1)
     for place in range(1, int(lengths.max())):
         longer = longer.compress(lengths.take(longer) > place)
@@ -73,7 +74,9 @@ class DumpReader:
     """
 
     def __init__(self, blocks: Blocks, name: str) -> None:
-        self._name, self._line, self._blocks = name, 1, self._whole(blocks)
+        self._name = name
+        self._line = 1
+        self._blocks = self._whole(blocks)
         self.labels: list[str] = []
         self.warnings: list[str] = []
         self._text = b""
@@ -83,7 +86,8 @@ class DumpReader:
         first = FIRST_RECORD.match(self._text)
         if self._text and not first:
             raise self._error(f"expected a k-mer and its count, found {shown(self._text[:80].splitlines()[0])}")
-        self.k, self._record_lines = len(first[1] or first[2]) if first else None, 2 if first and first[2] else 1
+        self.k = len(first[1] or first[2]) if first else None
+        self._record_lines = 2 if first and first[2] else 1
 
     def _error(self, problem: str, lines_ahead: int = 0) -> InputError:
         return InputError(f"{self._name}, line {self._line + lines_ahead}: {problem}")
@@ -98,7 +102,8 @@ class DumpReader:
         """Have that many lines in hand, of which the first is not blank."""
         while True:
             blank = self._text[: len(self._text) - len(self._text.lstrip())]
-            self._line, self._text = self._line + blank.count(b"\n"), self._text[len(blank) :]
+            self._line = self._line + blank.count(b"\n")
+            self._text = self._text[len(blank) :]
             if self._text.count(b"\n") >= count or (block := next(self._blocks, None)) is None:
                 return
             self._text += block
@@ -132,21 +137,25 @@ class DumpReader:
             raise self._error("each column of counts needs a name of its own")
         if [column_key(label) for label in self.labels] in (["count"], ["counts"]):
             self.labels = []
-        self._text, self._line = rest, self._line + 1
+        self._text = rest
+        self._line = self._line + 1
         self._read_lines(1)
 
     def _rows(self, text: bytes, k: int) -> CountRows | None:
         """None if any record is wrong."""
         text = _with_integers(text).replace(b'"', b"")  # R quotes the k-mers
-        data, columns = np.frombuffer(text + bytes(k + 1), np.uint8), max(1, len(self.labels))
+        data = np.frombuffer(text + bytes(k + 1), np.uint8)
+        columns = max(1, len(self.labels))
         lines = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
         if (len(lines) - 1) % self._record_lines:
             return None
-        records, kmer_starts = lines[:: self._record_lines], lines[self._record_lines - 1 : -1 : self._record_lines]
+        records = lines[:: self._record_lines]
+        kmer_starts = lines[self._record_lines - 1 : -1 : self._record_lines]
         letters = np.lib.stride_tricks.sliding_window_view(data, k)[kmer_starts] & 0xDF
         is_digit = data - ord("0") < 10
         edges = np.flatnonzero(np.diff(is_digit, prepend=False))
-        starts, stops = edges[0::2], edges[1::2]
+        starts = edges[0::2]
+        stops = edges[1::2]
         marks = len(kmer_starts) * (self._record_lines - 1)
         others = len(text.translate(None, SEPARATORS)) - np.count_nonzero(is_digit) - letters.size - marks
         if (
@@ -164,7 +173,8 @@ class DumpReader:
 
     def _first_fault(self, text: bytes, k: int) -> InputError:
         lines = [(number, line) for number, line in enumerate(text.splitlines(keepends=True)) if line.strip(SEPARATORS)]
-        step, columns = self._record_lines, max(1, len(self.labels))
+        step = self._record_lines
+        columns = max(1, len(self.labels))
         for record in (lines[start : start + step] for start in range(0, len(lines), step)):
             if not self._rows(b"".join(line for _, line in record), k):
                 break
@@ -183,9 +193,11 @@ class DumpReader:
             return
         held = b""
         for block in itertools.chain([self._text], self._blocks):
-            text, held = held + block, b""
+            text = held + block
+            held = b""
             last = text.rfind(b"\n", 0, -1) + 1
             if text[last:].startswith(b">"):  # its k-mer is in the next block
-                text, held = text[:last], text[last:]
+                held = text[last:]
+                text = text[:last]
             yield from self._checked_rows(text, self.k) if text else ()
         yield from self._checked_rows(held, self.k) if held else ()

@@ -31,13 +31,17 @@ class CountFile:
     """Its k and its labels are known once it is made. Only a pipe stays open until it is read, which it can be once."""
 
     def __init__(self, file: InputFile, limits: ReadLimits | None = None) -> None:
-        self.file, self._limits = file, limits or ReadLimits()
+        self.file = file
+        self._limits = limits or ReadLimits()
         self.warnings: list[str] = []
         reader = self._open()
-        self.k, self.labels, self._pipe = reader.k, reader.labels, reader if file.size is None else None
+        self.k = reader.k
+        self.labels = reader.labels
+        self._pipe = reader if file.size is None else None
 
     def _open(self) -> DumpReader | KffReader:
-        name, size = self.file.name, self._limits.block_bytes
+        name = self.file.name
+        size = self._limits.block_bytes
         self.stream = RawStream(self.file)
         head, blocks = peek(decompressed(self.stream.blocks(size), name, size, self.warnings.append), SNIFFED_BYTES)
         if KFF.match(head):

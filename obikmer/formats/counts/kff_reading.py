@@ -21,7 +21,11 @@ from obikmer.kernels.kmers.encoding import WORD_BASES, pack_codes, read_kmers
 from obikmer.kernels.parameters import MAX_STORED_SIZE
 
 MAGIC = b"KFF"
-MAX_VARIABLES, MAX_NAME_BYTES, MAX_BLOCK_BYTES, MAX_DATUM_BYTES, MAX_COUNT_BYTES = 1000, 1000, 8 << 20, 1 << 10, 8
+MAX_VARIABLES = 1000
+MAX_NAME_BYTES = 1000
+MAX_BLOCK_BYTES = 8 << 20
+MAX_DATUM_BYTES = 1 << 10
+MAX_COUNT_BYTES = 8
 BATCH_KMERS = 1 << 16
 INDEX_ENTRY_BYTES = 9
 
@@ -45,12 +49,16 @@ class KffReader:
     """Reads as far as the first k-mers when it is made. `k` is None if there are none."""
 
     def __init__(self, blocks: Blocks, name: str) -> None:
-        self._blocks, self._name, self._buffer, self._position, self._passed = blocks, name, b"", 0, 0
+        self._blocks = blocks
+        self._name = name
+        self._buffer = b""
+        self._position = 0
+        self._passed = 0
         self._variables: dict[bytes, int] = {}
         self.labels: list[str] = []
         self.warnings: list[str] = []
         major, _, encoding = self._read(8)[3:6]
-        codes = [encoding >> shift & 3 for shift in (6, 4, 2, 0)]
+        codes = [(encoding >> shift) & 3 for shift in (6, 4, 2, 0)]
         if major != 1 or len(set(codes)) < 4:
             raise self._error(f"expected KFF 1 with four distinct codes, found version {major} and the codes {codes}")
         self._ours = np.argsort(codes).astype(np.uint8)
@@ -64,8 +72,10 @@ class KffReader:
 
     def _read(self, size: int) -> bytes:
         if self._position + size > len(self._buffer):
-            parts, self._passed = [self._buffer[self._position :]], self._passed + self._position
-            self._position, held = 0, len(parts[0])
+            parts = [self._buffer[self._position :]]
+            self._passed = self._passed + self._position
+            self._position = 0
+            held = len(parts[0])
             while held < size:
                 if (block := next(self._blocks, None)) is None:
                     raise self._error(
@@ -116,7 +126,7 @@ class KffReader:
         return b""
 
     def _codes(self, packed: Bytes) -> Bytes:
-        by_byte = self._ours.take(np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3).view(np.uint32).ravel()
+        by_byte = self._ours.take((np.arange(256)[:, None] >> np.array([6, 4, 2, 0])) & 3).view(np.uint32).ravel()
         return by_byte.take(packed).view(np.uint8)
 
     def _rows(self, codes: Bytes, starts: Ints, k: int, data: Bytes) -> CountRows:
@@ -142,12 +152,14 @@ class KffReader:
             yield self._rows(self._codes(rows[:, :width].ravel()), starts, k, rows[:, width:])
 
     def _decoded(self, k: int, m: int, datum: int) -> Iterator[CountRows]:
-        blocks, self._waiting = self._waiting, _Blocks()
+        blocks = self._waiting
+        self._waiting = _Blocks()
         if not blocks.sizes:
             return
         kmers, before = np.array(blocks.sizes).T
         stops = 4 * offsets_of(np.array(list(map(len, blocks.bases))))[1:]
-        stored, minimizers = kmers + (k - 1 - m), stops[1::2] - m
+        stored = kmers + (k - 1 - m)
+        minimizers = stops[1::2] - m
         firsts = stops[0::2] - stored
         starts = np.column_stack([firsts, minimizers, firsts + before]).ravel()
         lengths = np.column_stack([before, np.full(len(kmers), m), stored - before]).ravel()
@@ -157,13 +169,12 @@ class KffReader:
 
     def _blocks_of_section(self, k: int, m: int, datum: int, most: int) -> Iterator[CountRows]:
         """Each block says how long it is, so they are found one by one, and only then decoded together."""
-        minimizer, count_bytes, position_bytes = (
-            self._read(-(-m // 4)),
-            _bytes_for(most),
-            _bytes_for(k + most - 1) * bool(m),
-        )
+        minimizer = self._read(-(-m // 4))
+        count_bytes = _bytes_for(most)
+        position_bytes = _bytes_for(k + most - 1) * bool(m)
         for _ in range(self._number()):
-            kmers, position = self._number(count_bytes) if count_bytes else 1, self._number(position_bytes)
+            kmers = self._number(count_bytes) if count_bytes else 1
+            position = self._number(position_bytes)
             if not 0 < kmers <= min(most, MAX_BLOCK_BYTES // (8 + datum)) or position > kmers + k - 1 - m:
                 raise self._error(f"a block cannot have {kmers} k-mers and its minimizer at {position}")
             waiting = self._waiting
@@ -179,11 +190,10 @@ class KffReader:
             return
         earlier = (self.k, 0, 0)
         while self._section:
-            k, most = self._variable(b"k", self.k, self.k), self._variable(b"max", 1, 2**64 - 1)
-            m, datum = (
-                self._variable(b"m", 1, k) if self._section == b"m" else 0,
-                self._variable(b"data_size", 0, MAX_DATUM_BYTES),
-            )
+            k = self._variable(b"k", self.k, self.k)
+            most = self._variable(b"max", 1, 2**64 - 1)
+            m = self._variable(b"m", 1, k) if self._section == b"m" else 0
+            datum = self._variable(b"data_size", 0, MAX_DATUM_BYTES)
             if (k, m, datum) != earlier:
                 yield from self._decoded(*earlier)
             earlier = k, m, datum

@@ -25,7 +25,7 @@ def kff_section(kmers: Words, counts: Array, k: int, count_bytes: int) -> TextBl
     """From distinct canonical k-mers in any order."""
     order = np.argsort(kmers)
     rows = np.hstack(
-        [_last_bytes(kmers.take(order) >> 64 - 2 * k, -(-k // 4)), _last_bytes(counts.take(order), count_bytes)]
+        [_last_bytes(kmers.take(order) >> (64 - 2 * k), -(-k // 4)), _last_bytes(counts.take(order), count_bytes)]
     )
     return TextBlock.of(b"r" + struct.pack(">Q", len(kmers)) + rows.tobytes(), len(kmers))
 
@@ -39,7 +39,8 @@ def write_kff(output: Output, sections: Iterable[TextBlock], k: int, count_bytes
     """Returns the number of k-mers. The output need not be able to seek."""
     opening = HEADER + _variables(k=k, max=1, data_size=count_bytes, ordered=1)
     output.write(opening)
-    starts, kmers = [len(opening)], 0
+    starts = [len(opening)]
+    kmers = 0
     for section in sections:
         output.write(section.data.data)
         starts.append(starts[-1] + len(section.data))

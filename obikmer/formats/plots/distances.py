@@ -21,7 +21,8 @@ def _draw_tree(axes: Any, tree: Tree) -> None:
     rows: dict[int, float] = {leaf: row for row, leaf in enumerate(tree.leaf_order())}
     for node, children in enumerate(tree.joins, tree.leaves):
         rows[node] = (rows[children[0][0]] + rows[children[-1][0]]) / 2
-    depths, lines = {tree.root: 0.0}, []
+    depths = {tree.root: 0.0}
+    lines = []
     for node in range(tree.root, tree.leaves - 1, -1):
         for child, length in tree.children(node):
             depths[child] = depths[node] + max(0.0, length)
@@ -60,7 +61,8 @@ def plot_distances(
 
     `groups` is a metadata key, and each genome's value.
     """
-    count, order = len(labels), tree.leaf_order()
+    count = len(labels)
+    order = tree.leaf_order()
     side = min(max(3.5, 0.45 * count), max(6.0, 0.1 * min(count, MAX_LABELLED)))
     tree_width = max(1.2, side / 5)
     share = tree_width / (tree_width + side)

@@ -18,9 +18,8 @@ LEAST_DPI = 130
 MAX_PIXELS = 6000
 TEXT_STAYS_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
-    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442"
-)  # fmt: skip
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS
 GREY = "#999999"
 
 

@@ -13,7 +13,8 @@ MAX_MARKED = 40
 def plot_pangenome(kmers: Array, growth: Array, core: Array, k: int) -> Any:
     from matplotlib.ticker import MaxNLocator
 
-    figure, genome_counts = new_figure(10, 4, layout="constrained"), np.arange(1, len(kmers) + 1)
+    figure = new_figure(10, 4, layout="constrained")
+    genome_counts = np.arange(1, len(kmers) + 1)
     left, right = (panel(axes, 5, 4) for axes in figure.subplots(1, 2))
     left.stairs(kmers, np.arange(len(kmers) + 1) + 0.5, fill=True, color=GREY, edgecolor=GREY, linewidth=1)
     left.set(xlabel="genomes that have a k-mer", ylabel=f"distinct {k}-mers", title="Sharing")

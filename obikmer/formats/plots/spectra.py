@@ -36,7 +36,8 @@ def plot_spectrum(
     kmers: dict[int, int], model: GenomeModel, title: str, axes: Any = None, *, linear: bool = False
 ) -> Any:
     """The linear view is cut off above the peaks, since the errors would dwarf them."""
-    axes, last = panel(axes, 7, 4.2), _last_count(kmers, model)
+    axes = panel(axes, 7, 4.2)
+    last = _last_count(kmers, model)
     heights = _heights(kmers, last)
     axes.stairs(heights, np.arange(last + 1) + 0.5, fill=True, color=SKY, alpha=0.7)
     axes.set(xlim=(0, last + 1), xlabel="times that a k-mer was seen", ylabel="distinct k-mers")
@@ -60,7 +61,8 @@ def plot_spectrum(
 
 def plot_copies(by_copies: list[dict[int, int]], missing: int, model: GenomeModel, title: str, axes: Any = None) -> Any:
     """Merqury's spectra-cn, stacked. The bar at zero is the assembly's k-mers that the reads lack."""
-    axes, last = panel(axes, 7, 4.2), _last_count({count: 1 for kmers in by_copies for count in kmers}, model)
+    axes = panel(axes, 7, 4.2)
+    last = _last_count({count: 1 for kmers in by_copies for count in kmers}, model)
     below = np.zeros(last)
     for kmers, (label, colour) in zip(by_copies, COPY_SERIES, strict=True):
         above = below + _heights(kmers, last)

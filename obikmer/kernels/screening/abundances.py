@@ -43,13 +43,14 @@ class Abundances(Struct, frozen=True):
 
     @classmethod
     def _of_keys(cls, keys: Words, kmers: Words, patterns: Patterns, sizes: Words) -> "Abundances":
-        return cls(Vectors((keys >> COUNT_BITS).view(np.intp), patterns), keys & (1 << COUNT_BITS) - 1, kmers, sizes)
+        return cls(Vectors((keys >> COUNT_BITS).view(np.intp), patterns), keys & ((1 << COUNT_BITS) - 1), kmers, sizes)
 
     @classmethod
     def of_found(cls, vectors: Vectors, counts: Array) -> "Abundances":
         """From a vector and a count for each k-mer."""
-        keys = np.sort(vectors.ids << COUNT_BITS | counts).view(np.uint64)
-        borders, sizes = run_borders(keys), np.zeros(len(vectors.patterns), np.uint64)
+        keys = np.sort((vectors.ids << COUNT_BITS) | counts).view(np.uint64)
+        borders = run_borders(keys)
+        sizes = np.zeros(len(vectors.patterns), np.uint64)
         return cls._of_keys(keys.take(borders[:-1]), np.diff(borders).view(np.uint64), vectors.patterns, sizes)
 
     @classmethod
@@ -59,7 +60,7 @@ class Abundances(Struct, frozen=True):
         patterns = join_patterns([part.patterns for part in parts])
         distinct, numbers = patterns.repeats().renumber(len(patterns))
         counts, kmers, sizes = (np.concatenate([getattr(p, name) for p in parts]) for name in cls.__struct_fields__[1:])
-        keys, kmers = sum_equal_keys(numbers.take(vectors.ids).view(np.uint64) << COUNT_BITS | counts, kmers)
+        keys, kmers = sum_equal_keys((numbers.take(vectors.ids).view(np.uint64) << COUNT_BITS) | counts, kmers)
         return cls._of_keys(keys, kmers, patterns.take(distinct), sum_by(numbers, sizes, len(distinct)))
 
     @property
@@ -85,7 +86,9 @@ class Abundances(Struct, frozen=True):
         totals = self.by_genome(self.by_pattern(1), np.flatnonzero(patterns)).take(genome_numbers)
         halves = totals // 2
         found: defaultdict[int, dict[int, int]] = defaultdict(dict)
-        seen, last, borders = np.zeros_like(halves), PAST_MEDIANS, run_borders(self.counts.take(rows)).tolist()
+        seen = np.zeros_like(halves)
+        last = PAST_MEDIANS
+        borders = run_borders(self.counts.take(rows)).tolist()
         for own in map(rows.__getitem__, map(slice, borders, borders[1:])):
             count = int(self.counts[own[0]])
             if count > last and (seen >= halves + (totals > 0)).all():

@@ -3,7 +3,8 @@
 import itertools
 import math
 
-MIN_HITS, MIN_KMERS_IN_RATIO = 25, 3  # sylph's
+MIN_HITS = 25
+MIN_KMERS_IN_RATIO = 3  # sylph's
 OUTLIER_TAIL = 1e-10
 WHOLE_SHARE = 0.9
 MAX_THIN_SHARE = 0.6  # past this, a k-mer that is unseen is too often one that is not there
@@ -55,7 +56,8 @@ def _rate_behind(mean_of_seen: float) -> float:
     >>> round(_rate_behind(1 / (1 - math.exp(-1))), 6)
     1.0
     """
-    low, high = 0.0, mean_of_seen
+    low = 0.0
+    high = mean_of_seen
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if middle < mean_of_seen * -math.expm1(-middle) else (low, middle)

@@ -21,7 +21,9 @@ MIN_FOUND = 25
 KMERS_PER_EVENT = 50  # two reads that overlap give about this many k-mers a count of 2, so their noise is that large
 ERROR_SHARE = 0.002  # of the reads over a base, those that show one particular wrong base
 NEIGHBOURS_PER_SHARED_KMER = 5  # a relative's k-mers that are one error away, at most
-PRESENT_SHARE, WHOLE_SHARE, IMPOSSIBLE_SHARE = 0.75, 0.95, 1.5
+PRESENT_SHARE = 0.75
+WHOLE_SHARE = 0.95
+IMPOSSIBLE_SHARE = 1.5
 RELATED_SHARE = 0.2  # of a genome's found k-mers, those that its chosen relatives explain
 NEW_STRAIN_SHARE = 0.1  # of a genome, what it must add to relatives that are there whole
 
@@ -58,8 +60,11 @@ class Explanation:
     """
 
     def __init__(self, abundances: Abundances, k: int, *, sampled: bool) -> None:
-        self._abundances, self._k, self._sampled = abundances, k, sampled
-        counts, self._patterns = abundances.counts, abundances.patterns
+        self._abundances = abundances
+        self._k = k
+        self._sampled = sampled
+        counts = abundances.counts
+        self._patterns = abundances.patterns
         self._by_pattern = [abundances.sizes, *map(abundances.by_pattern, (1, counts == 1, counts == 2, counts))]
         self.whole = Evidence(*self._sums(np.ones(len(self._patterns), bool)))
         self.chosen, self._stands_in, self._barred = np.zeros((3, self._patterns.genome_count), bool)
@@ -81,7 +86,8 @@ class Explanation:
         return Evidence(*self._sums(self.holders() == 1))
 
     def _exceeds_errors(self, own: Evidence, is_thin: Mask) -> Mask:
-        shared, shared_occurrences = self.whole.kmers - own.kmers, self.whole.occurrences - own.occurrences
+        shared = self.whole.kmers - own.kmers
+        shared_occurrences = self.whole.occurrences - own.occurrences
         reach = np.minimum(own.kmers / np.maximum(shared, 1), NEIGHBOURS_PER_SHARED_KMER)
         noise = ERROR_SHARE * shared_occurrences * reach * self._sampled
         limit = noise + 3 * np.sqrt(self._k * noise) + 2 * self._k * (noise > 0)
@@ -91,7 +97,8 @@ class Explanation:
     def _passes(self, own: Evidence, by_stand_ins: Floats) -> Mask:
         """`by_stand_ins` counts each genome's found k-mers that other genomes have which stand in for a strain."""
         least, most, is_thin = own.shares(sampled=self._sampled)
-        min_share, related = MIN_IDENTITY**self._k, RELATED_SHARE * self.whole.found
+        min_share = MIN_IDENTITY**self._k
+        related = RELATED_SHARE * self.whole.found
         added = least * own.kmers / np.maximum(self.whole.kmers, 1)
         is_present = (most >= PRESENT_SHARE) & (least >= min_share)
         is_new_species = (added >= min_share) & (self.whole.found - own.found < related)
@@ -99,8 +106,10 @@ class Explanation:
         return self._exceeds_errors(own, is_thin) & (is_present | is_new_species | is_new_strain)
 
     def _add_while_any_passes(self) -> None:
-        explained, stood_in_for = self.holders() > 0, self._patterns.members(self._stands_in) > 0
-        left, by_stand_ins = self._sums(~explained), self._found_in(stood_in_for)
+        explained = self.holders() > 0
+        stood_in_for = self._patterns.members(self._stands_in) > 0
+        left = self._sums(~explained)
+        by_stand_ins = self._found_in(stood_in_for)
         while (passing := self._passes(own := Evidence(*left), by_stand_ins) & ~self._barred).any():
             genome = int(np.lexsort((-own.found, -(own.found * passing) / np.maximum(own.kmers, 1)))[0])
             has = self._patterns.column(genome, np.arange(len(explained))) > 0
@@ -116,9 +125,12 @@ class Explanation:
         """A genome that was chosen early may be explained by later ones. Then it goes, and frees its k-mers."""
         while True:
             self._add_while_any_passes()
-            own, stand_ins = self.own_evidence(), self._patterns.members(self._stands_in)
+            own = self.own_evidence()
+            stand_ins = self._patterns.members(self._stands_in)
             by_others = np.where(self._stands_in, self._found_in(stand_ins > 1), self._found_in(stand_ins > 0))
             if not len(failing := np.flatnonzero(self.chosen > self._passes(own, by_others))):
                 return
             weakest = failing[(own.found / np.maximum(own.kmers, 1))[failing].argmin()]
-            self.chosen[weakest], self._stands_in[weakest], self._barred[weakest] = False, False, True
+            self.chosen[weakest] = False
+            self._stands_in[weakest] = False
+            self._barred[weakest] = True

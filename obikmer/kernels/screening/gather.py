@@ -16,11 +16,13 @@ def gather(patterns: Patterns, found: Words, wanted: Mask) -> Words:
     >>> gather(first_both_second, np.array([2, 10, 5], np.uint64), np.ones(2, bool)).tolist()
     [2, 15]
     """
-    left, found = patterns.column_sums(found, counted=False), found.copy()
+    left = patterns.column_sums(found, counted=False)
+    found = found.copy()
     assigned = np.zeros_like(left)
     while left[wanted].any():
         if 2 * np.count_nonzero(found) < len(found):
-            patterns, found = patterns.take(np.flatnonzero(found)), found[found > 0]
+            patterns = patterns.take(np.flatnonzero(found))
+            found = found[found > 0]
         genome = int(left.argmax())
         assigned[genome] = left[genome]
         taken = np.flatnonzero((patterns.column(genome, np.arange(len(found))) > 0) & (found > 0))

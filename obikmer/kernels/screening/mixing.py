@@ -12,13 +12,15 @@ from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.screening.abundances import Abundances
 from obikmer.kernels.screening.explaining import KMERS_PER_EVENT
 
-THIN_DEPTH, FULL_DEPTH = 1.0, 4.0
+THIN_DEPTH = 1.0
+FULL_DEPTH = 4.0
 SYSTEMATIC_ERROR = 0.01  # of a class's depth, from repeats; without it the large classes would overrule the small
 
 
 def _class_depths(abundances: Abundances, classes: Ints, sizes: Floats, expected: Floats) -> Floats:
     """Each class's depth, from its unseen k-mers if they are many, and else from its counts without the repeats."""
-    by_row, counts = classes.take(abundances.vectors.ids), abundances.counts
+    by_row = classes.take(abundances.vectors.ids)
+    counts = abundances.counts
     usual = abundances.kmers * (counts <= (expected + 2 + 4 * np.sqrt(expected)).take(by_row))
     found, kept, occurrences = (sum_by(by_row, own, len(sizes)) for own in (abundances.kmers, usual, usual * counts))
     unseen = np.maximum(sizes - found, 0.5)
@@ -33,13 +35,15 @@ def joint_depths(abundances: Abundances, chosen: Ints, depths: Floats, is_whole:
     classes = Vectors(
         np.arange(len(abundances.sizes)), abundances.patterns.renumbered(numbers, len(chosen))
     ).compacted()
-    patterns, parts = classes.patterns, list(dense_slices(len(classes.patterns), len(chosen)))
+    patterns = classes.patterns
+    parts = list(dense_slices(len(classes.patterns), len(chosen)))
     sizes = sum_by(classes.ids, abundances.sizes, len(patterns)).astype(float)
     expected = np.concatenate([patterns.dense(np.arange(part.start, part.stop)) @ depths for part in parts])
     gaps = _class_depths(abundances, classes.ids, sizes, expected) - expected
     variances = expected * (KMERS_PER_EVENT / np.maximum(sizes, 1) + SYSTEMATIC_ERROR**2 * expected)
     weights = (patterns.members(~is_whole) == 0) * (expected > 0) / np.maximum(variances, 1e-12)
-    normal, pull = np.diag(1.0 * ~is_whole), np.zeros(len(chosen))
+    normal = np.diag(1.0 * ~is_whole)
+    pull = np.zeros(len(chosen))
     for part in parts:
         members = patterns.dense(np.arange(part.start, part.stop)).astype(float)
         normal += members.T * weights[part] @ members

@@ -14,9 +14,12 @@ PLOIDIES = (1, 2, "auto")
 MAX_FITTED_PEAK = 3000
 MIN_CLEAR_PEAK = 7
 # The size of a second peak, over that of the main one.
-HALF_PEAK_SHOWS_DIPLOID, HALF_PEAK_KMERS = 0.03, 1000  # a heterozygosity of 0.05% at k = 31
-DOUBLE_PEAK_SHOWS_DIPLOID, DOUBLE_PEAK_IS_ODD = 0.22, 0.1  # 3.9% and 5.6%
-MAX_MISFIT, MAX_SPREAD = 0.15, 0.4
+HALF_PEAK_SHOWS_DIPLOID = 0.03
+HALF_PEAK_KMERS = 1000  # a heterozygosity of 0.05% at k = 31
+DOUBLE_PEAK_SHOWS_DIPLOID = 0.22
+DOUBLE_PEAK_IS_ODD = 0.1  # 3.9% and 5.6%
+MAX_MISFIT = 0.15
+MAX_SPREAD = 0.4
 
 NO_VALLEY = (
     "the spectrum has no valley, so this is an assembly or has too little depth; genome_size is just the distinct "
@@ -79,7 +82,8 @@ def is_cut_off(kmers: dict[int, int], total: int) -> bool:
 
 
 def _fits_badly(mixture: Mixture, heights: Floats, first: int, peak: int) -> bool:
-    counts, observed = np.arange(first, len(heights)), heights[first:]
+    counts = np.arange(first, len(heights))
+    observed = heights[first:]
     gaps = np.abs(mixture.heights(counts[-1])[first:] - observed)
     misfit = max(gaps.sum() / observed.sum(), gaps @ counts / (observed @ counts))
     noise = 30 / math.sqrt(observed.sum())  # a read brings many k-mers at once, so small genomes are ragged
@@ -125,7 +129,8 @@ def _fitted(kmers: dict[int, int], total: int, marks: Landmarks, k: int | None, 
 
 
 def fit_genome(kmers: dict[int, int], distinct: int, total: int, k: int | None, ploidy: int | str) -> GenomeModel:
-    times, once = _common_factor(kmers), Counter[int]()
+    times = _common_factor(kmers)
+    once = Counter[int]()
     for count, number in kmers.items():
         once[max(1, count // times)] += number
     doubts: tuple[str, ...] = (CUT_OFF.format(max(kmers)),) if is_cut_off(once, total // times) else ()

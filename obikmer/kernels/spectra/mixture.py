@@ -41,12 +41,15 @@ class Mixture(Struct, frozen=True):
         return cls(positions, coverage, dispersion + 1e-3, odds[0] / (1 + odds[0]), odds[1] / (1 + odds[1]))
 
     def peak_kmers(self) -> Floats:
-        t, s, d = self.heterozygous, 1 - self.heterozygous, self.repeated
+        t = self.heterozygous
+        s = 1 - self.heterozygous
+        d = self.repeated
         return self.positions * np.array([2 * t, (1 - d) * s + d * t * t, 2 * d * s * t, d * s * s])
 
     def heights(self, last: int) -> Floats:
         """The expected k-mers at each count from 0 to `last`."""
-        sizes, counts = np.arange(1, 5)[:, None] * (self.coverage / self.dispersion), np.arange(1, last + 1)
+        sizes = np.arange(1, 5)[:, None] * (self.coverage / self.dispersion)
+        counts = np.arange(1, last + 1)
         steps = np.log((sizes + (counts - 1)) / counts * (self.dispersion / (1 + self.dispersion)))
         logs = np.cumsum(np.hstack([-sizes * np.log1p(self.dispersion), steps]), axis=1)
         return self.peak_kmers() @ np.exp(logs)
@@ -54,7 +57,9 @@ class Mixture(Struct, frozen=True):
 
 def _least_squares(residuals: Callable[[Floats], Floats], values: Floats) -> Floats:
     """Levenberg and Marquardt's method. SciPy has it, but would be the largest of our dependencies."""
-    current, damping, identity = residuals(values), 1e-2, np.eye(len(values))
+    current = residuals(values)
+    damping = 1e-2
+    identity = np.eye(len(values))
     for _ in range(MAX_STEPS):
         slopes = np.array([residuals(values + NUDGE * unit) - current for unit in identity]) / NUDGE
         normal = slopes @ slopes.T + LEAST_DAMPING * identity
@@ -67,7 +72,9 @@ def _least_squares(residuals: Callable[[Floats], Floats], values: Floats) -> Flo
             damping *= 4
         else:
             break
-        values, current, damping = trial, found, damping / 4
+        values = trial
+        current = found
+        damping = damping / 4
         if gain < 1e-5 * (current @ current):
             break
     return values

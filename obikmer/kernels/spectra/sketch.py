@@ -20,15 +20,17 @@ def sample_page(letters: Bytes, k: int, level: int) -> tuple[Words, int]:
     needs no canonical form and only 32 bits; the lesser of the two fills the rest, and makes the hash a bijection.
     """
     kept = unbroken_windows(letters, k)
-    total, bases = int(np.count_nonzero(kept)), min(k, END_BASES)
+    total = int(np.count_nonzero(kept))
+    bases = min(k, END_BASES)
     forward, reverse = strand_windows(base_codes(letters), bases, len(letters) - bases + 1)
-    one, other = forward[: len(kept)], reverse[k - bases :]
+    one = forward[: len(kept)]
+    other = reverse[k - bases :]
     tops = one + other
     tops += np.uint32(1)  # else a k-mer that sums to zero would always be sampled
     tops *= np.uint32(GOLDEN >> 32)
-    kept &= tops <= (2**32 - 1) >> level
+    kept &= tops <= ((2**32 - 1) >> level)
     sampled = np.flatnonzero(kept)
-    return tops.take(sampled).astype(np.uint64) << 32 | np.minimum(one.take(sampled), other.take(sampled)), total
+    return (tops.take(sampled).astype(np.uint64) << 32) | np.minimum(one.take(sampled), other.take(sampled)), total
 
 
 class Sketch(Struct, frozen=True):

@@ -28,10 +28,14 @@ def commit_genomes(
     metas: Sequence[Mapping[str, str]],
 ) -> Snapshot:
     """If every genome was there already, with the same metadata, nothing is written."""
-    base, transaction, tally = request.base, request.transaction, built.tally.total()
-    genomes, spectra = list(request.old_genomes), list(base.manifest.spectra) if base else []
+    base = request.base
+    transaction = request.transaction
+    tally = built.tally.total()
+    genomes = list(request.old_genomes)
+    spectra = list(base.manifest.spectra) if base else []
     numbers = {genome.label: number for number, genome in enumerate(genomes)}
-    max_count, count_bits = request.options.max_count or MAX_COUNT, request.count_bits
+    max_count = request.options.max_count or MAX_COUNT
+    count_bits = request.count_bits
     for position, label in enumerate(request.labels):
         kmers, digest = tally.identity(position)
         if label in numbers:

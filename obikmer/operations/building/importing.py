@@ -36,27 +36,28 @@ def split_off_counts(genomes: list[NewGenome], *, from_counts: bool) -> tuple[li
     inputs = []
     for genome in genomes:
         counted = [CountFile(file) for file in genome.files if from_counts or is_kff(file)]
-        if genome.is_named and (wide := [own for own in counted if len(own.labels) > 1]):
+        if genome.is_named and (wide := [count_file for count_file in counted if len(count_file.labels) > 1]):
             raise UsageError(
                 f"{wide[0].file.name} has a genome in each column, so it cannot be labelled {genome.label!r}"
             )
-        own_inputs = [
-            CountInput(own, [genome.label] if genome.is_named or not own.labels else own.labels) for own in counted
+        genome_inputs = [
+            CountInput(count_file, [genome.label] if genome.is_named or not count_file.labels else count_file.labels)
+            for count_file in counted
         ]
-        sequence_files = [file for file in genome.files if all(file is not own.file for own in counted)]
-        labels = [label for own in own_inputs for label in own.labels]
+        sequence_files = [file for file in genome.files if all(file is not count_file.file for count_file in counted)]
+        labels = [label for count_input in genome_inputs for label in count_input.labels]
         if sequence_files or not counted or genome.label in labels:
             kept[genome.label] = replace(genome, files=sequence_files)
         for label in labels:
             require_label(label)
             kept.setdefault(label, NewGenome(label, []))
-        inputs += own_inputs
+        inputs += genome_inputs
     return list(kept.values()), inputs
 
 
 def with_kmer_size(options: Options, inputs: list[CountInput], *, is_new: bool) -> Options:
     """A new index takes k from the files, unless the options give it."""
-    sized = next((own.file for own in inputs if own.file.k), None)
+    sized = next((count_input.file for count_input in inputs if count_input.file.k), None)
     if not sized or not is_new or options.kmer_size is not None:
         return options
     if sized.k not in range(11, MAX_STORED_SIZE + 1, 2):
@@ -65,7 +66,7 @@ def with_kmer_size(options: Options, inputs: list[CountInput], *, is_new: bool) 
 
 
 def require_same_k(inputs: list[CountInput], k: int) -> None:
-    for file in (own.file for own in inputs if own.file.k not in (None, k)):
+    for file in (count_input.file for count_input in inputs if count_input.file.k not in (None, k)):
         raise InputError(f"{file.file.name} has {file.k}-mers, but the index stores {k}-mers")
 
 
@@ -73,16 +74,21 @@ def _rows(
     job: Job, request: BuildRequest, inputs: list[CountInput], phase: Phase, done: list[InputRead]
 ) -> Iterator[GenomeRows]:
     numbers = {label: number for number, label in enumerate(request.labels)}
-    for own in inputs:
-        genome_numbers, file = np.array([numbers[label] for label in own.labels], np.uint32), own.file
-        read, reported, greatest = InputRead(file.file.name, int(genome_numbers[0]), 0), 0, 0
+    for count_input in inputs:
+        genome_numbers = np.array([numbers[label] for label in count_input.labels], np.uint32)
+        file = count_input.file
+        read = InputRead(file.file.name, int(genome_numbers[0]), 0)
+        reported = 0
+        greatest = 0
         for rows in file:
             yield GenomeRows(rows, genome_numbers)
-            read.records, greatest = read.records + len(rows.kmers), max(greatest, int(rows.counts.max()))
+            read.records = read.records + len(rows.kmers)
+            greatest = max(greatest, int(rows.counts.max()))
             read.checksum = (read.checksum + int(splitmix(rows.kmers ^ rows.counts.sum(axis=1)).sum())) % 2**64
             phase.advance(file.stream.position - reported)
             reported = file.stream.position
-        read.bases, read.warnings = read.records * request.parameters.stored_size, file.warnings
+        read.bases = read.records * request.parameters.stored_size
+        read.warnings = file.warnings
         if not read.records:
             job.warn(f"{read.name} is empty: it holds no k-mers")
         if greatest > 1 and not request.parameters.with_counts and not request.base:
@@ -94,9 +100,10 @@ def _rows(
 def scatter_counts(
     job: Job, request: BuildRequest, inputs: list[CountInput]
 ) -> tuple[list[ScatterFile], list[InputRead]]:
-    workers, done = job.workers(), list[InputRead]()
+    workers = job.workers()
+    done = list[InputRead]()
     if not inputs:
         return [], []
     stages = [ScatterCounts(request.parameters, request.transaction.scratch(), buffer_within(job.share(workers)) // 2)]
-    with job.phase("read counts", total_size(own.file.file for own in inputs), "B") as phase:
+    with job.phase("read counts", total_size(count_input.file.file for count_input in inputs), "B") as phase:
         return list(job.run(_rows(job, request, inputs, phase, done), stages, workers, phase.notice)), done

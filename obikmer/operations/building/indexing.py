@@ -13,9 +13,11 @@ DEREPLICATE_SHARE = 0.25
 
 
 def _bytes_per_worker(request: BuildRequest, plan: Plan) -> int:
-    kmers, counts = plan.forecast.kmers, plan.forecast.counts
+    kmers = plan.forecast.kmers
+    counts = plan.forecast.counts
     if request.base:
-        kmers, counts = kmers + sum(request.base.partition_sizes()), counts + request.base.stored_counts
+        kmers = kmers + sum(request.base.partition_sizes())
+        counts = counts + request.base.stored_counts
     largest_share = UNEVENNESS / (1 << plan.partition_bits)
     return int(partition_bytes(largest_share * kmers, largest_share * counts) / (1 - DEREPLICATE_SHARE))
 

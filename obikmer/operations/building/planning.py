@@ -48,7 +48,8 @@ class Plan(Struct, frozen=True, tag=True):
 
 def _valleys(job: Job, request: BuildRequest, files: list[ScatterFile]) -> list[int]:
     """Count everything once, for the valley of each genome's exact spectrum."""
-    ranges, workers = bin_ranges(files, BIN_BITS), job.workers()
+    ranges = bin_ranges(files, BIN_BITS)
+    workers = job.workers()
     memory = job.share(workers) // 2
     stages = [Dereplicate(memory), CountOnly(request.counting(request.stated_min_counts, memory))]
     total = Tally.zero()

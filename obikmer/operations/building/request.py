@@ -39,7 +39,8 @@ class BuildRequest(Struct, frozen=True):
     @classmethod
     def of(cls, transaction: Transaction, labels: Sequence[str], options: Options, warn: Warn) -> Self:
         base = transaction.base
-        parameters, known = parameters_for(options, base.parameters if base else None), set(base.labels if base else ())
+        parameters = parameters_for(options, base.parameters if base else None)
+        known = set(base.labels if base else ())
         is_new = np.array([label not in known for label in labels])
         histogram = None
         if options.histogram is not None:

@@ -73,7 +73,8 @@ class FinishedWork:
     """
 
     def __init__(self, request: BuildRequest, genomes: Sequence[NewGenome], job: Job, *, has_counts: bool) -> None:
-        self._transaction, self._journal = request.transaction, Journal(request.transaction.root)
+        self._transaction = request.transaction
+        self._journal = Journal(request.transaction.root)
         self._files = [(number, file) for number, genome in enumerate(genomes) for file in genome.files]
         self._entry_partitions = max(1, len(genomes) // GENOMES_PER_PARTITION_IN_ENTRY)
         self._forget()
@@ -126,7 +127,7 @@ class FinishedWork:
                 self.plan = entry
             elif isinstance(entry, _Built):
                 self.built.layers |= {
-                    number: own for number, own in entry.layers.items() if self._is_intact(number, own)
+                    number: layers for number, layers in entry.layers.items() if self._is_intact(number, layers)
                 }
                 self.built.tally.add(entry.tally)
                 self._tallied.update(entry.layers)
@@ -169,7 +170,8 @@ class FinishedWork:
 
     def flush(self) -> None:
         """Put the partitions that are built in the journal."""
-        waiting, self._unrecorded = self._unrecorded, BuiltPartitions(self._transaction)
+        waiting = self._unrecorded
+        self._unrecorded = BuiltPartitions(self._transaction)
         if waiting.layers:
             self._journal.append(_Built(waiting.layers, waiting.tally.total()))
 

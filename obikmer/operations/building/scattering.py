@@ -36,7 +36,9 @@ def _pages_of_iterators(genomes: list[NewGenome], k: int, finished: FinishedWork
 
 
 def scatter_inputs(job: Job, request: BuildRequest, genomes: list[NewGenome], finished: FinishedWork) -> Scattered:
-    parameters, folder, sources = request.parameters, request.transaction.scratch(), finished.unread_sources()
+    parameters = request.parameters
+    folder = request.transaction.scratch()
+    sources = finished.unread_sources()
     for warning in (warning for read in finished.inputs.values() for warning in read.warnings):
         job.warn(warning)
     files = [source.file for source in sources]

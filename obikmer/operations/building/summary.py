@@ -46,7 +46,9 @@ class BuildSummary:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{genome.label} with {genome.kmers_kept:,} k-mers" for genome in self.genomes[:3])
         more = f" and {len(self.genomes) - 3:,} more" * (len(self.genomes) > 3)
-        return f"<obikmer.BuildSummary: {sizes}{more}{''.join(f'; warning: {own}' for own in self.warnings[:3])}>"
+        return (
+            f"<obikmer.BuildSummary: {sizes}{more}{''.join(f'; warning: {warning}' for warning in self.warnings[:3])}>"
+        )
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each genome."""
@@ -83,13 +85,15 @@ def build_warnings(
 
 
 def summarise(request: BuildRequest, inputs: list[InputRead], tally: Tally) -> list[GenomeSummary]:
-    records, bases = [0] * len(request.labels), [0] * len(request.labels)
+    records = [0] * len(request.labels)
+    bases = [0] * len(request.labels)
     for read in inputs:
         records[read.genome] += read.records
         bases[read.genome] += read.bases
     summaries = []
     for number, label in enumerate(request.labels):
-        spectrum, kept = tally.spectrum(number), tally.kept(number)
+        spectrum = tally.spectrum(number)
+        kept = tally.kept(number)
         summary = GenomeSummary(
             label=label,
             added=bool(request.genome_numbers[number] >= 0),

@@ -62,7 +62,8 @@ class IndexWriter:
         with contextlib.ExitStack() as stack:
             transaction = stack.enter_context(self._transaction)
             self._request = BuildRequest.of(transaction, self._labels, self._options, warn_caller)
-            self.parameters, self.folder = self._request.parameters, self._transaction.scratch()
+            self.parameters = self._request.parameters
+            self.folder = self._transaction.scratch()
             self._stack = stack.pop_all()
         return self
 
@@ -71,7 +72,8 @@ class IndexWriter:
 
     def stages(self, memory_bytes: int = EMBEDDED_WORKER_BYTES) -> list[Stage]:
         """Scatter, Gather, Dereplicate and the index stage. `memory_bytes` is for each index worker."""
-        bits, min_counts = self._request.stated_partition_bits, self._request.stated_min_counts
+        bits = self._request.stated_partition_bits
+        min_counts = self._request.stated_min_counts
         forecast = functools.partial(_forecast_bits, self._request.counting(min_counts, memory_bytes))
         indexer = self._request.indexer(min_counts, memory_bytes)
         return [
@@ -85,7 +87,8 @@ class IndexWriter:
         """Take every output of the index stage, publish the result, and return the index's genomes."""
         if self._committed:
             raise UsageError("an IndexWriter commits once; open another to add more")
-        bits, built = self._request.stated_partition_bits, BuiltPartitions(self._transaction)
+        bits = self._request.stated_partition_bits
+        built = BuiltPartitions(self._transaction)
         for output in outputs:
             if not isinstance(output, PartitionBuilt):
                 raise UsageError("commit takes the outputs of the index stage, the last of `stages()`")
@@ -99,7 +102,8 @@ class IndexWriter:
         if not built.layers and any(ScatterFile(path).block_sizes().any() for path in scattered):
             raise UsageError("sequences were scattered, but commit got no partition; were the outputs used up?")
         self._committed = True
-        min_counts, metas = self._request.stated_min_counts, [dict[str, str]()] * len(self._labels)
+        min_counts = self._request.stated_min_counts
+        metas = [dict[str, str]()] * len(self._labels)
         snapshot = commit_genomes(self._request, built, bits or 0, min_counts, metas)
         summaries = summarise(self._request, [], built.tally.total())
         for warning in build_warnings(self._request, snapshot, summaries, min_counts):

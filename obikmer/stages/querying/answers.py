@@ -101,7 +101,8 @@ class GenomeAnswerer(Answerer):
     match_weight = 1
 
     def __init__(self, labels: list[str], kmer_size: int) -> None:
-        self.labels, self.kmer_size = labels, kmer_size
+        self.labels = labels
+        self.kmer_size = kmer_size
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
         sequences = records.sequences() if self.echoes else []
@@ -123,7 +124,8 @@ class GenomeAnswerer(Answerer):
 
     def coverages(self, hits: Hits, matches: Matches) -> Iterator[tuple[int, list[int], Array, Ints]]:
         """For each genome that matches: itself, its records, its values, and the records' borders in those."""
-        hits, records = replace(hits, vectors=hits.vectors.compacted()), matches.records()
+        hits = replace(hits, vectors=hits.vectors.compacted())
+        records = matches.records()
         for genome in sorted(set(matches.genome_numbers.tolist())):
-            own = records.compress(matches.genome_numbers == genome)
-            yield genome, own.tolist(), *hits.coverage(genome, own, self.kmer_size)
+            matched = records.compress(matches.genome_numbers == genome)
+            yield genome, matched.tolist(), *hits.coverage(genome, matched, self.kmer_size)

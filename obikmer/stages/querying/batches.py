@@ -47,15 +47,18 @@ class OverlappingFragment(Struct, frozen=True):
 def batches(
     records: Iterable[Records | Fragment], most_letters: int, kmer_size: int
 ) -> Iterator[Records | OverlappingFragment]:
-    before, position = b"", 0
+    before = b""
+    position = 0
     for batch in gathered(records, most_letters):
         if isinstance(batch, Records):
             yield batch
             continue
         yield OverlappingFragment(before, position - len(before), batch)
-        before, position = (before + batch.letters)[1 - kmer_size :], position + len(batch.letters)
+        before = (before + batch.letters)[1 - kmer_size :]
+        position = position + len(batch.letters)
         if batch.is_last:
-            before, position = b"", 0
+            before = b""
+            position = 0
 
 
 def _named(records: Iterable[Records | Fragment], file: SequenceFile) -> Iterator[Records | Fragment]:
@@ -85,11 +88,15 @@ class RecordReader(InterleavingStage):
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
     ) -> None:
-        self.descriptors, self.workers = Descriptors(files), workers
-        self.detail, self.batch_letters, self.kmer_size = detail, batch_letters, kmer_size
+        self.descriptors = Descriptors(files)
+        self.workers = workers
+        self.detail = detail
+        self.batch_letters = batch_letters
+        self.kmer_size = kmer_size
 
     def _records(self, files: list[SequenceFile]) -> Iterator[Records | Fragment]:
-        file, is_first = files[0], True
+        file = files[0]
+        is_first = True
         if len(files) == 2:
             yield from paired(file, files[1], (file.name, files[1].name), self.batch_letters, file.warnings.append)
         elif self.mates is Mates.INTERLEAVED:

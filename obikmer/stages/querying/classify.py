@@ -21,7 +21,8 @@ from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.stages.querying.answers import Answer, Answerer, GenomeAnswerer, reaches
 from obikmer.stages.querying.long_records import LongRecord
 
-UNCLASSIFIED, AMBIGUOUS = "unclassified", "ambiguous"
+UNCLASSIFIED = "unclassified"
+AMBIGUOUS = "ambiguous"
 
 
 def common_ancestor(lineages: list[str]) -> str:
@@ -56,7 +57,8 @@ class Classifier(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
         super().__init__(labels, kmer_size)
-        self.lineages, self.min_fraction = lineages or [], min_fraction
+        self.lineages = lineages or []
+        self.min_fraction = min_fraction
         ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in self.lineages]
         self.by_lineage = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), np.intp)
 
@@ -81,7 +83,8 @@ class Classifier(GenomeAnswerer):
             found = map(self.labels.__getitem__, firsts)
             if self.lineages:
                 cells = cells.take(self.by_lineage, axis=1)
-                least, greatest = cells.argmax(axis=1), -1 - cells[:, ::-1].argmax(axis=1)
+                least = cells.argmax(axis=1)
+                greatest = -1 - cells[:, ::-1].argmax(axis=1)
                 found = map(self._lineage, firsts, self.by_lineage[least].tolist(), self.by_lineage[greatest].tolist())
             for pattern, name in zip(named[part].tolist(), found, strict=True):
                 names[pattern] = name
@@ -106,7 +109,8 @@ class Classifier(GenomeAnswerer):
     ) -> tuple[Answer, list[str], Ints]:
         enough = np.flatnonzero(reaches(best, totals, self.min_fraction))
         winners = winners.take(enough).spread(enough, len(totals)).compacted()
-        names, numbers = self._assignments(winners.patterns.presence()), winners.ids
+        names = self._assignments(winners.patterns.presence())
+        numbers = winners.ids
         outcomes: Counter[str] = Counter()
         for name, records in zip(names, np.bincount(numbers).tolist(), strict=True):
             outcomes[name] += records
@@ -125,24 +129,27 @@ class Classifier(GenomeAnswerer):
 class BinningClassifier(Answerer):
     """Also hands on each record's text, for the file of its assignment. With `joins_mates`, pairs share one file."""
 
-    detail, echoes = Detail.TEXT, True
+    detail = Detail.TEXT
+    echoes = True
 
     def __init__(self, classifier: Classifier, *, joins_mates: bool) -> None:
-        self.classifier, self.joins_mates = classifier, joins_mates
+        self.classifier = classifier
+        self.joins_mates = joins_mates
 
     def header(self) -> bytes:
         return self.classifier.header()
 
     def _bins(self, assignments: list[str], texts: list[bytes], mate_texts: list[bytes]) -> Iterator[BinText]:
         sides = {"": list(map(bytes.__add__, texts, mate_texts)) if mate_texts else texts}
-        for ending, own in (
+        for ending, side_texts in (
             {"_R1": texts, "_R2": mate_texts} if mate_texts and not self.joins_mates else sides
         ).items():
             by_assignment = defaultdict(list)
-            for assignment, text in zip(assignments, own, strict=True):
+            for assignment, text in zip(assignments, side_texts, strict=True):
                 by_assignment[assignment].append(text)
             yield from (
-                BinText(name, ending + suffix_for(own[0]), b"".join(parts)) for name, parts in by_assignment.items()
+                BinText(name, ending + suffix_for(side_texts[0]), b"".join(parts))
+                for name, parts in by_assignment.items()
             )
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:

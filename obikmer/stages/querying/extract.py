@@ -13,7 +13,9 @@ from obikmer.stages.querying.answers import Answer, Answerer, reaches
 from obikmer.stages.querying.long_records import LongRecord
 from obikmer.stages.querying.sums import RecordSums
 
-KEPT, DROPPED, KEPT_WITH_HITS = "kept", "dropped", "kept with hits"
+KEPT = "kept"
+DROPPED = "dropped"
+KEPT_WITH_HITS = "kept with hits"
 
 
 class Extractor(Answerer):
@@ -25,8 +27,11 @@ class Extractor(Answerer):
     def __init__(
         self, group: Mask | None, min_fraction: float, min_kmers: int, *, invert: bool, joins_mates: bool
     ) -> None:
-        self.group, self.min_fraction, self.min_kmers = group, min_fraction, min_kmers
-        self.invert, self.joins_mates = invert, joins_mates
+        self.group = group
+        self.min_fraction = min_fraction
+        self.min_kmers = min_kmers
+        self.invert = invert
+        self.joins_mates = joins_mates
 
     def sums(self, hits: Hits) -> RecordSums:
         return RecordSums(hits.sizes, hits.totals, hits.found(self.group))

@@ -38,7 +38,10 @@ class MarkerAnswerer(Answerer):
     needs = Needs.POSITIONS
 
     def __init__(self, quorum: Quorum | None, k: int, min_length: int, output_format: str | None) -> None:
-        self.quorum, self.k, self.min_length, self.output_format = quorum, k, min_length, output_format
+        self.quorum = quorum
+        self.k = k
+        self.min_length = min_length
+        self.output_format = output_format
         self.echoes = output_format != "bed"
         self.needs_ids = output_format is not None
 
@@ -69,7 +72,8 @@ class MarkerAnswerer(Answerer):
         ids = raw_ids(titles) if self.output_format else record_ids(titles)
         for part in bounded_slices(markers[:, 2] - markers[:, 1], TEXT_BASES):
             records, starts, ends = markers[part].T
-            names, outcomes = picked(ids, records), Counter(markers=len(records), bases=int((ends - starts).sum()))
+            names = picked(ids, records)
+            outcomes = Counter(markers=len(records), bases=int((ends - starts).sum()))
             if self.output_format == "bed":
                 yield Answer(lines_of(names, row_texts(separated(markers[part, 1:], b"\t")), b"\n"), outcomes)
                 continue

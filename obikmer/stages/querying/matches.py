@@ -15,7 +15,8 @@ from obikmer.stages.querying.sums import RecordSums
 class MatchAnswerer(GenomeAnswerer):
     def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.MATCHES
+        self.with_coverage = with_coverage
+        self.needs = Needs.COUNTS if with_coverage else Needs.MATCHES
 
     def _results(self, titles: list[bytes], sums: RecordSums) -> list[Match]:
         figures = zip(sums.sizes.tolist(), sums.totals.tolist(), sums.found.tolist(), strict=True)
@@ -39,6 +40,6 @@ class MatchAnswerer(GenomeAnswerer):
         sums = RecordSums.of(hits)
         results = self._results(titles, sums)
         for genome, covered, values, borders in self.coverages(hits, sums.matches) if self.with_coverage else ():
-            for record, own in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
-                results[record].coverage[self.labels[genome]] = own  # type: ignore[index]
+            for record, coverage in zip(covered, np.split(values.astype(np.uint32), borders[1:-1]), strict=True):
+                results[record].coverage[self.labels[genome]] = coverage  # type: ignore[index]
         yield Answer(objects=results)

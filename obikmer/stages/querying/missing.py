@@ -48,13 +48,16 @@ class FindMissing(Inspector):
     needs_ids = True
 
     def __init__(self, parameters: Parameters, group: Mask) -> None:
-        self.parameters, self.group = parameters, group
+        self.parameters = parameters
+        self.group = group
 
     def _missing(self, letters: bytes, borders: Ints, hits: Hits) -> Ints:
         """The windows that are unbroken, not in the group, and not dropped by the entropy filter."""
-        k, bases = self.parameters.stored_size, normalise(letters + bytes(self.parameters.stored_size))
+        k = self.parameters.stored_size
+        bases = normalise(letters + bytes(self.parameters.stored_size))
         records, starts, ends = hits.unbroken(hits.vectors.patterns.members(self.group) > 0, k).T
-        starts, stops = starts + borders.take(records), ends - (k - 1) + borders.take(records)
+        starts = starts + borders.take(records)
+        stops = ends - (k - 1) + borders.take(records)
         gap_starts = np.append(0, stops)
         windows = ragged_range(gap_starts, np.append(starts, len(letters)) - gap_starts)
         windows = windows.compress(unbroken_windows(bases, k).take(windows))

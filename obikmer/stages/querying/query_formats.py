@@ -25,7 +25,8 @@ class FastaAnswerer(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, *, with_coverage: bool) -> None:
         super().__init__(labels, kmer_size)
-        self.with_coverage, self.needs = with_coverage, Needs.COUNTS if with_coverage else Needs.MATCHES
+        self.with_coverage = with_coverage
+        self.needs = Needs.COUNTS if with_coverage else Needs.MATCHES
         self.keys = [json_text(label) for label in labels]
         self.match_weight = 2 + max(map(len, self.keys)) // 16
 
@@ -43,7 +44,7 @@ class FastaAnswerer(GenomeAnswerer):
         distinct, numbers = find_repeats(rows).renumber(len(sums))
         members = self._match_members(sums.matches.take(distinct))
         figures = zip(sums.totals[distinct].tolist(), sums.found[distinct].tolist(), members, strict=True)
-        return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % own for own in figures], numbers)
+        return picked([b' {"kmer_total":%d,"kmer_found":%d,"kmer_matches":{%b}' % row for row in figures], numbers)
 
     def _in_pieces(
         self, title: bytes, letters: Iterable[bytes], sums: RecordSums, coverage: Callable[[int], Iterable[Array]]
@@ -82,7 +83,8 @@ class FastaAnswerer(GenomeAnswerer):
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
         sums = RecordSums.of(hits)
         if self.with_coverage and len(hits) == 1:
-            hits, only = replace(hits, vectors=hits.vectors.compacted()), np.zeros(1, np.intp)
+            hits = replace(hits, vectors=hits.vectors.compacted())
+            only = np.zeros(1, np.intp)
             yield from self._in_pieces(titles[0], sequences, sums, lambda g: hits.coverage(g, only, self.kmer_size)[:1])
             return
         ids, theirs = header_parts(titles, with_coverage=self.with_coverage)

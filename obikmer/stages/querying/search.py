@@ -20,7 +20,8 @@ class Query(Stage):
     parcel_pages = 64
 
     def __init__(self, lookup: Lookup[Any], answerer: Answerer) -> None:
-        self.lookup, self.answerer = lookup, answerer
+        self.lookup = lookup
+        self.answerer = answerer
 
     def process(self, item: tuple[int, Records | OverlappingFragment | None]) -> Iterable[tuple[int, Any]]:
         lane, batch = item

@@ -48,7 +48,8 @@ class FindSlots(Stage):
     parcel_pages = 80
 
     def __init__(self, lookup: Lookup[Any], inspector: Inspector) -> None:
-        self.lookup, self.inspector = lookup, inspector
+        self.lookup = lookup
+        self.inspector = inspector
 
     def process(self, item: tuple[int, Batch | None]) -> Iterable[tuple[int, Any]]:
         lane, batch = item
@@ -77,9 +78,9 @@ class MeetVectors(Stage):
             for patterns, weights in layer.stored_vectors.weighted(step):
                 yield Abundances.of_stored(self._narrowed(patterns), weights)
             first, stop = np.searchsorted(item.slots, [layer.first_slot, layer.first_slot + len(layer)]).tolist()
-            for own in (slice(start, min(stop, start + step)) for start in range(first, stop, step)):
-                vectors = layer.stored_vectors.take(item.slots[own] - layer.first_slot)
-                yield Abundances.of_found(vectors.with_patterns(self._narrowed(vectors.patterns)), item.counts[own])
+            for part in (slice(start, min(stop, start + step)) for start in range(first, stop, step)):
+                vectors = layer.stored_vectors.take(item.slots[part] - layer.first_slot)
+                yield Abundances.of_found(vectors.with_patterns(self._narrowed(vectors.patterns)), item.counts[part])
 
     def process(self, item: SlotCounts) -> Iterator[Abundances | Progress]:
         yield Abundances.total([Abundances.total([part]) for part in self._parts(item)])

@@ -42,7 +42,8 @@ def means_and_medians(counts: Array, windows: Ints, totals: Ints) -> tuple[Float
     >>> [found.tolist() for found in means_and_medians(np.array([1, 4, 7]), np.array([1, 1, 3]), np.array([2, 3]))]
     [[2.5, 7.0], [2.5, 7.0]]
     """
-    starts, borders = offsets_of(windows), offsets_of(totals)
+    starts = offsets_of(windows)
+    borders = offsets_of(totals)
     lower, upper = (
         np.searchsorted(starts, borders[:-1] + place, "right") - 1 for place in ((totals - 1) // 2, totals // 2)
     )
@@ -55,7 +56,8 @@ class SummaryAnswerer(GenomeAnswerer):
 
     def __init__(self, labels: list[str], kmer_size: int, *, with_counts: bool, as_objects: bool = False) -> None:
         super().__init__(labels, kmer_size)
-        self.needs, self.as_objects = Needs.COUNTS if with_counts else Needs.MATCHES, as_objects
+        self.needs = Needs.COUNTS if with_counts else Needs.MATCHES
+        self.as_objects = as_objects
         self.cells = [b"\t" + cell(label, "\t").encode() for label in labels]
         self.match_weight = 12 + max(map(len, self.cells)) // 16
 
