@@ -1,6 +1,7 @@
 """Tools for arrays of integers and bits.
 
 idioms.py      many short lists as one flat array; read this first, as every kernel uses it
+bits.py        names for tricks on bits and masks
 grouping.py    finding equal values, and stable sorting
 hashing.py     the hash functions
 bitpack.py     arrays of fields of any width

@@ -11,9 +11,11 @@ List i is `values[borders[i]:borders[i + 1]]`. Such a stretch of neighbouring el
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Concatenate, ParamSpec, TypeAlias
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -25,46 +27,84 @@ Floats: TypeAlias = NDArray[np.float64]
 
 ALL_BITS = 2**64 - 1
 CACHE_BLOCK = 1 << 15
+LINE_WORDS = 8  # in a cache line
 
 P = ParamSpec("P")
+Integers = TypeVar("Integers", int, Array)
+Arrays = TypeVar("Arrays", bound=Struct)
 
 
-def cache_blocks(size: int, weight: int = 1) -> Iterator[slice]:
-    """Slices whose temporaries stay in the L2 cache. Work with many more of them than usual gives a `weight`."""
-    step = CACHE_BLOCK // weight
+def ceil_div(dividend: Integers, divisor: int) -> Integers:
+    """Return the quotient rounded up, of an int or of a signed array.
+
+    >>> ceil_div(7, 2), ceil_div(8, 2)
+    (4, 4)
+    """
+    return -(-dividend // divisor)
+
+
+def round_up(number: int, step: int) -> int:
+    """Return the least multiple of `step` that is not below `number`."""
+    return ceil_div(number, step) * step
+
+
+def slices_of(size: int, step: int) -> Iterator[slice]:
+    """Return slices that cover `size` elements, `step` at a time. The last one stops at `size`."""
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
+def cache_blocks(size: int, weight: int = 1) -> Iterator[slice]:
+    """Return slices of `size` elements, short enough that their temporaries stay in the L2 cache.
+
+    Work that has many more temporaries than usual gives a `weight`, and gets slices that many times shorter.
+    """
+    return slices_of(size, CACHE_BLOCK // weight)
+
+
 def even_blocks(size: int, most: int) -> Iterator[slice]:
-    """As few slices as hold at most `most` elements each, all of about one size."""
-    step = -(-size // max(1, -(-size // most)))
-    return (slice(start, min(start + step, size)) for start in range(0, size, step or 1))
+    """Return as few slices as hold at most `most` elements each, all of about one size."""
+    block_count = max(1, ceil_div(size, most))
+    return slices_of(size, max(1, ceil_div(size, block_count)))
 
 
 def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callable[Concatenate[Array, P], Array]:
-    """Run an element-wise function block by block: twice as fast, as its temporaries stay in the L2 cache."""
+    """Return a function that calls an element-wise one on a block of its first argument at a time.
+
+    The result is the same, and comes twice as fast, as the temporaries stay in the L2 cache.
+    """
 
     @functools.wraps(function)
     def blocked(values: Array, /, *args: P.args, **kwargs: P.kwargs) -> Array:
-        head = function(values[:CACHE_BLOCK], *args, **kwargs)
+        first_result = function(values[:CACHE_BLOCK], *args, **kwargs)
         if len(values) <= CACHE_BLOCK:
-            return head
-        result = np.empty((len(values), *head.shape[1:]), head.dtype)
+            return first_result
+        result = np.empty((len(values), *first_result.shape[1:]), first_result.dtype)
         for block in cache_blocks(len(values)):
-            result[block] = function(values[block], *args, **kwargs) if block.start else head
+            result[block] = function(values[block], *args, **kwargs) if block.start else first_result
         return result
 
     return blocked
 
 
 def aligned_words(size: int) -> Words:
-    """Room that starts on a cache line: vector stores to it are half again as fast as to numpy's own arrays."""
-    room = np.empty(size + 7, np.uint64)
-    return room[-room.ctypes.data % 64 // 8 :][:size]
+    """Return an unfilled uint64 array that starts on a cache line.
+
+    Vector stores to it are half again as fast as to numpy's own arrays.
+    """
+    room = np.empty(size + LINE_WORDS - 1, np.uint64)
+    bytes_to_next_line = (-room.ctypes.data) % (8 * LINE_WORDS)
+    start = bytes_to_next_line // 8
+    return room[start : start + size]
+
+
+def aligned_rows(rows: int, size: int) -> Words:
+    """Return an unfilled uint64 matrix of shape (rows, size), in which every row starts on a cache line."""
+    padded_size = round_up(size, LINE_WORDS)
+    return aligned_words(rows * padded_size).reshape(rows, padded_size)[:, :size]
 
 
 def offsets_of(lengths: Array) -> Ints:
-    """The n + 1 borders of n pieces laid end to end.
+    """Return the n + 1 borders of n pieces laid end to end.
 
     >>> offsets_of(np.array([2, 0, 3])).tolist()
     [0, 2, 2, 5]
@@ -75,13 +115,13 @@ def offsets_of(lengths: Array) -> Ints:
 
 
 @functools.cache
-def _counting(size: int) -> Ints:
+def _cached_range(size: int) -> Ints:
     return np.arange(size)
 
 
 def add_positions(values: Array) -> Array:
-    """`values += arange(len(values))` for 64-bit integers, without writing out the range."""
-    steps = _counting(CACHE_BLOCK).view(values.dtype)
+    """Return 64-bit `values` after adding each one's position to it, in place. No range is written out."""
+    steps = _cached_range(CACHE_BLOCK).view(values.dtype)
     for block in cache_blocks(len(values)):
         part = values[block]
         part += steps[: len(part)]
@@ -90,7 +130,7 @@ def add_positions(values: Array) -> Array:
 
 
 def ragged_range(starts: Array, lengths: Array) -> Ints:
-    """`range(start, start + length)` for every pair, end to end.
+    """Return `range(start, start + length)` for every pair, end to end.
 
     >>> ragged_range(np.array([10, 50, 20]), np.array([2, 0, 3])).tolist()
     [10, 11, 20, 21, 22]
@@ -101,7 +141,7 @@ def ragged_range(starts: Array, lengths: Array) -> Ints:
 
 
 def owners(lengths: Array) -> Ints:
-    """For pieces laid end to end, the piece that each element is in.
+    """Return, for pieces laid end to end, the piece that each element is in.
 
     >>> owners(np.array([2, 0, 3])).tolist()
     [0, 0, 2, 2, 2]
@@ -110,7 +150,7 @@ def owners(lengths: Array) -> Ints:
 
 
 def all_but(positions: Ints, size: int) -> Mask:
-    """A mask that is true everywhere except at some positions.
+    """Return a mask that is true everywhere except at some positions.
 
     >>> all_but(np.array([1]), 3).tolist()
     [True, False, True]
@@ -121,53 +161,58 @@ def all_but(positions: Ints, size: int) -> Mask:
 
 
 def padded_mask(size: int) -> Mask:
-    """Room for a mask of `size` flags at its start, all True; `true_positions` reads it."""
+    """Return room for `size` flags and some padding after them, all True. `true_positions` reads it."""
     return np.ones(size + size // 16, bool)
 
 
 def true_positions(padded: Mask, size: int) -> Ints:
-    """Under 10% True, as with super-kmer borders, numpy takes a path that is twice as slow. The padding avoids it."""
+    """Return the positions that are true among the first `size` flags of a `padded_mask`.
+
+    Under 10% True, as with super-kmer borders, numpy takes a path that is twice as slow. The padding avoids it.
+    """
     positions = np.flatnonzero(padded)
-    return positions[: len(positions) - (len(padded) - size)]
+    padding = len(padded) - size
+    return positions[: len(positions) - padding]
 
 
 def run_borders(values: Array) -> Ints:
-    """Where each run of equal neighbours starts, then `len(values)`.
+    """Return where each run of equal neighbours starts, and then `len(values)`.
 
     >>> run_borders(np.array([7, 7, 2, 5, 5])).tolist()
     [0, 2, 3, 5]
     """
-    border = padded_mask(len(values) + 1)
-    np.not_equal(values[1:], values[:-1], out=border[1 : len(values)])
-    return true_positions(border, len(values) + 1)
+    is_border = padded_mask(len(values) + 1)
+    np.not_equal(values[1:], values[:-1], out=is_border[1 : len(values)])
+    return true_positions(is_border, len(values) + 1)
 
 
-def set_bits(masks: Array) -> tuple[Ints, Ints]:
-    """For each bit that is set in some uint16 masks, in order: its mask, and its place there.
+def borders_where(differs: Mask, size: int) -> Ints:
+    """Return the borders of runs among `size` elements, if `differs[i]` says that element i + 1 starts a new run.
 
-    >>> [found.tolist() for found in set_bits(np.array([0b101, 0, 0b10], np.uint16))]
-    [[0, 0, 2], [0, 2, 1]]
+    >>> borders_where(np.array([False, True]), 3).tolist()
+    [0, 2, 3]
     """
-    positions = np.flatnonzero(np.unpackbits(masks.view(np.uint8), bitorder="little").view(bool))
-    return positions >> 4, positions & 15
+    is_border = np.ones(size + 1, bool)
+    is_border[1:-1] = differs
+    return np.flatnonzero(is_border)
 
 
 def split_runs(starts: Ints, lengths: Ints, longest: int) -> tuple[Ints, Ints, Ints]:
-    """Cut non-empty runs from their start into pieces of at most `longest`: (run, start, length) of each piece.
+    """Return the run, the start and the length of each piece, when non-empty runs are cut every `longest` elements.
 
     >>> [column.tolist() for column in split_runs(np.array([0, 100]), np.array([5, 2]), 3)]
     [[0, 0, 1], [0, 3, 100], [3, 2, 2]]
     """
     if lengths.max(initial=0) <= longest:
         return np.arange(len(starts)), starts, lengths
-    pieces = (lengths + (longest - 1)) // longest
-    run = owners(pieces)
-    skipped = ragged_range(np.zeros_like(pieces), pieces) * longest
-    return run, starts[run] + skipped, np.minimum(lengths[run] - skipped, longest)
+    piece_counts = ceil_div(lengths, longest)
+    runs = owners(piece_counts)
+    skipped = ragged_range(np.zeros_like(piece_counts), piece_counts) * longest
+    return runs, starts[runs] + skipped, np.minimum(lengths[runs] - skipped, longest)
 
 
 def sum_runs(values: Array, borders: Ints) -> Array:
-    """The sum between each pair of borders, in 64 bits. Unlike `reduceat`, an empty run gives 0.
+    """Return the sum between each pair of borders, in 64 bits. Unlike `reduceat`, an empty run gives 0.
 
     >>> sum_runs(np.array([7, 7, 2, 5, 5]), np.array([0, 2, 2, 5])).tolist()
     [14, 0, 12]
@@ -178,7 +223,7 @@ def sum_runs(values: Array, borders: Ints) -> Array:
 
 
 def sum_by(groups: Array, values: Array, size: int) -> Words:
-    """Exact uint64 sums per group; `bincount` would round them to floats.
+    """Return the exact uint64 sum of the values in each of `size` groups. `bincount` would round them to floats.
 
     >>> sum_by(np.array([2, 0, 2]), np.array([1, 10, 100]), 3).tolist()
     [10, 0, 101]
@@ -189,7 +234,9 @@ def sum_by(groups: Array, values: Array, size: int) -> Words:
 
 
 def sliding(operation: Callable[[Any, Any], Any], values: Any, width: int) -> Any:
-    """An idempotent operation (min, or, and) over every window, by doubling: log2(width) passes.
+    """Return the minimum, or another idempotent operation (or, and), of every `width` neighbouring values.
+
+    Each pass doubles the number of values that a result covers, so there are only log2(width) passes.
 
     >>> sliding(np.minimum, np.array([4, 1, 6, 5, 3]), 3).tolist()
     [1, 1, 3]
@@ -203,7 +250,7 @@ def sliding(operation: Callable[[Any, Any], Any], values: Any, width: int) -> An
 
 
 def bounded_slices(weights: Array, limit: int) -> Iterator[slice]:
-    """Consecutive slices that each weigh at most `limit`, or hold a single heavier element.
+    """Yield consecutive slices that each weigh at most `limit`, or hold a single heavier element.
 
     >>> [(part.start, part.stop) for part in bounded_slices(np.array([2, 2, 9, 1]), 5)]
     [(0, 2), (2, 3), (3, 4)]
@@ -211,11 +258,18 @@ def bounded_slices(weights: Array, limit: int) -> Iterator[slice]:
     borders = offsets_of(weights)
     start = 0
     while start < len(weights):
-        stop = max(start + 1, int(np.searchsorted(borders, borders[start] + limit, "right")) - 1)
+        last_border_in_reach = int(np.searchsorted(borders, borders[start] + limit, "right")) - 1
+        stop = max(start + 1, last_border_in_reach)
         yield slice(start, stop)
         start = stop
 
 
 def join(arrays: Sequence[Array]) -> Array:
-    """`concatenate` that does not copy a lone array."""
+    """Return the arrays end to end. Unlike `concatenate`, this does not copy a lone array."""
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def join_fields(parts: Sequence[Arrays]) -> Arrays:
+    """Return one struct from one or more of a type whose fields are all arrays, with each field joined end to end."""
+    by_field = zip(*map(astuple, parts), strict=True)
+    return type(parts[0])(*map(join, by_field))

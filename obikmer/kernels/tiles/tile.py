@@ -25,8 +25,9 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import set_bits
 from obikmer.kernels.arrays.hashing import GOLDEN
-from obikmer.kernels.arrays.idioms import Array, Ints, Words, add_positions, join, offsets_of, ragged_range, set_bits
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, add_positions, join, offsets_of, ragged_range
 from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
 from obikmer.kernels.parameters import Parameters
 

@@ -9,8 +9,9 @@ import numpy as np
 import zstandard
 
 from obikmer.kernels.arrays.bitpack import read_bits
+from obikmer.kernels.arrays.bits import set_bits
 from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
-from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of, set_bits
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
 from obikmer.kernels.patterns.slot_runs import SlotRuns
