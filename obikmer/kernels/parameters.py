@@ -17,16 +17,19 @@ LAYOUTS = ("tiles", "mphf")
 
 
 def require_range(name: str, value: int, low: int, high: int) -> None:
+    """Raise UsageError unless the setting `name` is a whole number from `low` to `high`, both included."""
     if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
         raise UsageError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
 def require_kmer_size(k: int) -> None:
+    """Raise UsageError unless a user may ask for this k."""
     if not isinstance(k, int) or k % 2 == 0 or not 11 <= k <= MAX_STORED_SIZE:
         raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_STORED_SIZE}, not {k!r}")
 
 
 def require_layout(layout: str) -> None:
+    """Raise UsageError unless `layout` names a layout."""
     if layout not in LAYOUTS:
         raise UsageError(f"--layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
 
@@ -88,19 +91,21 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def fitted_minimizer_size(stored_size: int, wanted: int = 13) -> int:
-    """`wanted`, lowered to the largest odd size below the stored one."""
-    return min(wanted, stored_size - 1 - stored_size % 2)
+    """Return `wanted`, lowered if need be to the largest odd size below `stored_size`."""
+    largest_odd = stored_size - 2 if stored_size % 2 else stored_size - 1
+    return min(wanted, largest_odd)
 
 
 def max_planned_bits(minimizer_size: int) -> int:
-    """Short minimizers are too few to fill many partitions evenly."""
+    """Return the greatest p that planning may choose. Short minimizers are too few to fill many partitions evenly."""
     return min(ROUTE_BITS, max(0, 2 * minimizer_size - 16))
 
 
 def planned_partition_bits(distinct: float, minimizer_size: int, counts: float = 0) -> int:
-    """The p that gives partitions of 250,000 to 500,000 k-mers, as far as m allows.
+    """Return the p that cuts `distinct` k-mers into partitions of 250,000 to 500,000, as far as m allows.
 
     The non-zero `counts` of many samples can outweigh their k-mers, and then decide.
     """
-    wanted = math.ceil(math.log2(max(1.0, max(distinct, counts / COUNTS_PER_KMER) / PARTITION_KMERS)))
-    return min(wanted, max_planned_bits(minimizer_size))
+    weight_in_kmers = max(distinct, counts / COUNTS_PER_KMER)
+    partitions = max(1.0, weight_in_kmers / PARTITION_KMERS)
+    return min(math.ceil(math.log2(partitions)), max_planned_bits(minimizer_size))

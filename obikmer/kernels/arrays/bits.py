@@ -21,13 +21,13 @@ def and_not(mask: Mask, excluded: Mask) -> Mask:
     return mask > excluded
 
 
-def zero_unless(kept: Mask, values: Array | int | np.integer) -> Array:
+def zero_unless(kept: Mask, values: Array | np.integer, out: Array | None = None) -> Array:
     """Return the values where `kept` is true, and 0 elsewhere. A product has none of the branches of `np.where`.
 
     >>> zero_unless(np.array([True, False]), np.array([7, 8])).tolist()
     [7, 0]
     """
-    return values * kept
+    return np.multiply(values, kept.view(np.uint8), out=out)
 
 
 def select(condition: Mask, if_true: Array, if_false: Array) -> Array:

@@ -5,27 +5,34 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays.idioms import Ints, Mask, Words, in_cache_blocks, offsets_of
+from obikmer.kernels.arrays.bits import word_and_bit
+from obikmer.kernels.arrays.idioms import Ints, Mask, Words, in_cache_blocks, offsets_of, round_up
 
 
 def pack_flags(flags: Mask) -> Words:
+    """Return a mask as words with a bit for each flag, lowest bit first. Zeros fill up the last word."""
     packed = np.packbits(flags, bitorder="little")
-    return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+    padding = np.zeros(round_up(len(packed), 8) - len(packed), np.uint8)
+    return np.append(packed, padding).view("<u8")
 
 
 @in_cache_blocks
 def _is_clear(positions: Ints, words: Words) -> Mask:
+    """Return whether the bit at each position is 0. It is shifted to the top of its word, where it is the sign."""
     found = words.take(positions >> 6, mode="clip")
-    found <<= (~positions & 63).view(np.uint64)
+    bits_above = ~positions  # in its low 6 bits, this is 63 - position
+    bits_above &= 63
+    found <<= bits_above.view(np.uint64)
     return found.view(np.int64) >= 0
 
 
 @in_cache_blocks
 def _rank(positions: Ints, words: Words, word_ranks: Ints) -> Ints:
-    word = positions >> 6
-    below = words.take(word, mode="clip")
-    below <<= np.uint64(64) - (positions & 63).view(np.uint64)
-    ranks = word_ranks.take(word, mode="clip")
+    """Return the number of set bits before each position: those before its word, and those below it in that word."""
+    word_numbers, places = word_and_bit(positions)
+    below = words.take(word_numbers, mode="clip")
+    below <<= np.subtract(np.uint64(64), places, out=places)
+    ranks = word_ranks.take(word_numbers, mode="clip")
     ranks += np.bitwise_count(below)
     return ranks
 
@@ -41,16 +48,21 @@ class BitVector(Struct, frozen=True, dict=True):
 
     @cached_property
     def _word_ranks(self) -> Ints:
-        """Rebuilt on first use, which takes less time than verifying a stored table would."""
+        """The number of set bits before each word, and then in all words.
+
+        It is rebuilt on first use, which takes less time than verifying a stored table would.
+        """
         return offsets_of(np.bitwise_count(self.words))
 
     @property
     def ones(self) -> int:
+        """The number of set bits."""
         return int(self._word_ranks[-1])
 
     def is_clear(self, positions: Ints) -> Mask:
+        """Return whether the bit at each position is 0."""
         return _is_clear(positions, self.words)
 
     def rank(self, positions: Ints) -> Ints:
-        """The set bits before each position."""
+        """Return the number of set bits before each position."""
         return _rank(positions, self.words, self._word_ranks)

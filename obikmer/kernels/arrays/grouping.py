@@ -9,9 +9,9 @@ Each value's position is put in the low bits of its hash, so it survives the sor
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import low_bits, zero_unless
 from obikmer.kernels.arrays.hashing import scramble, splitmix
 from obikmer.kernels.arrays.idioms import (
-    ALL_BITS,
     Array,
     Ints,
     Mask,
@@ -34,7 +34,7 @@ class Repeats(Struct, frozen=True):
     >>> repeats = find_repeats(np.array([8, 3, 8, 5, 8], np.uint64))
     >>> repeats.first.tolist(), repeats.sizes.tolist(), repeats.later.tolist()
     ([0], [2], [2, 4])
-    >>> [own.tolist() for own in repeats.renumber(5)]
+    >>> [column.tolist() for column in repeats.renumber(5)]
     [[0, 1, 3], [0, 1, 0, 2, 0]]
     """
 
@@ -43,14 +43,15 @@ class Repeats(Struct, frozen=True):
     later: Ints
 
     def originals(self) -> Ints:
-        """The first occurrence of each position in `later`."""
+        """Return, for each position in `later`, the position at which its value first occurs."""
         return np.repeat(self.first, self.sizes)
 
     def is_first(self, count: int) -> Mask:
+        """Return whether each of all `count` positions is the first occurrence of its value."""
         return all_but(self.later, count)
 
     def renumber(self, count: int) -> tuple[Ints, Ints]:
-        """The positions of the distinct values, and for every position its number among them."""
+        """Return the positions of the distinct values, and for each of all `count` positions its number among them."""
         distinct = np.flatnonzero(self.is_first(count))
         numbers = np.empty(count, np.intp)
         numbers[distinct] = np.arange(len(distinct))
@@ -59,29 +60,35 @@ class Repeats(Struct, frozen=True):
 
 
 def tied_hashes(hashes: Words) -> Repeats:
-    """Positions whose hashes agree in their high bits: every true repeat, and a rare false one.
+    """Return the groups of positions whose hashes agree in their high bits: every true repeat, and a rare false one.
 
-    The low bits of `hashes` are overwritten with the position, so that it survives the sort.
+    `hashes` is overwritten: its low bits take the position, so that this survives the sort.
     """
-    low = np.uint64((1 << max(1, len(hashes) - 1).bit_length()) - 1)
-    hashes &= np.uint64(ALL_BITS) ^ low
+    position_bits = max(1, len(hashes) - 1).bit_length()
+    position_mask = np.uint64(low_bits(position_bits))
+    hashes &= ~position_mask
     add_positions(hashes).sort()
     ties = np.empty(max(0, len(hashes) - 1), bool)
     for block in cache_blocks(len(ties)):
-        np.less_equal(hashes[1:][block] ^ hashes[block], low, out=ties[block])
+        # Neighbours tie if they differ in the bits of the position alone.
+        np.less_equal(hashes[1:][block] ^ hashes[block], position_mask, out=ties[block])
     groups = _groups_of_ties(hashes, ties)
-    return Repeats((groups.first & low).view(np.intp), groups.sizes, (groups.later & low).view(np.intp))
+    first = (groups.first & position_mask).view(np.intp)
+    later = (groups.later & position_mask).view(np.intp)
+    return Repeats(first, groups.sizes, later)
 
 
 def _groups_of_ties(positions: Array, ties: Mask) -> Repeats:
-    """`ties[i]` says that `positions[i + 1]` belongs with `positions[i]`."""
+    """Return the groups of two or more `positions`, if `ties[i]` says that number i + 1 belongs with number i."""
     tied = np.flatnonzero(ties)
+    # Along consecutive ties, which make one group, this difference stays the same.
     borders = run_borders(tied - np.arange(len(tied)))
-    return Repeats(positions.take(tied.take(borders[:-1])), np.diff(borders), positions[1:].take(tied))
+    group_starts = tied.take(borders[:-1])
+    return Repeats(positions.take(group_starts), np.diff(borders), positions[1:].take(tied))
 
 
 def hash_rows(rows: Words) -> Words:
-    """A hash per element of a vector, or per row of a matrix. Only its high bits are good."""
+    """Return a new array with a hash of each element of a vector, or row of a matrix. Only its high bits are good."""
     if rows.ndim == 1:
         return scramble(rows)
     hashes = scramble(rows[:, 0])
@@ -94,63 +101,83 @@ def hash_rows(rows: Words) -> Words:
     return hashes
 
 
+def _all_are_equal(rows: Words, repeats: Repeats) -> bool:
+    """Return whether every row that `repeats` names as later equals the first of its group."""
+    originals = np.repeat(rows.take(repeats.first, axis=0), repeats.sizes, axis=0)
+    return np.array_equal(rows.take(repeats.later, axis=0), originals)
+
+
 def find_repeats(rows: Words) -> Repeats:
-    """Exactly the equal elements of a vector, or the equal rows of a matrix."""
+    """Return exactly the groups of equal elements of a vector, or of equal rows of a matrix."""
     repeats = tied_hashes(hash_rows(rows))
-    if np.array_equal(rows.take(repeats.later, axis=0), np.repeat(rows.take(repeats.first, axis=0), repeats.sizes, 0)):
+    if _all_are_equal(rows, repeats):
         return repeats
     # Two values shared a hash: compare the candidates in full.
     candidates = np.sort(np.concatenate([repeats.first, repeats.later]))
     values = rows[candidates].reshape(len(candidates), -1)
     order = np.lexsort(values.T)
-    return _groups_of_ties(candidates[order], (values[order[1:]] == values[order[:-1]]).all(axis=1))
+    equals_next = (values[order[1:]] == values[order[:-1]]).all(axis=1)
+    return _groups_of_ties(candidates[order], equals_next)
 
 
 def repeated_lists(borders: Ints, values: Words) -> Repeats:
-    """Equal lists among `values[borders[i]:borders[i + 1]]`. Never a false repeat; a rare true one may be missed."""
+    """Return the groups of equal lists, where list i is `values[borders[i]:borders[i + 1]]`.
+
+    Lists are grouped by the sum of their values' hashes, and each is then compared with the first of its group. One
+    that differs leaves the group, so a repeat is never false, but a rare true one may be missed.
+    """
     lengths = np.diff(borders)
     repeats = tied_hashes(sum_runs(splitmix(values), borders))
-    later, originals = repeats.later, repeats.originals()
-    equal = lengths.take(later) == lengths.take(originals)
-    compared = lengths.take(later) * equal
-    ours = ragged_range(borders.take(later), compared)
-    theirs = ours + np.repeat(borders.take(originals) - borders.take(later), compared)
-    differing = values.take(ours) != values.take(theirs)
-    if equal.all() and not differing.any():
+    later = repeats.later
+    originals = repeats.originals()
+    is_equal = lengths.take(later) == lengths.take(originals)
+    compared_lengths = zero_unless(is_equal, lengths.take(later))
+    in_later = ragged_range(borders.take(later), compared_lengths)
+    in_original = in_later + np.repeat(borders.take(originals) - borders.take(later), compared_lengths)
+    value_differs = values.take(in_later) != values.take(in_original)
+    if is_equal.all() and not value_differs.any():
         return repeats
-    equal[owners(compared)[differing]] = False
-    groups = run_borders(originals[equal])
-    return Repeats(originals[equal][groups[:-1]], np.diff(groups), later[equal])
+    is_equal[owners(compared_lengths)[value_differs]] = False
+    originals = originals[is_equal]
+    group_borders = run_borders(originals)
+    return Repeats(originals[group_borders[:-1]], np.diff(group_borders), later[is_equal])
 
 
 def stable_order(keys: Array) -> Ints:
-    """A stable argsort of non-negative integers, by a plain sort when key and position fit in one word."""
-    key_bits, position_bits = int(keys.max(initial=0)).bit_length(), len(keys).bit_length()
+    """Return the stable argsort of non-negative integers.
+
+    Where a key and its position fit in one word, a plain sort of such words finds it faster.
+    """
+    key_bits = int(keys.max(initial=0)).bit_length()
+    position_bits = len(keys).bit_length()
     if key_bits <= 16:
         return np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
     if key_bits + position_bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.intp) << position_bits
     add_positions(packed).sort()
-    packed &= (1 << position_bits) - 1
+    packed &= low_bits(position_bits)
     return packed
 
 
 def sorted_with_order(keys: Words, key_bits: int) -> tuple[Words, Ints]:
-    """Keys of at most `key_bits` bits, sorted, and where each was. Equal keys come in any order; `keys` is spoilt."""
+    """Return keys of at most `key_bits` bits in ascending order, and the position that each had.
+
+    Equal keys come in any order. `keys` may be overwritten.
+    """
     position_bits = len(keys).bit_length()
     if key_bits + position_bits > 64:
         order = np.argsort(keys)
         return keys.take(order), order
     keys <<= position_bits
     add_positions(keys).sort()
-    order = (keys & (1 << position_bits) - 1).view(np.intp)
+    order = (keys & low_bits(position_bits)).view(np.intp)
     keys >>= position_bits
     return keys, order
 
 
 def sum_equal_keys(keys: Words, values: Words, *, presorted: bool = False) -> tuple[Words, Words]:
-    """The distinct keys in ascending order, and the sum of the values of each.
+    """Return the distinct keys in ascending order, and the sum of the values of each.
 
     Say `presorted` if the keys are a few sorted runs: the stable sort then only merges them.
     """
