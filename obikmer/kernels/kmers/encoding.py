@@ -8,7 +8,8 @@ For example:
     bit    63 62 61 60 59 58 57 56 55 ... 0
     GATT    1  0  0  0  1  1  1  1  0 ... 0
 
-So k-mers compare as their letters do, and a shift to the left drops the first base.
+So k-mers compare as their letters do, and a shift to the left drops the first base. Bases are *right-aligned* if
+instead the last of them is in the lowest two bits.
 
 >>> kmers = encode(normalise(b"gatt").reshape(1, 4))
 >>> f"{kmers[0]:016x}", decode(canonical(kmers, 4))[0, :4].tobytes()
@@ -20,6 +21,7 @@ import functools
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import low_bits, zero_unless
 from obikmer.kernels.arrays.idioms import (
     ALL_BITS,
     Array,
@@ -28,41 +30,67 @@ from obikmer.kernels.arrays.idioms import (
     Mask,
     Words,
     aligned_words,
+    ceil_div,
     in_cache_blocks,
-    join,
+    join_fields,
     run_borders,
+    slices_of,
 )
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 WORD_BASES = 32
 BLOCK_LETTERS = 1 << 17
+UPPER_CASE = 0xDF  # clears the bit that makes an ASCII letter lower case
 
 
 def normalise(letters: bytes) -> Bytes:
-    """Upper-case ACGT, with U as T and a zero byte for anything else. A few passes in cache beat `translate`."""
+    """Return the letters as upper-case ACGT, with T for U and a zero byte for every break.
+
+    A few passes over a block that stays in cache are faster than `bytes.translate`.
+    """
     raw = np.frombuffer(letters, np.uint8)
     result = np.empty_like(raw)
-    for start in range(0, len(raw), BLOCK_LETTERS):
-        block = np.bitwise_and(raw[start : start + BLOCK_LETTERS], 0xDF, out=result[start : start + BLOCK_LETTERS])
-        block -= (block == ord("U")).view(np.uint8)
-        block *= (~breaks_in(block)).view(np.uint8)
+    for part in slices_of(len(raw), BLOCK_LETTERS):
+        block = np.bitwise_and(raw[part], UPPER_CASE, out=result[part])
+        block -= (block == ord("U")).view(np.uint8)  # T is the letter before U
+        zero_unless(~breaks_in(block), block, out=block)
     return result
 
 
 def top_bits(bases: int) -> np.uint64:
-    """The mask of a word's first bases."""
-    return np.uint64(ALL_BITS ^ ALL_BITS >> 2 * bases)
+    """Return the mask that keeps the first `bases` bases of a word."""
+    later_bases = ALL_BITS >> (2 * bases)
+    return np.uint64(ALL_BITS ^ later_bases)
+
+
+_TOP_BITS = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)], np.uint64)
+
+
+def top_bits_of_each(bases: Ints) -> Words:
+    """Return `top_bits` for an array of numbers of bases. Those below 0 count as 0, and those above 32 as 32."""
+    return _TOP_BITS.take(bases, mode="clip")
+
+
+def first_bases(words: Words, count: int) -> Words:
+    """Return the first `count` bases of each word, right-aligned.
+
+    >>> bin(first_bases(encode(normalise(b"GATT").reshape(1, 4)), 3)[0])
+    '0b100011'
+    """
+    return words >> (64 - 2 * count)
 
 
 def breaks_in(letters: Bytes) -> Mask:
+    """Return whether each letter is anything but an upper-case A, C, G or T."""
     a, c, g, t = LETTERS
     return (letters != a) & (letters != c) & (letters != g) & (letters != t)
 
 
 def base_codes(letters: Bytes) -> Bytes:
-    """The code of each letter (any code for a break), then at least 64 zeros up to a whole number of words.
+    """Return a byte from 0 to 3 for each letter, and then at least 64 zeros, up to a multiple of 32 bytes.
 
-    Bits 1 to 3 of ASCII tell ACGT apart, so eight letters are converted per operation.
+    A break gets any code. In ASCII, the code of a base is bits 1 and 2 of `letter ^ (letter >> 1)`. That is worked out
+    on words, so one operation converts eight letters.
     """
     codes = np.zeros((len(letters) // WORD_BASES + 3) * WORD_BASES, np.uint8)
     codes[: len(letters)] = letters
@@ -74,38 +102,49 @@ def base_codes(letters: Bytes) -> Bytes:
 
 
 def pack_codes(codes: Bytes) -> Words:
-    """A stream from a multiple of 32 codes. One multiplication gathers four codes in a byte."""
+    """Return the stream that holds some codes, whose number must be a multiple of 32.
+
+    Four codes are read as one uint32. The multiplier adds four shifted copies of that, which bring the codes side
+    by side in the top byte, with the first one highest.
+    """
     quads = codes.view("<u4") * np.uint32(0x40100401)
     quads >>= 24
     return quads.astype(np.uint8).view(">u8").astype(np.uint64)
 
 
-def strand_windows(codes: Bytes, k: int, count: int) -> tuple[Array, Array]:
-    """The `k` bases at each of the first `count` positions, right-aligned, and their reverse complement.
+def _joined_windows(left: Array, right: Array, span: int) -> Array:
+    """Return the bases of `left` followed by the `span` bases of `right`, all right-aligned."""
+    joined = left * left.dtype.type(4**span)  # numpy multiplies narrow integers faster than it shifts them
+    joined |= right
+    return joined
 
-    The windows double in length at each step, in the narrowest type that holds them.
+
+def strand_windows(codes: Bytes, k: int, count: int) -> tuple[Array, Array]:
+    """Return the `k` bases at each of the first `count` positions, right-aligned, and their reverse complement.
+
+    Each step joins two windows of `span` bases into one of twice as many, in the narrowest unsigned type that holds
+    it. The results have that type. The bases beyond k are cut off at the end.
     """
     forward: Array = codes
     reverse: Array = codes ^ np.uint8(3)
     span = 1
     while span < k:
         wider = np.dtype(f"u{max(1, span // 2)}")
-        forward, reverse = forward.astype(wider, copy=False), reverse.astype(wider, copy=False)
-        scale = wider.type(4**span)  # numpy multiplies narrow integers faster than it shifts them
-        forward, tail = forward[:-span] * scale, forward[span:]
-        forward |= tail
-        reverse, tail = reverse[span:] * scale, reverse[:-span]
-        reverse |= tail
+        forward = forward.astype(wider, copy=False)
+        reverse = reverse.astype(wider, copy=False)
+        forward = _joined_windows(forward[:-span], forward[span:], span)
+        reverse = _joined_windows(reverse[span:], reverse[:-span], span)
         span *= 2
-    forward, reverse = forward[:count], reverse[:count]
+    forward = forward[:count]
+    reverse = reverse[:count]
     if k < span:
         forward >>= 2 * (span - k)
-        reverse &= 4**k - 1
+        reverse &= low_bits(2 * k)
     return forward, reverse
 
 
 def canonical_windows(codes: Bytes, k: int, count: int) -> Words:
-    """The lesser of `strand_windows`, as uint64."""
+    """Return the canonical k-mer at each of the first `count` positions of some codes, right-aligned in uint64."""
     forward, reverse = strand_windows(codes, k, count)
     windows = aligned_words(count)
     windows[:] = np.minimum(forward, reverse, out=forward)
@@ -113,7 +152,7 @@ def canonical_windows(codes: Bytes, k: int, count: int) -> Words:
 
 
 def page_kmers(codes: Bytes, k: int, count: int) -> Words:
-    """`canonical_windows` as k-mers."""
+    """Return the canonical k-mer at each of the first `count` positions of some codes, in the top bits of uint64."""
     kmers = canonical_windows(codes, k, count)
     kmers <<= 64 - 2 * k
     return kmers
@@ -121,65 +160,84 @@ def page_kmers(codes: Bytes, k: int, count: int) -> Words:
 
 @in_cache_blocks
 def reverse_complement(kmers: Words, k: int) -> Words:
+    """Return the reverse complement of the first `k` bases of each word, as a k-mer.
+
+    The word is reversed by swapping its bytes, then the halves of each byte, and then the two bases of each half.
+    Inverting the bits complements the bases.
+    """
     result = kmers.byteswap()
     for shift, mask in ((4, np.uint64(0x0F0F0F0F0F0F0F0F)), (2, np.uint64(0x3333333333333333))):
-        low = result & mask
-        low <<= shift
+        moving_up = result & mask
+        moving_up <<= shift
         result >>= shift
         result &= mask
-        result |= low
+        result |= moving_up
     np.invert(result, out=result)
     result <<= 64 - 2 * k
     return result
 
 
+def reverse_stream(stream: Words) -> Words:
+    """Return the reverse complement of a whole stream, in which base i is the complement of base 32 * words - 1 - i."""
+    return reverse_complement(stream[::-1].copy(), WORD_BASES)
+
+
 def canonical(kmers: Words, k: int) -> Words:
+    """Return the lesser of each k-mer and its reverse complement."""
     return np.minimum(kmers, reverse_complement(kmers, k))
+
+
+def word_and_shift(positions: Ints) -> tuple[Ints, Words]:
+    """Return, for base positions in a stream, the number of each one's word and the bits before it in that word."""
+    shifts = (positions & 31).view(np.uint64)
+    shifts <<= 1
+    return positions >> 5, shifts
 
 
 @in_cache_blocks
 def read_kmers(positions: Ints, stream: Words, k: int) -> Words:
-    """The k-mer that starts at each base position. Bases past the stream's end are undefined."""
-    word = positions >> 5
-    shift = (positions & 31).view(np.uint64)
-    shift <<= 1
-    kmers = stream.take(word, mode="clip")
-    kmers <<= shift
-    word += 1
-    rest = stream.take(word, mode="clip")
-    rest >>= np.subtract(np.uint64(64), shift, out=shift)
-    kmers |= rest
+    """Return the k-mer that starts at each base position of a stream. Bases past the stream's end are undefined."""
+    word_numbers, shifts = word_and_shift(positions)
+    kmers = stream.take(word_numbers, mode="clip")
+    kmers <<= shifts
+    word_numbers += 1
+    from_next_word = stream.take(word_numbers, mode="clip")
+    from_next_word >>= np.subtract(np.uint64(64), shifts, out=shifts)
+    kmers |= from_next_word
     if k < WORD_BASES:
         kmers &= top_bits(k)
     return kmers
 
 
 def write_kmers(positions: Ints, kmers: Words, bases: int) -> Words:
-    """A stream of `bases` bases that holds the k-mers at their ascending positions. Overlaps must agree."""
+    """Return a stream of `bases` bases that holds the k-mers at their ascending positions. Overlaps must agree."""
     stream = np.zeros(bases // WORD_BASES + 2, np.uint64)
-    shift = (positions & 31).view(np.uint64) << 1
-    word = positions >> 5
-    starts = run_borders(word)[:-1]
-    touched = word[starts]
-    stream[touched] = np.bitwise_or.reduceat(kmers >> shift, starts)
-    stream[touched + 1] |= np.bitwise_or.reduceat(kmers << np.uint64(64) - shift, starts)
-    return stream[: -(-bases // WORD_BASES)]
+    word_numbers, shifts = word_and_shift(positions)
+    # The k-mers that start in one word are merged first, and so are their parts that reach into the next word.
+    run_starts = run_borders(word_numbers)[:-1]
+    touched = word_numbers[run_starts]
+    stream[touched] = np.bitwise_or.reduceat(kmers >> shifts, run_starts)
+    stream[touched + 1] |= np.bitwise_or.reduceat(kmers << (np.uint64(64) - shifts), run_starts)
+    return stream[: ceil_div(bases, WORD_BASES)]
 
 
 @functools.cache
 def _letters_of_octets() -> Words:
-    codes = np.arange(4**8)[:, None] >> np.arange(14, -1, -2) & 3
+    """Return, for every 16-bit value of eight bases, a word whose bytes are their letters."""
+    octets = np.arange(4**8)[:, None]
+    shifts = np.arange(14, -1, -2)
+    codes = (octets >> shifts) & 3
     return LETTERS[codes].view(np.uint64).ravel()
 
 
 def decode(words: Words) -> Bytes:
-    """The 32 ASCII letters of each word, shape (n, 32). One look-up gives eight letters."""
+    """Return the 32 ASCII letters of each word, shape (n, 32). One look-up gives eight letters."""
     octets = words.astype(">u8").ravel().view(">u2").astype(np.intp)
     return _letters_of_octets().take(octets).view(np.uint8).reshape(-1, WORD_BASES)
 
 
 def encode(letters: Bytes) -> Words:
-    """K-mers from an (n, k) array of ACGT letters."""
+    """Return a k-mer for each row of an (n, k) array of ACGT letters."""
     padded = np.zeros((len(letters), WORD_BASES), np.uint8)
     padded[:, : letters.shape[1]] = letters
     return pack_codes(base_codes(padded.ravel()))[: len(letters)]
@@ -193,11 +251,12 @@ class Strands(Struct, frozen=True):
 
     @classmethod
     def of(cls, kmers: Words, k: int) -> "Strands":
+        """Return the k-mers together with their reverse complements."""
         return cls(kmers, reverse_complement(kmers, k))
 
     @classmethod
     def concatenate(cls, parts: list["Strands"]) -> "Strands":
-        return cls(join([part.forward for part in parts]), join([part.reverse for part in parts]))
+        return join_fields(parts)
 
     def __len__(self) -> int:
         return len(self.forward)
@@ -206,4 +265,5 @@ class Strands(Struct, frozen=True):
         return Strands(self.forward.take(positions), self.reverse.take(positions))
 
     def canonical(self) -> Words:
+        """Return the lesser strand of each k-mer."""
         return np.minimum(self.forward, self.reverse)
