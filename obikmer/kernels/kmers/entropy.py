@@ -1,10 +1,13 @@
 """The entropy score of a k-mer: its corrected, normalised motif entropy, at the motif size where that is least.
 
-With n motifs of which f_j fall in rotation class j, of s_j members, the corrected entropy is
+A *motif* is a few neighbouring bases of the k-mer. The option that sets their greatest size is `--entropy-word-size`.
+Motifs that are rotations of one another, such as ACG, CGA and GAC, make one *class*.
+
+With n motifs of which f_j fall in class j, of s_j members, the corrected entropy is
 log n - sum(f_j log(f_j / s_j)) / n. That sum is the *penalty*; it is added up in fixed point, so the
 order of its terms does not matter and both strands of a k-mer get the same score.
 
-A *motif* is a few neighbouring bases of the k-mer. The option that sets their greatest size is `--entropy-word-size`.
+A *piece* is up to 7 bases of a k-mer. It has few enough values that one table look-up deals with all of its motifs.
 
 >>> from obikmer import encode_kmers
 >>> motif_scores(encode_kmers(["AAAAAACCCCCC", "ACGTACGTACGT"]), 12, 1).tolist()
@@ -13,13 +16,17 @@ A *motif* is a few neighbouring bases of the k-mer. The option that sets their g
 
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Words, in_cache_blocks
+from obikmer.kernels.arrays.bits import low_bits
+from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Words, in_cache_blocks, slices_of
+from obikmer.kernels.kmers.encoding import first_bases
 
-SCALE = 2.0**44
+SCALE = 2.0**44  # 1 in fixed point
 COUNTER_BITS = 5  # a k-mer has at most 31 motifs
+COUNTER_VALUES = 1 << COUNTER_BITS
 COUNTERS_PER_WORD = 12
 COUNTERS_PER_LOOKUP = 3
 PIECE_BASES = 7  # tables over pieces this long stay in the L2 cache
@@ -27,122 +34,165 @@ MAX_COUNTED_MOTIF_SIZE = 3
 
 
 def f_log_f(counts: Array) -> Floats:
+    """Return f * log(f) for each count f, and 0 for a count of 0."""
     return counts * np.log(np.maximum(counts, 1))
 
 
-def max_entropy(motifs: int, motif_size: int) -> float:
-    """The entropy of `motifs` observations spread as evenly as can be."""
-    each, extra = divmod(motifs, 4**motif_size)
-    spread = np.array([each] * (4**motif_size - extra) + [each + 1] * extra)
-    return math.log(motifs) - float(f_log_f(spread).sum()) / motifs
+@functools.cache
+def max_entropy(motif_count: int, motif_size: int) -> float:
+    """Return the entropy of `motif_count` motifs that are spread as evenly as can be over all motifs of their size."""
+    possible_motifs = 4**motif_size
+    each, left_over = divmod(motif_count, possible_motifs)
+    counts = np.array([each] * (possible_motifs - left_over) + [each + 1] * left_over)
+    return math.log(motif_count) - float(f_log_f(counts).sum()) / motif_count
 
 
 def motif_sizes(k: int, largest: int) -> range:
+    """Return the motif sizes at which a k-mer is scored: up to `largest`, as long as it has two motifs or more."""
     return range(1, min(largest, k - 1) + 1)
 
 
-@functools.cache
-def pieces(k: int, motif_size: int) -> list[tuple[int, int]]:
-    """Cover a k-mer's motifs with overlapping pieces: (first base, number of motifs) of each."""
-    motifs, step = k - motif_size + 1, PIECE_BASES - motif_size + 1
-    return [(start, min(step, motifs - start)) for start in range(0, motifs, step)]
+def pieces_of(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int, Ints]]:
+    """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer.
+
+    The pieces overlap, so that each motif is in exactly one. With k = 12 and motifs of 3 bases:
+
+        k-mer      GATTACAGGCTT
+        5 motifs   GATTACA
+        5 motifs        CAGGCTT
+    """
+    all_motifs = k - motif_size + 1
+    motifs_per_piece = PIECE_BASES - motif_size + 1
+    for motifs in slices_of(all_motifs, motifs_per_piece):
+        motif_count = motifs.stop - motifs.start
+        piece_size = motif_count + motif_size - 1
+        pieces = first_bases(kmers, motifs.start + piece_size)
+        if motifs.start:
+            pieces &= np.uint64(low_bits(2 * piece_size))
+        yield motif_count, pieces.view(np.intp)
 
 
-def piece_values(kmers: Words, start: int, bases: int) -> Ints:
-    values = kmers >> 64 - 2 * (start + bases)
-    if start:
-        values &= np.uint64(4**bases - 1)
-    return values.view(np.intp)
+def motifs_of_pieces(motif_count: int, motif_size: int) -> Ints:
+    """Return the motifs of every possible piece that has `motif_count` of them, shape (motifs, pieces)."""
+    piece_size = motif_count + motif_size - 1
+    pieces = np.arange(4**piece_size)
+    shifts = 2 * np.arange(motif_count)[:, None]
+    return (pieces >> shifts) & low_bits(2 * motif_size)
 
 
-def motifs_of_pieces(motifs: int, motif_size: int) -> Ints:
-    """The motifs of every possible piece, shape (motifs, pieces)."""
-    return np.arange(4 ** (motifs + motif_size - 1)) >> 2 * np.arange(motifs)[:, None] & 4**motif_size - 1
+def _rotated(motifs: Ints, motif_size: int, bases: int) -> Ints:
+    """Return right-aligned motifs with their first `bases` bases moved to the end."""
+    rest = (motifs << (2 * bases)) & low_bits(2 * motif_size)
+    moved = motifs >> (2 * (motif_size - bases))
+    return rest | moved
 
 
 @functools.cache
 def rotation_classes(motif_size: int) -> tuple[Array, Array]:
-    """The rotation class of each motif, and the size of each class."""
+    """Return the number of each possible motif's class, as uint16, and how many motifs each class has.
+
+    >>> classes, sizes = rotation_classes(2)
+    >>> classes[:5].tolist(), sizes[:2].tolist()  # AA, AC, AG, AT and CA
+    ([0, 1, 2, 3, 1], [1, 2])
+    """
     motifs = np.arange(4**motif_size)
-    rotations = [
-        (motifs << 2 * turn | motifs >> 2 * (motif_size - turn)) & 4**motif_size - 1 for turn in range(motif_size)
-    ]
-    _, classes, sizes = np.unique(np.min(rotations, axis=0), return_inverse=True, return_counts=True)
+    least_rotations = np.min([_rotated(motifs, motif_size, bases) for bases in range(motif_size)], axis=0)
+    _, classes, sizes = np.unique(least_rotations, return_inverse=True, return_counts=True)
     return classes.astype(np.uint16), sizes
 
 
-def _fixed(values: Floats) -> Ints:
+def _fixed_point(values: Floats) -> Ints:
+    """Return the values as whole multiples of 1 / SCALE."""
     return np.rint(values * SCALE).astype(np.intp)
 
 
 @functools.cache
-def _counter_table(motifs: int, motif_size: int, first_class: int) -> Words:
-    """For every piece, how many of its motifs fall in each of 12 classes, as 5-bit counters."""
-    field = rotation_classes(motif_size)[0].astype(np.intp) - first_class
-    counted = (field >= 0) & (field < COUNTERS_PER_WORD)
-    increments = (counted.astype(np.intp) << COUNTER_BITS * field * counted).view(np.uint64)
-    return increments[motifs_of_pieces(motifs, motif_size)].sum(axis=0)
+def _counter_table(motif_count: int, motif_size: int, first_class: int) -> Words:
+    """Return the `class_counters` of every possible piece that has `motif_count` motifs."""
+    classes, _ = rotation_classes(motif_size)
+    counter_of_motif = classes.astype(np.intp) - first_class
+    is_counted = (counter_of_motif >= 0) & (counter_of_motif < COUNTERS_PER_WORD)
+    increments = np.zeros(len(classes), np.uint64)
+    increments[is_counted] = 1 << (COUNTER_BITS * counter_of_motif[is_counted])
+    return increments[motifs_of_pieces(motif_count, motif_size)].sum(axis=0)
+
+
+def class_counters(kmers: Words, k: int, motif_size: int, first_class: int) -> Words:
+    """Return a word of 5-bit counters for each k-mer: its motifs in each of the 12 classes from `first_class`.
+
+    The first class has the lowest bits. One addition of words counts all motifs of a piece, in all those classes.
+    """
+    counters = np.zeros(len(kmers), np.uint64)
+    for motif_count, pieces in pieces_of(kmers, k, motif_size):
+        counters += _counter_table(motif_count, motif_size, first_class).take(pieces)
+    return counters
+
+
+def pop_counters(counters: Words, count: int) -> Ints:
+    """Return the lowest `count` counters of each word as one number, and shift them out of `counters`."""
+    lowest = counters.view(np.intp) & low_bits(COUNTER_BITS * count)
+    counters >>= COUNTER_BITS * count
+    return lowest
 
 
 @functools.cache
 def _penalty_table(class_sizes: tuple[int, ...]) -> Ints:
-    """The penalty for every value of up to three neighbouring counters."""
-    counts = np.arange(1 << COUNTER_BITS)
-    terms = [_fixed(f_log_f(counts) - counts * math.log(members)) for members in reversed(class_sizes)]
+    """Return the fixed-point penalty of up to three classes, for every value that `pop_counters` can give for them."""
+    counts = np.arange(COUNTER_VALUES)
+    # The last class has the highest bits, so it is the table's first axis.
+    terms = [_fixed_point(f_log_f(counts) - counts * math.log(members)) for members in reversed(class_sizes)]
     return functools.reduce(np.add.outer, terms).ravel()
 
 
-def class_counters(kmers: Words, k: int, motif_size: int, first_class: int) -> Words:
-    """How many motifs of each k-mer fall in each of 12 classes, as 5-bit counters in one uint64."""
-    counters = np.zeros(len(kmers), np.uint64)
-    for start, motifs in pieces(k, motif_size):
-        counters += _counter_table(motifs, motif_size, first_class).take(
-            piece_values(kmers, start, motifs + motif_size - 1)
-        )
-    return counters
-
-
 def _penalty_by_counters(kmers: Words, k: int, motif_size: int) -> Ints:
-    """Short motifs have few classes, so one addition counts several motifs in 12 classes at once."""
-    class_sizes = rotation_classes(motif_size)[1].tolist()
-    penalty = np.zeros(len(kmers), np.intp)
-    for first in range(0, len(class_sizes), COUNTERS_PER_WORD):
-        counters = class_counters(kmers, k, motif_size, first)
-        for group in range(first, min(first + COUNTERS_PER_WORD, len(class_sizes)), COUNTERS_PER_LOOKUP):
-            table = _penalty_table(tuple(class_sizes[group : group + COUNTERS_PER_LOOKUP]))
-            penalty += table.take(counters.view(np.intp) & len(table) - 1)
-            counters >>= COUNTER_BITS * COUNTERS_PER_LOOKUP
-    return penalty
+    """Return each k-mer's penalty in fixed point, by counting the motifs of each class. Short motifs have few."""
+    class_sizes = tuple(rotation_classes(motif_size)[1].tolist())
+    penalties = np.zeros(len(kmers), np.intp)
+    for in_word in slices_of(len(class_sizes), COUNTERS_PER_WORD):
+        counters = class_counters(kmers, k, motif_size, in_word.start)
+        sizes_in_word = class_sizes[in_word]
+        for in_lookup in slices_of(len(sizes_in_word), COUNTERS_PER_LOOKUP):
+            sizes = sizes_in_word[in_lookup]
+            penalties += _penalty_table(sizes).take(pop_counters(counters, len(sizes)))
+    return penalties
 
 
 @functools.cache
 def _term_table(motif_size: int) -> Ints:
-    """What a motif adds to the penalty, by (class << 5 | number of earlier motifs in its class)."""
-    growth = np.diff(_fixed(f_log_f(np.arange((1 << COUNTER_BITS) + 1))))
-    return (growth - _fixed(np.log(rotation_classes(motif_size)[1]))[:, None]).ravel()
+    """Return what one motif adds to the fixed-point penalty, at `(its class << 5) | earlier motifs of that class`."""
+    _, class_sizes = rotation_classes(motif_size)
+    growth = np.diff(_fixed_point(f_log_f(np.arange(COUNTER_VALUES + 1))))
+    corrections = _fixed_point(np.log(class_sizes))
+    return (growth - corrections[:, None]).ravel()
+
+
+def _all_motifs(kmers: Words, k: int, motif_size: int) -> Ints:
+    """Return the motifs of each k-mer, right-aligned, shape (motifs, k-mers)."""
+    motif_ends = np.arange(motif_size, k + 1, dtype=np.uint64)
+    shifts = 64 - 2 * motif_ends
+    motifs = kmers >> shifts[:, None]
+    motifs &= np.uint64(low_bits(2 * motif_size))
+    return motifs.view(np.intp)
 
 
 def _penalty_by_comparison(kmers: Words, k: int, motif_size: int) -> Ints:
-    """Long motifs have too many classes to count, so each motif is compared with those before it."""
-    shifts = 64 - 2 * np.arange(motif_size, k + 1, dtype=np.uint64)
-    classes = rotation_classes(motif_size)[0].take(
-        (kmers >> shifts[:, None] & np.uint64(4**motif_size - 1)).view(np.intp)
-    )
-    earlier = np.zeros(classes.shape, np.uint8)
+    """Return each k-mer's penalty in fixed point, by comparing the class of each motif with those before it.
+
+    This is for long motifs, which have too many classes to count.
+    """
+    class_of_motif, _ = rotation_classes(motif_size)
+    classes = class_of_motif.take(_all_motifs(kmers, k, motif_size))
+    earlier_in_class = np.zeros(classes.shape, np.uint8)
     for lag in range(1, len(classes)):
-        earlier[lag:] += (classes[lag:] == classes[:-lag]).view(np.uint8)
-    return _term_table(motif_size).take(classes << COUNTER_BITS | earlier).sum(axis=0)
-
-
-@functools.cache
-def _normaliser(k: int, motif_size: int) -> float:
-    return max_entropy(k - motif_size + 1, motif_size)
+        earlier_in_class[lag:] += (classes[lag:] == classes[:-lag]).view(np.uint8)
+    entries = (classes << COUNTER_BITS) | earlier_in_class
+    return _term_table(motif_size).take(entries).sum(axis=0)
 
 
 @in_cache_blocks
 def motif_scores(kmers: Words, k: int, motif_size: int) -> Floats:
-    """The normalised entropy at one motif size, rounded to 6 decimals."""
-    penalty_of = _penalty_by_counters if motif_size <= MAX_COUNTED_MOTIF_SIZE else _penalty_by_comparison
-    motifs = k - motif_size + 1
-    entropy = math.log(motifs) - penalty_of(kmers, k, motif_size) / (SCALE * motifs)
-    return np.round(entropy / _normaliser(k, motif_size), 6)
+    """Return each k-mer's corrected entropy at one motif size, over the greatest possible, rounded to 6 decimals."""
+    penalties_of = _penalty_by_counters if motif_size <= MAX_COUNTED_MOTIF_SIZE else _penalty_by_comparison
+    motif_count = k - motif_size + 1
+    entropies = math.log(motif_count) - penalties_of(kmers, k, motif_size) / (SCALE * motif_count)
+    return np.round(entropies / max_entropy(motif_count, motif_size), 6)
