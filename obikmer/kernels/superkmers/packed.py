@@ -5,9 +5,13 @@ The words hold the bases from the top bits down. The low 27 bits of the last wor
     first word                last word
     | bases ................ | bases ........ | route | start | k-mers |
                                                26   13 12    8 7      0
+                                                      [--- extent ---]
 
-*Start* is the base at which the first k-mer begins. The route is drawn in `store/scatter_files.py`. `index` packs
-its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words for 256 bases.
+*Start* is the base at which the first k-mer begins. With the number of k-mers, it makes the *extent*. The route is
+drawn in `store/scatter_files.py`. An array of super-kmers has a row for each, and so a *column* for each word.
+
+`index` packs its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words
+for 256 bases.
 """
 
 import functools
@@ -16,6 +20,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import and_not, low_bits, select, zero_unless
 from obikmer.kernels.arrays.grouping import hash_rows, sorted_with_order
 from obikmer.kernels.arrays.idioms import (
     Array,
@@ -23,104 +28,150 @@ from obikmer.kernels.arrays.idioms import (
     Ints,
     Mask,
     Words,
+    borders_where,
     cache_blocks,
-    join,
+    ceil_div,
+    join_fields,
     offsets_of,
     ragged_range,
     sum_runs,
 )
-from obikmer.kernels.kmers.encoding import WORD_BASES, decode, read_kmers, reverse_complement, top_bits
+from obikmer.kernels.kmers.encoding import (
+    WORD_BASES,
+    decode,
+    first_bases,
+    read_kmers,
+    reverse_stream,
+    top_bits_of_each,
+    word_and_shift,
+)
 from obikmer.kernels.parameters import ROUTE_BITS
 
 WIDE = 9
 MAX_BASES = 256
 LENGTH_BITS = 8
 START_BITS = 5
-ROUTE_SHIFT = START_BITS + LENGTH_BITS
-TAIL_BITS = ROUTE_BITS + ROUTE_SHIFT
-_PREFIX_MASKS = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)], np.uint64)
+EXTENT_BITS = START_BITS + LENGTH_BITS
+TAIL_BITS = ROUTE_BITS + EXTENT_BITS
 
 
 def max_kmers(width: int, k: int) -> int:
-    """How many k-mers a packed super-kmer of `width` words can hold."""
-    return min(MAX_BASES, (64 * width - TAIL_BITS) // 2) - k + 1
+    """Return how many k-mers a packed super-kmer of `width` words can hold."""
+    room_for_bases = (64 * width - TAIL_BITS) // 2
+    return min(MAX_BASES, room_for_bases) - k + 1
 
 
-def read_pieces(stream: Words, starts: Ints, bases: Ints, width: int) -> Words:
-    """Pieces of a stream as a (width, n) array, zero past their last base."""
-    word = starts >> 5
-    shift = (starts & 31).view(np.uint64) << 1
-    back = np.uint64(64) - shift
-    columns = np.empty((width, len(starts)), np.uint64)
-    current = stream.take(word, mode="clip")
-    for index, column in enumerate(columns):
-        word += 1
-        following = stream.take(word, mode="clip")
-        np.left_shift(current, shift, out=column)
-        column |= following >> back
-        column &= _PREFIX_MASKS.take(bases - WORD_BASES * index, mode="clip")
-        current = following
+def read_columns(stream: Words, starts: Ints, width: int) -> list[Words]:
+    """Return `width` new arrays: the first 32 bases from each start in a stream, then the next 32, and so on.
+
+    Bases past the stream's end are undefined. A word of the stream feeds two columns, and is gathered only once.
+    """
+    word_numbers, shifts = word_and_shift(starts)
+    back_shifts = np.uint64(64) - shifts
+    columns = []
+    next_words = stream.take(word_numbers, mode="clip")
+    for _ in range(width):
+        column = next_words
+        word_numbers += 1
+        next_words = stream.take(word_numbers, mode="clip")
+        column <<= shifts
+        column |= next_words >> back_shifts
+        columns.append(column)
     return columns
 
 
+def write_rows(packed: Words, columns: Sequence[Words], routes: Words, extents: Ints) -> None:
+    """Fill `packed` with super-kmers, from the columns of their bases and their tails. The last column is changed."""
+    last_column = columns[-1]
+    last_column |= routes << EXTENT_BITS
+    last_column |= extents.view(np.uint64)
+    for number, column in enumerate(columns):
+        packed[:, number] = column
+
+
 def pack_canonical(stream: Words, starts: Ints, lengths: Ints, routes: Words, k: int, width: int) -> Words:
-    """Pack the `lengths` k-mers from each of `starts`, on the lesser strand. The result has shape (n, width).
+    """Return super-kmers of `lengths` k-mers from `starts` in a stream, each on its lesser strand; shape (n, width).
 
     The whole stream is reverse-complemented once, which is cheaper than doing so for each overlapping piece.
     """
-    strands = np.concatenate([stream, reverse_complement(stream[::-1].copy(), WORD_BASES)])
+    both_strands = np.concatenate([stream, reverse_stream(stream)])
     packed = np.empty((len(starts), width), np.uint64)
     for block in cache_blocks(len(starts), 4):
         bases = lengths[block] + (k - 1)
-        mirrored = len(strands) * WORD_BASES - starts[block] - bases
-        flip = _reads_less(strands, mirrored, starts[block], bases)
-        mirrored -= starts[block]
-        mirrored *= flip  # a select without the branches of `where`
-        columns = read_pieces(strands, starts[block] + mirrored, bases, width)
-        columns[-1] |= routes[block] << ROUTE_SHIFT | lengths[block].view(np.uint64)
-        for index, column in enumerate(columns):
-            packed[block, index] = column
+        forward_starts = starts[block]
+        reverse_starts = len(both_strands) * WORD_BASES - forward_starts - bases
+        reverse_is_less = _reads_less(both_strands, reverse_starts, forward_starts, bases)
+        columns = read_columns(both_strands, select(reverse_is_less, reverse_starts, forward_starts), width)
+        for number, column in enumerate(columns):
+            column &= top_bits_of_each(bases - WORD_BASES * number)
+        write_rows(packed[block], columns, routes[block], lengths[block])  # with a start of 0, a length is an extent
     return packed
 
 
 def _reads_less(stream: Words, ours: Ints, theirs: Ints, bases: Ints) -> Mask:
-    """Whether one piece of a stream is less than another of its length. The first word nearly always decides."""
-    # Bases past the pieces' ends can only decide between equal pieces.
-    our_words, their_words = read_kmers(ours, stream, WORD_BASES), read_kmers(theirs, stream, WORD_BASES)
-    less = our_words < their_words
+    """Return whether the `bases` bases from each of `ours` in a stream are less than those from each of `theirs`.
+
+    Whole words are compared, and the first nearly always decides. Between equal pieces the answer is arbitrary, as
+    the bases past their ends decide it.
+    """
+    our_words = read_kmers(ours, stream, WORD_BASES)
+    their_words = read_kmers(theirs, stream, WORD_BASES)
+    is_less = our_words < their_words
     tied = np.flatnonzero(our_words == their_words)
-    if len(tied := tied[bases[tied] > WORD_BASES]):
-        less[tied] = _reads_less(stream, ours[tied] + WORD_BASES, theirs[tied] + WORD_BASES, bases[tied] - WORD_BASES)
-    return less
+    longer = tied[bases[tied] > WORD_BASES]
+    if len(longer):
+        bases_left = bases[longer] - WORD_BASES
+        is_less[longer] = _reads_less(stream, ours[longer] + WORD_BASES, theirs[longer] + WORD_BASES, bases_left)
+    return is_less
 
 
 def superkmer_routes(packed: Words) -> Array:
-    return (packed[:, -1].astype(np.uint32) >> ROUTE_SHIFT).astype(np.uint16) & (1 << ROUTE_BITS) - 1
+    """Return the route of each packed super-kmer, as uint16."""
+    tails = packed[:, -1].astype(np.uint32)  # narrow types make the next steps quicker
+    tails >>= EXTENT_BITS
+    routes = tails.astype(np.uint16)
+    routes &= low_bits(ROUTE_BITS)
+    return routes
 
 
 def superkmer_lengths(packed: Words) -> Ints:
-    return (packed[:, -1] & (1 << LENGTH_BITS) - 1).view(np.intp)
+    """Return the number of k-mers in each packed super-kmer."""
+    return (packed[:, -1] & low_bits(LENGTH_BITS)).view(np.intp)
+
+
+def superkmer_extents(packed: Words) -> Ints:
+    """Return the extent of each packed super-kmer: `(start << 8) | k-mers`."""
+    return (packed[:, -1] & low_bits(EXTENT_BITS)).view(np.intp)
+
+
+def all_extents() -> tuple[Ints, Ints]:
+    """Return the start and the number of k-mers for every value of an extent, to build a table from."""
+    return np.divmod(np.arange(1 << EXTENT_BITS), 1 << LENGTH_BITS)
 
 
 def bases_of(columns: Sequence[Words], start: int) -> Words:
-    """The 32 bases from base `start`, which is below 32, of packed super-kmers that are given as their columns."""
-    bases = columns[0] << 2 * start
-    bases |= columns[1] >> 64 - 2 * start
+    """Return the 32 bases from base `start`, which is below 32, of super-kmers that are given as their columns."""
+    bases = columns[0] << (2 * start)
+    bases |= first_bases(columns[1], start)
     return bases
 
 
-def _first_bases(packed: Words) -> Ints:
-    """Where each super-kmer starts, if all are read as one stream."""
-    starts = (packed[:, -1] >> LENGTH_BITS & (1 << START_BITS) - 1).view(np.intp)
-    return starts + np.arange(len(packed)) * (packed.shape[1] * WORD_BASES)
+def _stream_starts(packed: Words) -> Ints:
+    """Return the base at which each super-kmer's first k-mer begins, if all rows are read as one stream."""
+    row_bases = packed.shape[1] * WORD_BASES
+    starts = superkmer_extents(packed)
+    starts >>= LENGTH_BITS
+    starts += np.arange(len(packed)) * row_bases
+    return starts
 
 
 def _kmer_positions(packed: Words, lengths: Ints) -> Ints:
-    return ragged_range(_first_bases(packed), lengths)
+    """Return the base at which every k-mer begins, if all rows are read as one stream."""
+    return ragged_range(_stream_starts(packed), lengths)
 
 
 def expand(packed: Words, k: int) -> Words:
-    """Every k-mer of every super-kmer, in reading order and not canonical."""
+    """Return every k-mer of every super-kmer, in reading order and not canonical."""
     return read_kmers(_kmer_positions(packed, superkmer_lengths(packed)), packed.ravel(), k)
 
 
@@ -133,9 +184,7 @@ class SuperKmers(Struct, frozen=True):
 
     @classmethod
     def concatenate(cls, parts: list["SuperKmers"]) -> "SuperKmers":
-        return cls(
-            join([p.packed for p in parts]), join([p.counts for p in parts]), join([p.genome_numbers for p in parts])
-        )
+        return join_fields(parts)
 
     def __len__(self) -> int:
         return len(self.packed)
@@ -144,6 +193,7 @@ class SuperKmers(Struct, frozen=True):
         return SuperKmers(self.packed[part], self.counts[part], self.genome_numbers[part])
 
     def take(self, positions: Ints) -> "SuperKmers":
+        """Return the super-kmers at some positions."""
         return SuperKmers(
             self.packed.take(positions, axis=0), self.counts.take(positions), self.genome_numbers.take(positions)
         )
@@ -153,54 +203,63 @@ class SuperKmers(Struct, frozen=True):
         return self.packed.nbytes + self.counts.nbytes + self.genome_numbers.nbytes
 
     def of_one_genome(self) -> bool:
+        """Return whether all of them belong to the same genome."""
         return bool((self.genome_numbers == self.genome_numbers[:1]).all())
 
     def canonical(self, k: int) -> "SuperKmers":
-        """The same super-kmers, each on its lesser strand and starting at base 0."""
-        packed, routes = self.packed, superkmer_routes(self.packed).astype(np.uint64)
-        packed = pack_canonical(
-            packed.ravel(), _first_bases(packed), superkmer_lengths(packed), routes, k, packed.shape[1]
-        )
+        """Return the same super-kmers, each on its lesser strand and starting at base 0."""
+        old = self.packed
+        routes = superkmer_routes(old).astype(np.uint64)
+        packed = pack_canonical(old.ravel(), _stream_starts(old), superkmer_lengths(old), routes, k, old.shape[1])
         return SuperKmers(packed, self.counts, self.genome_numbers)
 
     def letters(self, k: int) -> Bytes:
-        """One row of ASCII per super-kmer, padded with zero bytes. The super-kmers must start at base 0."""
+        """Return a row of ASCII for each super-kmer, padded with zero bytes. The super-kmers must start at base 0."""
         bases = superkmer_lengths(self.packed) + (k - 1)
-        words = -(-int(bases.max(initial=1)) // WORD_BASES)
-        letters = decode(self.packed[:, :words]).reshape(len(self), words * WORD_BASES)
-        letters *= np.arange(letters.shape[1], dtype=np.int16) < bases.astype(np.int16)[:, None]
-        return letters
+        width = ceil_div(int(bases.max(initial=1)), WORD_BASES)
+        letters = decode(self.packed[:, :width]).reshape(len(self), width * WORD_BASES)
+        is_base = np.arange(letters.shape[1], dtype=np.int16) < bases.astype(np.int16)[:, None]
+        return zero_unless(is_base, letters, out=letters)
 
 
-def _unlike_previous(keys: Words) -> Mask:
-    """For each row but the first, whether it differs from the row before it."""
-    return functools.reduce(np.logical_or, (column[1:] != column[:-1] for column in keys.T))
+def _unlike_previous(rows: Words) -> Mask:
+    """Return, for each row but the first, whether it differs from the row before it."""
+    return functools.reduce(np.logical_or, (column[1:] != column[:-1] for column in rows.T))
 
 
-def _sorted_by_route(keys: Words, routes: Array) -> tuple[Words, Ints, Ints]:
-    """Rows in an order by route in which equal ones are neighbours; that order; and the borders of the equal ones.
+def _positions_of(wanted: Words, keys: Words) -> Ints:
+    """Return, in ascending order, every position at which the sorted `keys` have one of the `wanted` values."""
+    distinct = np.unique(wanted)
+    starts = np.searchsorted(keys, distinct)
+    stops = np.searchsorted(keys, distinct, "right")
+    return ragged_range(starts, stops - starts)
 
-    One sort does it, on the route, then a hash, then the position. Neighbours are then compared in full.
+
+def _sorted_by_route(rows: Words, routes: Array) -> tuple[Words, Ints, Ints]:
+    """Return the rows by route with equal ones side by side, the position that each had, and the borders of equal rows.
+
+    One sort does it, of words that hold the route, then a hash of the row, then its position. Neighbours are then
+    compared in full.
     """
-    hash_bits = 64 - ROUTE_BITS - len(keys).bit_length()
-    hashes = hash_rows(keys) >> 64 - hash_bits
-    hashes |= routes.astype(np.uint64) << hash_bits
-    hashes, order = sorted_with_order(hashes, ROUTE_BITS + hash_bits)
-    keys = keys.take(order, axis=0)
-    unlike = _unlike_previous(keys)
-    if len(shared := np.flatnonzero(unlike & (hashes[1:] == hashes[:-1]))):
-        # Among a million super-kmers, two nearly always share a hash. Only those hashes are sorted again, in full.
-        shared_hashes = np.unique(hashes.take(shared))
-        starts = np.searchsorted(hashes, shared_hashes)
-        places = ragged_range(starts, np.searchsorted(hashes, shared_hashes, "right") - starts)
-        moved = places.take(np.lexsort([*keys[places].T, hashes[places]]))
-        keys[places], order[places] = keys[moved], order[moved]
-        unlike[places[1:] - 1] = _unlike_previous(keys[places])
-    return keys, order, np.flatnonzero(np.concatenate([np.ones(min(1, len(keys)), bool), unlike, [True]]))
+    hash_bits = 64 - ROUTE_BITS - len(rows).bit_length()
+    keys = hash_rows(rows) >> (64 - hash_bits)
+    keys |= routes.astype(np.uint64) << hash_bits
+    keys, order = sorted_with_order(keys, ROUTE_BITS + hash_bits)
+    rows = rows.take(order, axis=0)
+    is_unlike = _unlike_previous(rows)
+    collisions = np.flatnonzero(is_unlike & (keys[1:] == keys[:-1]))
+    if len(collisions):
+        # Among a million super-kmers, two nearly always share a key. Only those keys' rows are sorted again, in full.
+        places = _positions_of(keys.take(collisions), keys)
+        sorted_places = places.take(np.lexsort([*rows[places].T, keys[places]]))
+        rows[places] = rows[sorted_places]
+        order[places] = order[sorted_places]
+        is_unlike[places[1:] - 1] = _unlike_previous(rows[places])
+    return rows, order, borders_where(is_unlike, len(rows))
 
 
 def dereplicate(superkmers: SuperKmers) -> SuperKmers:
-    """One record for each distinct super-kmer and genome, with the counts summed, ordered by route.
+    """Return one entry for each distinct super-kmer and genome, with the counts summed, ordered by route.
 
     >>> from obikmer import Parameters
     >>> from obikmer.kernels.kmers.encoding import normalise
@@ -210,28 +269,40 @@ def dereplicate(superkmers: SuperKmers) -> SuperKmers:
     >>> dereplicate(SuperKmers(packed, np.ones(2, np.uint64), np.zeros(2, np.uint32))).counts.tolist()
     [2]
     """
-    keys, width, of_one_genome = superkmers.packed, superkmers.packed.shape[1], superkmers.of_one_genome()
-    if not of_one_genome:
-        keys = np.column_stack([keys, superkmers.genome_numbers.astype(np.uint64)])
-    keys, order, borders = _sorted_by_route(keys, superkmer_routes(superkmers.packed))
-    keys = keys.take(borders[:-1], axis=0)
+    rows = superkmers.packed
+    of_one_genome = superkmers.of_one_genome()
+    if not of_one_genome:  # the genome becomes a last column, so that it keeps rows apart
+        rows = np.column_stack([rows, superkmers.genome_numbers.astype(np.uint64)])
+    rows, order, borders = _sorted_by_route(rows, superkmer_routes(superkmers.packed))
+    rows = rows.take(borders[:-1], axis=0)
     is_uncounted = (superkmers.counts == 1).all()  # as they come from the scatter files
     counts = np.diff(borders).view(np.uint64) if is_uncounted else sum_runs(superkmers.counts.take(order), borders)
     if of_one_genome:
-        return SuperKmers(keys, counts, superkmers.genome_numbers[: len(keys)].copy())
-    return SuperKmers(keys[:, :width].copy(), counts, keys[:, width].astype(superkmers.genome_numbers.dtype))
+        return SuperKmers(rows, counts, superkmers.genome_numbers[: len(rows)].copy())
+    return SuperKmers(rows[:, :-1].copy(), counts, rows[:, -1].astype(superkmers.genome_numbers.dtype))
+
+
+def _valid_runs(valid: Mask, lengths: Ints) -> tuple[Ints, Ints]:
+    """Return the first and the last k-mer of each longest run of `valid` ones that stays within one super-kmer."""
+    joins_previous = np.zeros(len(valid) + 1, bool)
+    joins_previous[1:-1] = valid[1:] & valid[:-1]
+    joins_previous[offsets_of(lengths)] = False
+    firsts = np.flatnonzero(and_not(valid, joins_previous[:-1]))
+    lasts = np.flatnonzero(and_not(valid, joins_previous[1:]))
+    return firsts, lasts
 
 
 def compact(superkmers: SuperKmers, valid: Mask, k: int) -> SuperKmers:
-    """Cut out the k-mers that are not `valid` (one flag per k-mer of `expand`), and dereplicate again."""
+    """Return the dereplicated pieces that are left of super-kmers when the k-mers that are not `valid` are cut out.
+
+    `valid` has a flag for each k-mer of `expand`. The pieces are canonical.
+    """
     packed = superkmers.packed
+    width = packed.shape[1]
     lengths = superkmer_lengths(packed)
-    joined = np.zeros(len(valid) + 1, bool)
-    joined[1:-1] = valid[1:] & valid[:-1]
-    joined[offsets_of(lengths)] = False
-    first, last = np.flatnonzero(valid & ~joined[:-1]), np.flatnonzero(valid & ~joined[1:])
-    starts = _kmer_positions(packed, lengths)[first]
-    parent = starts // (packed.shape[1] * WORD_BASES)
-    routes = superkmer_routes(packed)[parent].astype(np.uint64)
-    pieces = pack_canonical(packed.ravel(), starts, last - first + 1, routes, k, packed.shape[1])
-    return dereplicate(SuperKmers(pieces, superkmers.counts[parent], superkmers.genome_numbers[parent]))
+    firsts, lasts = _valid_runs(valid, lengths)
+    starts = _kmer_positions(packed, lengths)[firsts]
+    sources = starts // (width * WORD_BASES)
+    routes = superkmer_routes(packed)[sources].astype(np.uint64)
+    pieces = pack_canonical(packed.ravel(), starts, lasts - firsts + 1, routes, k, width)
+    return dereplicate(SuperKmers(pieces, superkmers.counts[sources], superkmers.genome_numbers[sources]))

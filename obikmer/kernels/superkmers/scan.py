@@ -8,6 +8,15 @@ With k = 31 and m = 13, it then lies somewhere within 49 bases, and the bases ou
           ^ start: its first k-mer begins here
 
 Equal super-kmers are therefore packed into equal words, and constant shifts cut one into tiles.
+
+The scan gives each window a *mark*, a byte that says where its minimizer is. A run of equal marks is a super-kmer.
+
+    bit    7      6      5                 1   0
+           | 0 | tied | position modulo 32 | canonical |
+
+The position is the minimizer's, in the letters. Modulo 32 is enough, as a k-mer has at most 29 m-mers. *Canonical* says
+that the minimizer is so as it stands. A window is *tied* until the full rule has chosen among m-mers whose hashes
+begin alike. A window with a break has all bits set.
 """
 
 import functools
@@ -15,6 +24,7 @@ import functools
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import and_not, select, zero_unless
 from obikmer.kernels.arrays.hashing import routes_of, splitmix_high_bits, splitmix_in_place
 from obikmer.kernels.arrays.idioms import (
     Array,
@@ -23,9 +33,10 @@ from obikmer.kernels.arrays.idioms import (
     Words,
     aligned_words,
     cache_blocks,
+    ceil_div,
     even_blocks,
     in_cache_blocks,
-    join,
+    join_fields,
     run_borders,
     sliding,
 )
@@ -33,18 +44,22 @@ from obikmer.kernels.kmers.encoding import (
     WORD_BASES,
     base_codes,
     breaks_in,
+    first_bases,
     pack_codes,
     read_kmers,
     reverse_complement,
-    top_bits,
+    reverse_stream,
+    top_bits_of_each,
 )
 from obikmer.kernels.kmers.minimizers import canonical_mmers, minimizer_positions
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers.packed import LENGTH_BITS, ROUTE_SHIFT, TAIL_BITS, bases_of
+from obikmer.kernels.superkmers.packed import LENGTH_BITS, TAIL_BITS, all_extents, bases_of, read_columns, write_rows
 
-# A window's *mark* is its minimizer's position modulo 32, which is enough as a k-mer has at most 29 m-mers, and
-# then a bit that says whether the minimizer is canonical as it stands.
-POSITION_MASK, MARK_MASK, TIED, BROKEN = 31, 63, 64, 255
+POSITION_MASK = 0b11111
+MARK_MASK = 0b111111  # the position and the bit for canonical
+TIED = 0b1000000
+BROKEN = 0b11111111
+GREATEST_KEY = 2**32 - 1
 BLOCK_WINDOWS = 600_000
 
 
@@ -61,140 +76,196 @@ class Scan(Struct, frozen=True):
 
 
 def packed_width(parameters: Parameters) -> int:
-    """How many words have room for any super-kmer of a scan."""
-    bases = 2 * parameters.stored_size - parameters.minimizer_size
-    return max(2, -(-(2 * bases + TAIL_BITS) // 64))
+    """Return how many words have room for any super-kmer of a scan, with its tail. It is at least 2."""
+    most_bases = 2 * parameters.stored_size - parameters.minimizer_size
+    return max(2, ceil_div(2 * most_bases + TAIL_BITS, 64))
 
 
-def _keys(kmers: Words, starts: Ints, parameters: Parameters) -> Array:
-    """For every m-mer of some k-mers, the top 26 bits of its hash and then its mark; shape (m-mers, k-mers)."""
-    keys = np.empty((parameters.stored_size - parameters.minimizer_size + 1, len(kmers)), np.uint32)
-    spare, is_canonical, positions = aligned_words(len(kmers)), np.empty(len(kmers), bool), 2 * starts.astype(np.uint8)
+def _mmer_keys(kmers: Words, starts: Ints, parameters: Parameters) -> Array:
+    """Return a uint32 key for every m-mer of the k-mers that lie at `starts` in the letters; shape (m-mers, k-mers).
+
+    A key is the top 26 bits of the m-mer's hash, and then its 6-bit mark. So the least key of a window names the
+    minimizer, and says where that is.
+    """
+    m = parameters.minimizer_size
+    keys = np.empty((parameters.stored_size - m + 1, len(kmers)), np.uint32)
+    spare = aligned_words(len(kmers))
+    is_canonical = np.empty(len(kmers), bool)
+    doubled_positions = 2 * starts.astype(np.uint8)  # they may wrap, as only the low bits count
     for row, mmers in zip(keys, canonical_mmers(kmers, parameters, is_canonical), strict=True):
-        row[:] = splitmix_high_bits(mmers, 2 * parameters.minimizer_size, spare)
-        row &= np.uint32(2**32 - 1 - MARK_MASK)
-        row |= (positions & MARK_MASK | is_canonical.view(np.uint8)).astype(np.uint32)
-        positions += 2
+        marks = doubled_positions & MARK_MASK
+        marks |= is_canonical.view(np.uint8)
+        row[:] = splitmix_high_bits(mmers, 2 * m, spare)
+        row &= ~np.uint32(MARK_MASK)
+        row |= marks.astype(np.uint32)
+        doubled_positions += 2
     return keys
 
 
-def _least_marks(keys: Array, flipped: int) -> Bytes:
-    """For every window, the low byte of its least key, if some bits of each key are `flipped` first.
+def _least_key_bytes(keys: Array, inverted_bits: int) -> Bytes:
+    """Return the low byte of each window's least key, after the `inverted_bits` of every key have been inverted.
 
-    The keys follow each other down a column, so a window is the end of one column and the start of the next. Two
-    running minima then serve all windows, at three operations a key. The result has one column less than `keys`.
+    The keys follow each other down a column, and a window has as many as a column. So the window that starts at
+    [row, column] is the end of that column and the beginning of the next, and the result has one column less:
+
+        column    0  1
+        row 0     .  w
+        row 1     w  .        the window that starts at [1, 0]
+        row 2     w  .
+
+    One running minimum up the columns and one down them then serve all windows, at three operations a key.
     """
-    ends, marks = keys ^ np.uint32(flipped), np.empty((len(keys), keys.shape[1] - 1), np.uint8)
-    for row in range(len(keys) - 1, 0, -1):
-        np.minimum(ends[row], ends[row - 1], out=ends[row - 1])
-    marks[0], beginning = ends[0, :-1], np.full(keys.shape[1] - 1, 2**32 - 1, np.uint32)
-    for row in range(1, len(keys)):
-        np.minimum(beginning, keys[row - 1, 1:] ^ np.uint32(flipped) if flipped else keys[row - 1, 1:], out=beginning)
-        marks[row] = np.minimum(beginning, ends[row, :-1])
-    return marks
+    rows, columns = keys.shape
+    least_of_ends = keys ^ np.uint32(inverted_bits)
+    for row in reversed(range(rows - 1)):
+        np.minimum(least_of_ends[row + 1], least_of_ends[row], out=least_of_ends[row])
+    low_bytes = np.empty((rows, columns - 1), np.uint8)
+    low_bytes[0] = least_of_ends[0, :-1]
+    least_of_beginnings = np.full(columns - 1, GREATEST_KEY, np.uint32)
+    for row in range(1, rows):
+        last_keys = keys[row - 1, 1:]  # of the windows that start in this row
+        if inverted_bits:
+            last_keys = last_keys ^ np.uint32(inverted_bits)
+        np.minimum(least_of_beginnings, last_keys, out=least_of_beginnings)
+        low_bytes[row] = np.minimum(least_of_beginnings, least_of_ends[row, :-1])
+    return low_bytes
 
 
-def _window_marks(stream: Words, windows: int, parameters: Parameters) -> Bytes:
-    """The mark of each window's minimizer, or one with the TIED bit set.
+def _column_after_column(matrix: Bytes) -> Bytes:
+    """Return `matrix.T.ravel()`. Copying a row at a time is half again as fast as numpy's own transposition."""
+    transposed = np.empty(matrix.shape[::-1], np.uint8)
+    for number, row in enumerate(matrix):
+        transposed[:, number] = row
+    return transposed.ravel()
 
-    Every `width`-th k-mer is read, and together these hold each m-mer once. A second minimum, over keys whose marks
-    are flipped, finds another m-mer exactly when two of them tie on the top of the hash.
+
+def _window_marks(stream: Words, window_count: int, parameters: Parameters) -> Bytes:
+    """Return the mark of each of a stream's first windows. Where the TIED bit is set, the rest of it may be wrong.
+
+    Only one k-mer in k - m + 1 is read, and together these hold each m-mer once. Among keys that tie on the top of
+    the hash, the least mark wins. With the marks inverted the greatest does, so a tie shows as two different winners.
     """
-    width = parameters.stored_size - parameters.minimizer_size + 1
-    starts = np.arange(0, windows + width, width)
-    keys = _keys(read_kmers(starts, stream, parameters.stored_size), starts, parameters)
-    least = _least_marks(keys, 0)
-    tied = (_least_marks(keys, MARK_MASK) ^ least != MARK_MASK).view(np.uint8)
-    marks = np.empty(least.shape[::-1], np.uint8)
-    for column, row in zip(marks.T, least & MARK_MASK | tied * np.uint8(TIED), strict=True):
-        column[:] = row  # half again as fast as numpy's own transposition
-    return marks.ravel()[:windows]
+    mmers_per_kmer = parameters.stored_size - parameters.minimizer_size + 1
+    starts = np.arange(0, window_count + mmers_per_kmer, mmers_per_kmer)
+    keys = _mmer_keys(read_kmers(starts, stream, parameters.stored_size), starts, parameters)
+    marks = _least_key_bytes(keys, inverted_bits=0)
+    rival_marks = _least_key_bytes(keys, inverted_bits=MARK_MASK)
+    rival_marks ^= MARK_MASK
+    is_tied = marks != rival_marks
+    marks &= MARK_MASK
+    marks |= zero_unless(is_tied, np.uint8(TIED))
+    return _column_after_column(marks)[:window_count]
 
 
 def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints:
-    """The marks of tied windows, each by the full rule. That rule reads the canonical k-mer."""
-    k, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
+    """Return the marks of the windows at some positions of a stream, by the full rule, which leaves no tie.
+
+    That rule takes the least whole hash, and of equal ones the leftmost in the canonical k-mer.
+    """
+    k = parameters.stored_size
+    flank_bases = k - parameters.minimizer_size
     forward = read_kmers(windows, stream, k)
     reverse = reverse_complement(forward, k)
-    ahead = minimizer_positions(np.minimum(forward, reverse), parameters)
-    ahead = np.where(forward <= reverse, ahead, flank - ahead)
-    is_canonical = forward << 2 * ahead.view(np.uint64) < reverse << 2 * (flank - ahead).view(np.uint64)
-    return (windows + ahead & POSITION_MASK) << 1 | is_canonical
+    in_canonical_kmer = minimizer_positions(np.minimum(forward, reverse), parameters)
+    bases_before = np.where(forward <= reverse, in_canonical_kmer, flank_bases - in_canonical_kmer)
+    bases_after = flank_bases - bases_before
+    # Each strand is shifted until the minimizer leads it. As m is odd, those m bases decide the comparison.
+    minimizer_forward = forward << (2 * bases_before).view(np.uint64)
+    minimizer_reverse = reverse << (2 * bases_after).view(np.uint64)
+    is_canonical = minimizer_forward < minimizer_reverse
+    positions = (windows + bases_before) & POSITION_MASK
+    return (positions << 1) | is_canonical
 
 
 @functools.cache
 def _extent_masks(k: int, width: int) -> Words:
-    """For each packed word and each value of start << 8 | k-mers, the mask of the super-kmer's bases."""
-    start, kmers = np.divmod(np.arange(1 << ROUTE_SHIFT), 1 << LENGTH_BITS)
-    prefixes = np.array([top_bits(bases) for bases in range(WORD_BASES + 1)])
-    firsts = WORD_BASES * np.arange(width)[:, None]
-    return prefixes.take(start + kmers + (k - 1) - firsts, mode="clip") & ~prefixes.take(start - firsts, mode="clip")
+    """Return the mask of a super-kmer's bases in each of its packed words, for every extent; shape (width, extents)."""
+    starts, lengths = all_extents()
+    stops = starts + lengths + (k - 1)
+    word_starts = WORD_BASES * np.arange(width)[:, None]
+    before_stop = top_bits_of_each(stops - word_starts)
+    before_start = top_bits_of_each(starts - word_starts)
+    return before_stop & ~before_start
 
 
-def _pack(packed: Words, strands: Words, firsts: Ints, extents: Ints, parameters: Parameters) -> None:
-    """Fill `packed` with the bases from each of `firsts`, blanked outside the super-kmer, and with their tails."""
-    k, m = parameters.stored_size, parameters.minimizer_size
-    word = firsts >> 5
-    shift = (firsts & 31).view(np.uint64) << 1
-    back = np.uint64(64) - shift
-    columns, current = [], strands.take(word)
-    for following, masks in enumerate(_extent_masks(k, packed.shape[1]), 1):
-        column, current = current, strands[following:].take(word)
-        column <<= shift
-        column |= current >> back
+def _fill_rows(packed: Words, stream: Words, row_starts: Ints, extents: Ints, parameters: Parameters) -> None:
+    """Fill each row of `packed` with the stream's bases from its start, blanked outside its extent, and its tail.
+
+    The starts must be k - m bases before a canonical minimizer, from which the route is worked out.
+    """
+    k = parameters.stored_size
+    m = parameters.minimizer_size
+    width = packed.shape[1]
+    columns = read_columns(stream, row_starts, width)
+    for column, masks in zip(columns, _extent_masks(k, width), strict=True):
         column &= masks.take(extents)
-        columns.append(column)
-    minimizers = bases_of(columns, k - m) >> 64 - 2 * m
-    columns[-1] |= routes_of(splitmix_in_place(minimizers, 2 * m), parameters.hash_seed) << ROUTE_SHIFT
-    columns[-1] |= extents.view(np.uint64)
-    for index, column in enumerate(columns):
-        packed[:, index] = column
+    minimizers = first_bases(bases_of(columns, k - m), m)
+    routes = routes_of(splitmix_in_place(minimizers, 2 * m), parameters.hash_seed)
+    write_rows(packed, columns, routes, extents)
 
 
-def _packed(stream: Words, all_starts: Ints, stops: Ints, marks: Array, parameters: Parameters) -> Scan:
-    """The super-kmers of a stream whose windows lie from each start up to its stop, and have one mark."""
-    k, flank = parameters.stored_size, parameters.stored_size - parameters.minimizer_size
-    # Both strands lie in one stream, with a margin, so that a super-kmer is read the same way from either.
+def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameters: Parameters) -> Scan:
+    """Return a super-kmer for each run of a stream's windows, from its start up to its stop, that have one mark.
+
+    Both strands are laid end to end, so that a super-kmer is read in the same way from either. A margin of one word
+    comes first, because a row may begin before the first base.
+    """
+    m = parameters.minimizer_size
+    flank_bases = parameters.stored_size - m
     margin = np.zeros(1, np.uint64)
-    strands = np.concatenate([margin, stream, reverse_complement(stream[::-1].copy(), WORD_BASES), *[margin] * 3])
-    mirror = 2 * WORD_BASES * len(stream) - k + flank
-    result = Scan(np.empty((len(marks), packed_width(parameters)), np.uint64), np.empty(len(marks), np.intp))
+    both_strands = np.concatenate([margin, stream, reverse_stream(stream), margin])
+    mirror = 2 * WORD_BASES * len(stream) - m  # the m-mer at position i has its reverse complement at mirror - i
+    packed = np.empty((len(marks), packed_width(parameters)), np.uint64)
+    places = np.empty(len(marks), np.intp)
     for block in cache_blocks(len(marks), 2):
-        starts, lengths, own = all_starts[block], stops[block] - all_starts[block], marks[block].astype(np.intp)
-        ahead = (own >> 1) - starts & POSITION_MASK
-        minimizers = starts + ahead
-        own &= 1
-        np.add(2 * minimizers, own, out=result.places[block])
-        flipped = own - 1  # all ones or all zeros: a select without the branches of `where`
-        packed_starts = flank - ahead + (2 * ahead - lengths + (1 - flank) & flipped)
-        firsts = minimizers + (mirror - 2 * minimizers & flipped) + (WORD_BASES - flank)
-        _pack(result.superkmers[block], strands, firsts, packed_starts << LENGTH_BITS | lengths, parameters)
-    return result
+        lengths = stops[block] - starts[block]
+        is_canonical = (marks[block] & 1).astype(bool)
+        # The first window has this many bases before the minimizer, and each later window one less.
+        bases_before = (marks[block] >> 1).astype(np.intp)
+        bases_before -= starts[block]
+        bases_before &= POSITION_MASK
+        minimizer_starts = starts[block] + bases_before
+        np.add(2 * minimizer_starts, is_canonical, out=places[block])
+
+        row_starts = select(is_canonical, minimizer_starts, mirror - minimizer_starts)
+        row_starts += WORD_BASES - flank_bases  # past the margin, and back to k - m bases before the minimizer
+        # On the other strand the last window comes first, and its bases before the minimizer come after it.
+        starts_in_row = select(is_canonical, flank_bases - bases_before, bases_before - (lengths - 1))
+        extents = (starts_in_row << LENGTH_BITS) | lengths
+        _fill_rows(packed[block], both_strands, row_starts, extents, parameters)
+    return Scan(packed, places)
 
 
 def superkmers_of_kmers(kmers: Words, parameters: Parameters) -> Words:
-    """Each k-mer as a super-kmer of its own, packed as a scan would pack it."""
-    stream, starts = np.append(kmers, np.zeros(1, np.uint64)), WORD_BASES * np.arange(len(kmers))
-    marks = in_cache_blocks(_settled_marks)(starts, stream, parameters)
-    return _packed(stream, starts, starts + 1, marks, parameters).superkmers
+    """Return each k-mer as a super-kmer of its own, packed as a scan would pack it; shape (k-mers, words)."""
+    stream = np.append(kmers, np.zeros(1, np.uint64))  # each k-mer is the window at the start of its word
+    windows = WORD_BASES * np.arange(len(kmers))
+    marks = in_cache_blocks(_settled_marks)(windows, stream, parameters)
+    return _pack_runs(stream, windows, windows + 1, marks, parameters).superkmers
 
 
 def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
-    k, stream = parameters.stored_size, pack_codes(base_codes(letters))
+    """Return the super-kmers of k letters or more: mark every window, settle the ties, and pack each run of marks."""
+    k = parameters.stored_size
+    stream = pack_codes(base_codes(letters))
     marks = _window_marks(stream, len(letters) - k + 1, parameters)
-    broken = sliding(np.logical_or, breaks_in(letters), k)
-    if len(tied := np.flatnonzero((marks >= TIED) > broken)):
+    is_broken = sliding(np.logical_or, breaks_in(letters), k)
+    tied = np.flatnonzero(and_not(marks >= TIED, is_broken))
+    if len(tied):
         marks[tied] = _settled_marks(tied, stream, parameters)
-    marks |= np.negative(broken.view(np.uint8))
+    marks |= zero_unless(is_broken, np.uint8(BROKEN))
     borders = run_borders(marks)
-    marks = marks.take(borders[:-1])
-    kept = np.flatnonzero(marks != BROKEN)
-    return _packed(stream, borders.take(kept), borders[1:].take(kept), marks.take(kept), parameters)
+    run_marks = marks.take(borders[:-1])
+    unbroken = np.flatnonzero(run_marks != BROKEN)
+    starts = borders.take(unbroken)
+    stops = borders[1:].take(unbroken)
+    return _pack_runs(stream, starts, stops, run_marks.take(unbroken), parameters)
 
 
 def scan(letters: Bytes, parameters: Parameters) -> Scan:
-    """Cut letters into super-kmers: neighbouring k-mers with one and the same minimizer. A long one may come in two.
+    """Return the super-kmers of some letters: neighbouring k-mers with one and the same minimizer.
 
+    The letters are scanned in blocks, and a super-kmer that crosses from one block into the next comes in two.
     Here six 11-mers share the minimizer CAGGC, and so make one super-kmer:
 
     >>> from obikmer import decode_kmers
@@ -208,9 +279,11 @@ def scan(letters: Bytes, parameters: Parameters) -> Scan:
     """
     k = parameters.stored_size
     if len(letters) < k:
-        letters = np.zeros(k, np.uint8)
-    blocks = list(even_blocks(len(letters) - k + 1, BLOCK_WINDOWS))
-    scans = [_scan_block(letters[block.start : block.stop + k - 1], parameters) for block in blocks]
-    for block, own in zip(blocks[1:], scans[1:], strict=True):
-        np.add(own.places, 2 * block.start, out=own.places)
-    return Scan(*(join([getattr(own, name) for own in scans]) for name in Scan.__struct_fields__))
+        letters = np.zeros(k, np.uint8)  # one broken window, which gives empty arrays of the right shape
+    block_scans = []
+    for windows in even_blocks(len(letters) - k + 1, BLOCK_WINDOWS):
+        block_scan = _scan_block(letters[windows.start : windows.stop + k - 1], parameters)
+        if windows.start:
+            np.add(block_scan.places, 2 * windows.start, out=block_scan.places)
+        block_scans.append(block_scan)
+    return join_fields(block_scans)

@@ -8,7 +8,7 @@ from obikmer.kernels.arrays.idioms import Array, Ints, Words, cache_blocks
 from obikmer.kernels.kmers.encoding import canonical, reverse_complement, top_bits
 from obikmer.kernels.kmers.minimizers import minimizer_positions
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers.packed import LENGTH_BITS, ROUTE_SHIFT, bases_of
+from obikmer.kernels.superkmers.packed import EXTENT_BITS, LENGTH_BITS, bases_of
 from obikmer.kernels.tiles.tile import OFFSET_BITS, Tiles, TileShape
 
 
@@ -19,7 +19,7 @@ def _spans(shape: TileShape) -> Array:
     The k-mers near its end have the longer flank after the minimizer, and make the tile that reads forwards.
     """
     flank = shape.kmer_size - shape.minimizer_size
-    start, kmers = np.divmod(np.arange(1 << ROUTE_SHIFT), 1 << LENGTH_BITS)
+    start, kmers = np.divmod(np.arange(1 << EXTENT_BITS), 1 << LENGTH_BITS)
     stop, turn = start + kmers, flank - shape.reach
     forward = flank + 1 - stop, stop - np.maximum(start, turn)
     backward = start, np.minimum(stop, turn) - start
@@ -33,7 +33,7 @@ def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints]:
     A source is twice the number of the super-kmer, plus 1 if the tile is on its other strand.
     """
     k, reach, flank = shape.kmer_size, shape.reach, shape.kmer_size - shape.minimizer_size
-    spans = _spans(shape).take((packed[:, -1] & (1 << ROUTE_SHIFT) - 1).view(np.intp), axis=0).ravel()
+    spans = _spans(shape).take((packed[:, -1] & (1 << EXTENT_BITS) - 1).view(np.intp), axis=0).ravel()
     sources = np.flatnonzero(spans != 0)
     tiles = Tiles(shape, np.empty(len(sources), np.uint64), np.empty(len(sources), np.uint64))
     for block in cache_blocks(len(packed), 4):
