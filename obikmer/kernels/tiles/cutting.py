@@ -4,77 +4,101 @@ import functools
 
 import numpy as np
 
+from obikmer.kernels.arrays.bits import select
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, cache_blocks
-from obikmer.kernels.kmers.encoding import canonical, reverse_complement, top_bits
+from obikmer.kernels.kmers.encoding import WORD_BASES, canonical, first_bases, reverse_complement, top_bits
 from obikmer.kernels.kmers.minimizers import minimizer_positions
 from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers.packed import EXTENT_BITS, LENGTH_BITS, bases_of
-from obikmer.kernels.tiles.tile import OFFSET_BITS, Tiles, TileShape
+from obikmer.kernels.superkmers.packed import all_extents, bases_of, superkmer_extents
+from obikmer.kernels.tiles.tile import Tiles, TileShape, spans_of
 
 
 @functools.cache
-def _spans(shape: TileShape) -> Array:
-    """For each start << 8 | k-mers of a super-kmer, the spans of its two tiles: first offset << 4 | k-mers, or 0.
+def _spans_by_extent(shape: TileShape) -> Array:
+    """Return the spans of a super-kmer's forward and reverse tile for every extent; uint8, shape (extents, 2).
 
-    The k-mers near its end have the longer flank after the minimizer, and make the tile that reads forwards.
+    A span is 0 where there is no such tile. A scan puts the minimizer at base k - m of the row, so the k-mer that
+    starts at base s has k - m - s bases before the minimizer and s after it. The late k-mers have the longer flank
+    after it and are read forwards, with offset k - m - s. The early ones are read in reverse, with offset s.
     """
-    flank = shape.kmer_size - shape.minimizer_size
-    start, kmers = np.divmod(np.arange(1 << EXTENT_BITS), 1 << LENGTH_BITS)
-    stop, turn = start + kmers, flank - shape.reach
-    forward = flank + 1 - stop, stop - np.maximum(start, turn)
-    backward = start, np.minimum(stop, turn) - start
-    spans = [(first << OFFSET_BITS | length) * (length > 0) for first, length in (forward, backward)]
-    return np.column_stack(spans).astype(np.uint8)
+    flank_bases = shape.kmer_size - shape.minimizer_size
+    first_forward_start = flank_bases - shape.reach
+    starts, lengths = all_extents()
+    stops = starts + lengths
+    forward_lengths = stops - np.maximum(starts, first_forward_start)
+    forward_firsts = flank_bases - (stops - 1)
+    reverse_lengths = np.minimum(stops, first_forward_start) - starts
+    forward_spans = np.where(forward_lengths > 0, spans_of(forward_firsts, forward_lengths), 0)
+    reverse_spans = np.where(reverse_lengths > 0, spans_of(starts, reverse_lengths), 0)
+    return np.column_stack([forward_spans, reverse_spans]).astype(np.uint8)
+
+
+def _bases_on_both_strands(packed: Words, shape: TileShape) -> tuple[Words, Words]:
+    """Return the k-mer at offset 0, and the right-aligned bases before it, for both tiles of each super-kmer.
+
+    Element 2i is the forward tile of super-kmer i, and 2i + 1 its reverse tile. Other bases may follow the k-mer in
+    its word, or precede the flank. As the minimizer has a fixed place in the row, every shift is a constant.
+    """
+    k = shape.kmer_size
+    minimizer_start = k - shape.minimizer_size
+    columns = list(np.ascontiguousarray(packed.T))
+    kmers, before = np.empty((2, len(packed), 2), np.uint64)
+    kmers[:, 0] = bases_of(columns, minimizer_start)
+    before[:, 0] = first_bases(bases_of(columns, minimizer_start - shape.reach), shape.reach)
+    # The row's first k bases end with the minimizer, so their reverse complement starts with it.
+    kmers[:, 1] = reverse_complement(columns[0], k)
+    before[:, 1] = reverse_complement(bases_of(columns, k), WORD_BASES)
+    return kmers.ravel(), before.ravel()
 
 
 def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints]:
-    """The one or two tiles of each super-kmer, in order, and the source of each.
+    """Return the one or two tiles of each super-kmer of a scan, in order, and the source of each.
 
     A source is twice the number of the super-kmer, plus 1 if the tile is on its other strand.
     """
-    k, reach, flank = shape.kmer_size, shape.reach, shape.kmer_size - shape.minimizer_size
-    spans = _spans(shape).take((packed[:, -1] & (1 << EXTENT_BITS) - 1).view(np.intp), axis=0).ravel()
+    spans = _spans_by_extent(shape).take(superkmer_extents(packed), axis=0).ravel()
     sources = np.flatnonzero(spans != 0)
     tiles = Tiles(shape, np.empty(len(sources), np.uint64), np.empty(len(sources), np.uint64))
     for block in cache_blocks(len(packed), 4):
-        columns = list(np.ascontiguousarray(packed[block].T))
-        kmers, before = np.empty((2, len(columns[0]), 2), np.uint64)
-        kmers[:, 0], before[:, 0] = bases_of(columns, flank), bases_of(columns, flank - reach) >> 64 - 2 * reach
-        kmers[:, 1], before[:, 1] = (
-            reverse_complement(columns[0], k),
-            reverse_complement(bases_of(columns, k), 32),
-        )
-        own = slice(*np.searchsorted(sources, [2 * block.start, 2 * block.stop]))
-        kept = sources[own] - 2 * block.start
-        kmers, flanks = kmers.ravel().take(kept), before.ravel().take(kept)
-        flanks <<= 2 * reach
-        flanks |= kmers >> 64 - 2 * k & shape.flank_mask
-        np.bitwise_and(kmers, top_bits(shape.anchor_size), out=tiles.anchors[own])
-        tiles.bodies[own] = shape.bodies(flanks, spans.take(sources[own]).astype(np.intp))
+        block_tiles = slice(*np.searchsorted(sources, [2 * block.start, 2 * block.stop]))
+        sources_in_block = sources[block_tiles] - 2 * block.start
+        kmers, before = _bases_on_both_strands(packed[block], shape)
+        kmers = kmers.take(sources_in_block)
+        flanks = shape.flanks_around(before.take(sources_in_block), kmers)
+        np.bitwise_and(kmers, top_bits(shape.anchor_size), out=tiles.anchors[block_tiles])
+        tiles.bodies[block_tiles] = shape.bodies(flanks, spans.take(sources[block_tiles]).astype(np.intp))
     return tiles, sources
 
 
+def _on_anchor_strand(kmers: Words, parameters: Parameters) -> tuple[Words, Words]:
+    """Return each k-mer on the strand of its anchor, and its offset as uint64."""
+    k = parameters.stored_size
+    forward = canonical(kmers, k)
+    reverse = reverse_complement(forward, k)
+    bases_before = minimizer_positions(forward, parameters).view(np.uint64)
+    bases_after = np.uint64(k - parameters.minimizer_size) - bases_before
+    # Each strand is shifted until the minimizer leads it, so the lesser is the one on which that is canonical.
+    is_canonical_in_reverse = (reverse << (2 * bases_after)) < (forward << (2 * bases_before))
+    reads_in_reverse = (bases_after < bases_before) | ((bases_after == bases_before) & is_canonical_in_reverse)
+    return select(reads_in_reverse, reverse, forward), np.minimum(bases_before, bases_after)
+
+
 def tiles_of_kmers(kmers: Words, parameters: Parameters) -> Tiles:
-    """A tile for each k-mer, which may be given on either strand."""
-    shape, k, m = TileShape.of(parameters), parameters.stored_size, parameters.minimizer_size
+    """Return a tile for each k-mer, which may be given on either strand."""
+    shape = TileShape.of(parameters)
     tiles = Tiles(shape, np.empty(len(kmers), np.uint64), np.empty(len(kmers), np.uint64))
     for block in cache_blocks(len(kmers), 2):
-        forward = canonical(kmers[block], k)
-        reverse = reverse_complement(forward, k)
-        ahead = minimizer_positions(forward, parameters).view(np.uint64)
-        behind = np.uint64(k - m) - ahead
-        # With equal flanks the two sides start with the minimizer's two strands, so the lesser side decides.
-        ours, theirs = forward << 2 * ahead, reverse << 2 * behind
-        flipped = (behind < ahead) | ((behind == ahead) & (theirs < ours))
-        oriented, offsets = forward ^ (forward ^ reverse) * flipped, np.minimum(ahead, behind)
-        rest = oriented << 2 * offsets
-        flanks = oriented >> 64 - 2 * offsets << 2 * shape.reach | rest >> 64 - 2 * k & shape.flank_mask
-        tiles.anchors[block] = rest & top_bits(shape.anchor_size)
-        tiles.bodies[block] = shape.bodies(flanks, (offsets << OFFSET_BITS | 1).view(np.intp))
+        oriented, offsets = _on_anchor_strand(kmers[block], parameters)
+        offset_bits = 2 * offsets
+        before_anchor = oriented >> (64 - offset_bits)
+        from_anchor = oriented << offset_bits
+        flanks = shape.flanks_around(before_anchor, from_anchor)
+        tiles.anchors[block] = from_anchor & top_bits(shape.anchor_size)
+        tiles.bodies[block] = shape.bodies(flanks, spans_of(offsets, 1).view(np.intp))
     return tiles
 
 
 def minimizers_of(tiles: Tiles) -> Words:
-    """Each tile's canonical minimizer, right-aligned as its hash takes it."""
+    """Return each tile's canonical minimizer, right-aligned as its hash takes it."""
     m = tiles.shape.minimizer_size
-    return canonical(tiles.anchors & top_bits(m), m) >> 64 - 2 * m
+    return first_bases(canonical(tiles.anchors & top_bits(m), m), m)

@@ -3,35 +3,52 @@
 import numpy as np
 
 from obikmer.kernels.arrays.hashing import digest_terms, digest_terms_in_place
-from obikmer.kernels.arrays.idioms import Words, aligned_words, cache_blocks
+from obikmer.kernels.arrays.idioms import Words, aligned_rows, cache_blocks
 from obikmer.kernels.kmers.encoding import WORD_BASES, reverse_complement, top_bits
 from obikmer.kernels.tiles.tile import OFFSET_MASK, Tiles
 
 
+def _tiles_by_step(tiles: Tiles) -> list[int]:
+    """Return how many tiles have a second k-mer, a third, and so on while any has. The longest must come first."""
+    rising_lengths = tiles.lengths[::-1]
+    shorter = np.searchsorted(rising_lengths, np.arange(2, tiles.shape.reach + 2))
+    return [count for count in (len(tiles) - shorter).tolist() if count]
+
+
 def _sums_of_longest_first(tiles: Tiles) -> Words:
-    """Step i handles the i-th k-mer of every tile that has one. Those tiles are a prefix, so nothing is gathered."""
-    k, forward = tiles.shape.kmer_size, tiles.first_kmers()
-    reverse, mask = reverse_complement(forward, k), top_bits(k)
-    sums = digest_terms(np.minimum(forward, reverse))
-    longer = (len(tiles) - np.searchsorted(tiles.lengths[::-1], np.arange(2, tiles.shape.reach + 2))).tolist()
-    rest = tiles[: max(longer, default=0)]
-    before = rest.flanks >> (rest.firsts + tiles.shape.reach << 1).view(np.uint64)
-    following, room = reverse_complement(before, WORD_BASES), aligned_words(3 * (len(rest) + 7 & -8)).reshape(3, -1)
-    for step, count in enumerate(filter(None, longer), 1):
-        kmers, other, spare = room[:, :count]
-        np.right_shift(forward[:count], 2 * step, out=kmers)
-        kmers |= np.left_shift(before[:count], 64 - 2 * step, out=spare)
-        np.left_shift(reverse[:count], 2 * step, out=other)
-        other |= np.right_shift(following[:count], 2 * (k - step), out=spare)
-        np.minimum(kmers, other, out=kmers)
-        kmers &= mask
+    """Return `tile_digests` for tiles that are sorted by falling length.
+
+    Step i handles the k-mer i offsets past the first, in every tile that has one. Those tiles come first in the
+    array, so nothing is gathered. That k-mer is the first one moved along by i of the bases before it.
+    """
+    k = tiles.shape.kmer_size
+    kmer_mask = top_bits(k)
+    first_forward = tiles.first_kmers()
+    first_reverse = reverse_complement(first_forward, k)
+    sums = digest_terms(np.minimum(first_forward, first_reverse))
+    counts = _tiles_by_step(tiles)
+    longer = tiles[: max(counts, default=0)]
+    covered_bits = 2 * (longer.firsts + tiles.shape.reach)  # of the flanks, up to the start of the first k-mer
+    before_forward = longer.flanks >> covered_bits.view(np.uint64)
+    after_reverse = reverse_complement(before_forward, WORD_BASES)  # on the other strand, the same bases come after
+    room = aligned_rows(3, len(longer))
+    for step, count in enumerate(counts, 1):
+        forward, reverse, spare = room[:, :count]
+        np.right_shift(first_forward[:count], 2 * step, out=forward)
+        forward |= np.left_shift(before_forward[:count], 64 - 2 * step, out=spare)
+        np.left_shift(first_reverse[:count], 2 * step, out=reverse)
+        reverse |= np.right_shift(after_reverse[:count], 2 * (k - step), out=spare)
+        kmers = np.minimum(forward, reverse, out=forward)
+        kmers &= kmer_mask
         sums[:count] += digest_terms_in_place(kmers, spare)
     return sums
 
 
 def tile_digests(tiles: Tiles) -> Words:
+    """Return, for each tile, the sum of the digest terms of its canonical k-mers, modulo 2**64."""
     sums = np.empty(len(tiles), np.uint64)
     for block in cache_blocks(len(tiles), 2):
-        order = np.argsort(~tiles.bodies[block].astype(np.uint8) & OFFSET_MASK, kind="stable")
-        sums[block][order] = _sums_of_longest_first(tiles[block].take(order))
+        lengths = tiles.bodies[block].astype(np.uint8) & OFFSET_MASK  # as bytes, they get a radix sort
+        longest_first = np.argsort(OFFSET_MASK - lengths, kind="stable")
+        sums[block][longest_first] = _sums_of_longest_first(tiles[block].take(longest_first))
     return sums

@@ -2,21 +2,64 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Ints, Words
-from obikmer.kernels.tiles.tile import Tiles
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words
+from obikmer.kernels.tiles.tile import Tiles, TileShape
+
+FRACTION_BITS = 52  # of a float64, below its exponent
+EXPONENT_BIAS = 1023
+
+
+def _trailing_zeros(values: Words) -> Bytes:
+    """Return how many zero bits lie below the lowest set bit of each value."""
+    below_lowest = values - np.uint64(1)
+    below_lowest &= ~values
+    return np.bitwise_count(below_lowest)
+
+
+def _bit_lengths(values: Ints) -> Ints:
+    """Return `int.bit_length` of each value below 2**52. It is the exponent of 2 * value + 1 as a float."""
+    odd = values << 1
+    odd |= 1
+    exponents = odd.astype(np.float64).view(np.intp)
+    exponents >>= FRACTION_BITS
+    exponents -= EXPONENT_BIAS
+    return exponents
+
+
+def _greatest_equal_offsets(differences: Words, shape: TileShape) -> Array:
+    """Return how many bases are equal just before the anchor, from the XOR of two tiles' flanks.
+
+    The k-mer at offset d has the d nearest of those bases, so a greater offset would reach a difference.
+    """
+    before = differences >> shape.reach_bits
+    before |= 1 << shape.reach_bits  # stops the count at the end of the flank
+    return _trailing_zeros(before) >> 1
+
+
+def _least_equal_offsets(differences: Words, shape: TileShape) -> Ints:
+    """Return how many bases lie from the first difference after the anchor to the end, from the XOR of two flanks.
+
+    The k-mer at offset d lacks the last d of those bases, so a lesser offset would reach that difference.
+    """
+    after = (differences & shape.reach_mask).view(np.intp)
+    bases = _bit_lengths(after)
+    bases += 1  # two bits make a base, and an odd bit is rounded up
+    bases >>= 1
+    return bases
 
 
 def shared_offsets(ours: Tiles, flanks: Words, firsts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """For pairs of tiles, the range of offsets at which both have the same k-mer: its start and its stop.
+    """Return the start and the stop of the offsets at which two tiles of one anchor have the same k-mer.
 
-    The nearest difference before the anchor rules out the offsets that reach it, and the nearest one after the
-    anchor does likewise. If there is no such k-mer, the stop is not past the start.
+    Each of `ours` is compared with another tile, which is given by its flanks, first offset and length. If they share
+    no k-mer, the stop is not past the start. With a reach of 4, and an x where the bases differ:
+
+        .x.. anchor ...x      offsets above 2 reach the first x, and offset 0 the second: 1 and 2 are left
     """
-    reach, our_firsts = ours.shape.reach, ours.firsts
     differences = ours.flanks ^ flanks
-    before = differences >> 2 * reach | 1 << 2 * reach
-    equal_before = np.bitwise_count(before - np.uint64(1) & ~before) >> 1
-    after = (differences & ours.shape.flank_mask).view(np.intp) << 1 | 1
-    bit_lengths = (after.astype(np.float64).view(np.intp) >> 52) - 1023  # the exponent of a float is a fast logarithm
-    starts = np.maximum(np.maximum(our_firsts, firsts), bit_lengths + 1 >> 1)
-    return starts, np.minimum(np.minimum(our_firsts + ours.lengths, firsts + lengths), equal_before + 1)
+    our_firsts = ours.firsts
+    starts = np.maximum(our_firsts, firsts)
+    stops = np.minimum(our_firsts + ours.lengths, firsts + lengths)
+    np.maximum(starts, _least_equal_offsets(differences, ours.shape), out=starts)
+    np.minimum(stops, _greatest_equal_offsets(differences, ours.shape) + 1, out=stops)
+    return starts, stops

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec import Struct
 
+from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.grouping import sorted_with_order
 from obikmer.kernels.arrays.idioms import (
     Ints,
@@ -27,9 +28,12 @@ BLOCK_KMERS = 1 << 15
 
 
 class AnchorKmers(Struct, frozen=True):
-    """The k-mers of some anchors, sorted. A key is the anchor's place in `anchors` << variant bits | the variant.
+    """The k-mers of some anchors, sorted by their keys. A k-mer that is in several tiles is there several times.
 
-    `sources` has the tile that each came from.
+    Attributes:
+        anchors: the numbers of those anchors in their `AnchorGroups`.
+        keys: for each k-mer, `(its anchor's position in anchors << variant bits) | its variant`.
+        sources: for each k-mer, the tile that it came from.
     """
 
     anchors: Ints
@@ -37,18 +41,22 @@ class AnchorKmers(Struct, frozen=True):
     sources: Ints
 
 
-def _sorted_kmers(tiles: Tiles, anchor_numbers: Ints, sources: Ints) -> tuple[Words, Ints]:
-    """The keys and the sources of `AnchorKmers`, from each tile's anchor number and source.
+def _sorted_kmers(tiles: Tiles, anchor_of_tile: Ints) -> tuple[Words, Ints]:
+    """Return the sorted keys of the tiles' k-mers, as `AnchorKmers` has them, and the tile of each.
 
-    The tile's number goes through the sort below the key. It fits, as a variant has at most 32 bits, and a block has
-    either one anchor or at most BLOCK_KMERS tiles.
+    The tile's number goes through the sort below the key, in words of | anchor | variant | tile |. It fits, as a
+    variant has at most 32 bits, and a block has either one anchor or at most BLOCK_KMERS tiles.
     """
-    shape, tile_of_kmer, tile_bits = tiles.shape, owners(tiles.lengths), len(tiles).bit_length()
-    keys = tiles.variants(tile_of_kmer)
-    keys <<= tile_bits
-    keys |= add_positions(anchor_numbers << shape.variant_bits + tile_bits).view(np.uint64).take(tile_of_kmer)
-    keys.sort()
-    return keys >> tile_bits, sources.take(keys.view(np.intp) & (1 << tile_bits) - 1)
+    tile_bits = len(tiles).bit_length()
+    tile_of_kmer = owners(tiles.lengths)
+    anchor_and_tile = add_positions(anchor_of_tile << (tiles.shape.variant_bits + tile_bits)).view(np.uint64)
+    words = tiles.variants(tile_of_kmer)
+    words <<= tile_bits
+    words |= anchor_and_tile.take(tile_of_kmer)
+    words.sort()
+    sorted_tiles = words.view(np.intp) & low_bits(tile_bits)
+    words >>= tile_bits
+    return words, sorted_tiles
 
 
 class AnchorGroups(Struct, frozen=True):
@@ -61,30 +69,34 @@ class AnchorGroups(Struct, frozen=True):
 
     @classmethod
     def of(cls, tiles: Tiles) -> "AnchorGroups":
-        unused_bits = 64 - 2 * tiles.shape.anchor_size
-        hashes, order = sorted_with_order(tiles.shape.hashed(tiles.anchors) >> unused_bits, 64 - unused_bits)
+        """Return the tiles grouped by anchor. Within a group they come in any order."""
+        shape = tiles.shape
+        # Right-aligned, the hashes leave room for the position, which lets a plain sort find the order.
+        hashes, order = sorted_with_order(shape.hashed(tiles.anchors) >> shape.below_anchor_bits, 2 * shape.anchor_size)
         borders = run_borders(hashes)
-        return cls(tiles, hashes.take(borders[:-1]) << unused_bits, borders, order)
+        return cls(tiles, hashes.take(borders[:-1]) << shape.below_anchor_bits, borders, order)
 
     def lone(self) -> tuple[Ints, Ints]:
-        """The anchors that have one tile, and that tile."""
+        """Return the numbers of the anchors that have just one tile, and the position of that tile."""
         anchors = np.flatnonzero(np.diff(self.borders) == 1)
         return anchors, self.order.take(self.borders.take(anchors))
 
     def shared(self) -> Iterator[AnchorKmers]:
-        """The k-mers of the other anchors, in blocks that stay in cache."""
-        sizes = np.diff(self.borders)
-        anchors = np.flatnonzero(sizes > 1)
-        sizes = sizes.take(anchors)
-        members, borders = self.order.take(ragged_range(self.borders.take(anchors), sizes)), offsets_of(sizes)
-        tiles = self.tiles.take(members)
-        for part in bounded_slices(sum_runs(tiles.lengths, borders), BLOCK_KMERS):
-            own = slice(borders[part.start], borders[part.stop])
-            yield AnchorKmers(anchors[part], *_sorted_kmers(tiles[own], owners(sizes[part]), members[own]))
+        """Yield the k-mers of the anchors that have several tiles, in blocks of whole anchors that stay in cache."""
+        tile_counts = np.diff(self.borders)
+        anchors = np.flatnonzero(tile_counts > 1)
+        tile_counts = tile_counts.take(anchors)
+        sources = self.order.take(ragged_range(self.borders.take(anchors), tile_counts))
+        tiles = self.tiles.take(sources)
+        tile_borders = offsets_of(tile_counts)
+        for block in bounded_slices(sum_runs(tiles.lengths, tile_borders), BLOCK_KMERS):
+            block_tiles = slice(tile_borders[block.start], tile_borders[block.stop])
+            keys, tile_of_kmer = _sorted_kmers(tiles[block_tiles], owners(tile_counts[block]))
+            yield AnchorKmers(anchors[block], keys, sources[block_tiles].take(tile_of_kmer))
 
 
 class MergedTiles(Struct, frozen=True):
-    """Tiles that share no k-mer. The first `len(lone)` are tiles of the input, unchanged.
+    """Tiles that share no k-mer. The first of them are the input tiles at the positions `lone`, unchanged.
 
     Each of the others is one k-mer, and the j-th of them was in the input tiles `sources[borders[j]:borders[j + 1]]`.
     """
@@ -96,14 +108,20 @@ class MergedTiles(Struct, frozen=True):
 
 
 def merge_tiles(tiles: Tiles) -> MergedTiles:
-    groups, shape = AnchorGroups.of(tiles), tiles.shape
+    """Return tiles that hold each k-mer of the input once, and which input tiles each of them came from."""
+    shape = tiles.shape
+    groups = AnchorGroups.of(tiles)
     lone = groups.lone()[1]
-    parts, sources, sizes = [tiles.take(lone)], [lone[:0]], [lone[:0]]
+    merged = [tiles.take(lone)]
+    sources = [np.zeros(0, np.intp)]
+    source_counts = [np.zeros(0, np.intp)]
     for shared in groups.shared():
         borders = run_borders(shared.keys)
-        keys = shared.keys.take(borders[:-1])
-        anchors = shape.unhashed(groups.hashes.take(shared.anchors)).take((keys >> shape.variant_bits).view(np.intp))
-        parts.append(Tiles.of_variants(shape, anchors, keys))
+        distinct_keys = shared.keys.take(borders[:-1])
+        anchors = shape.unhashed(groups.hashes.take(shared.anchors))
+        anchor_of_kmer = (distinct_keys >> shape.variant_bits).view(np.intp)
+        merged.append(Tiles.of_variants(shape, anchors.take(anchor_of_kmer), distinct_keys))
         sources.append(shared.sources)
-        sizes.append(np.diff(borders))
-    return MergedTiles(Tiles.concatenate(parts), lone, np.concatenate(sources), offsets_of(np.concatenate(sizes)))
+        source_counts.append(np.diff(borders))
+    source_borders = offsets_of(np.concatenate(source_counts))
+    return MergedTiles(Tiles.concatenate(merged), lone, np.concatenate(sources), source_borders)

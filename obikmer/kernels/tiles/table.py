@@ -23,14 +23,17 @@ class TileTable(Table[Tiles]):
 
     @classmethod
     def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
+        """Return tiles that hold each k-mer of one or more super-kmers once, with its counts in each genome."""
         shape = TileShape.of(parameters)
         if not superkmers.of_one_genome():
             packed, vectors = pooled_superkmers(superkmers, genome_count)
             tiles, sources = tiles_of_superkmers(packed, shape)
-            return cls(tiles, vectors.take(sources >> 1)).distinct()
+            return cls(tiles, vectors.take(sources >> 1)).distinct()  # half of a source is its super-kmer
+        # The counts of one genome are plain numbers, which add up faster than vectors.
         tiles, sources = tiles_of_superkmers(superkmers.packed, shape)
-        merged, counts = merge_tiles(tiles), superkmers.counts.take(sources >> 1)
-        counts = np.concatenate([counts.take(merged.lone), sum_runs(counts.take(merged.sources), merged.borders)])
+        merged = merge_tiles(tiles)
+        by_tile = superkmers.counts.take(sources >> 1)
+        counts = np.concatenate([by_tile.take(merged.lone), sum_runs(by_tile.take(merged.sources), merged.borders)])
         return cls(merged.tiles, Vectors.of_counts(counts, int(superkmers.genome_numbers[0]), genome_count))
 
     @classmethod
@@ -38,6 +41,7 @@ class TileTable(Table[Tiles]):
         return cls(tiles_of_kmers(table.kmers.forward, parameters), table.vectors)
 
     def kmer_table(self) -> KmerTable:
+        """Return the same content with an entry for each k-mer, overlapping ones side by side."""
         return KmerTable(self.kmers.in_reading_order(), self.vectors.repeated(self.kmers.lengths))
 
     @property
@@ -45,6 +49,7 @@ class TileTable(Table[Tiles]):
         return int(self.kmers.lengths.sum())
 
     def weights(self) -> Words:
+        """Return how many k-mers have each pattern of the vectors."""
         if len(self.vectors.patterns) == 1:
             return np.array([self.kmer_count], np.uint64)
         return sum_by(self.vectors.ids, self.kmers.lengths.view(np.uint64), len(self.vectors.patterns))
@@ -53,27 +58,33 @@ class TileTable(Table[Tiles]):
         return tile_digests(self.kmers)
 
     def hashes(self) -> Words:
+        """Return the hash of each tile's anchor: only tiles of one anchor can share a k-mer."""
         return self.kmers.shape.hashed(self.kmers.anchors)
 
     def pieces(self, masks: np.ndarray) -> Self:
-        """The k-mers at the offsets that uint16 `masks` choose."""
+        """Return the k-mers at the offsets that uint16 `masks` choose, each with the vector of its tile."""
         tiles, sources = self.kmers.pieces(masks)
         return type(self)(tiles, self.vectors.take(sources))
 
     def flag_low_entropy(self, parameters: Parameters) -> tuple[Self, Mask]:
-        dropped = low_entropy_masks(self.kmers, parameters)
-        losers = np.flatnonzero(dropped != 0)
-        losing, lost_masks = self.take(losers), dropped.take(losers)
-        if not len(kept := losing.pieces(losing.kmers.masks() ^ lost_masks)):
-            return self, dropped != 0
-        # A tile that loses some of its k-mers is cut into the pieces that stay and the pieces that go.
-        parts = [self.take(np.flatnonzero(dropped == 0)), kept, losing.pieces(lost_masks)]
+        """Return the table, cut so that the filter keeps or drops each tile whole, and whether it drops each."""
+        dropped_masks = low_entropy_masks(self.kmers, parameters)
+        loses_kmers = dropped_masks != 0
+        losers = np.flatnonzero(loses_kmers)
+        losing = self.take(losers)
+        lost_masks = dropped_masks.take(losers)
+        kept_pieces = losing.pieces(losing.kmers.masks() ^ lost_masks)
+        if not len(kept_pieces):  # each tile that loses a k-mer loses all, so none need be cut
+            return self, loses_kmers
+        untouched = self.take(np.flatnonzero(~loses_kmers))
+        parts = [untouched, kept_pieces, losing.pieces(lost_masks)]
         vectors = Vectors(np.concatenate([part.vectors.ids for part in parts]), self.vectors.patterns)
-        flags = np.zeros(len(vectors), bool)
-        flags[len(parts[0]) + len(kept) :] = True
-        return type(self)(Tiles.concatenate([part.kmers for part in parts]), vectors), flags
+        is_dropped = np.zeros(len(vectors), bool)
+        is_dropped[len(untouched) + len(kept_pieces) :] = True
+        return type(self)(Tiles.concatenate([part.kmers for part in parts]), vectors), is_dropped
 
     def distinct(self) -> Self:
+        """Return tiles that hold each k-mer once, with the sum of its vectors."""
         merged = merge_tiles(self.kmers)
         sums = self.vectors.take(merged.sources).summed(merged.borders)
         vectors = Vectors(np.concatenate([self.vectors.ids.take(merged.lone), sums.ids]), sums.patterns)

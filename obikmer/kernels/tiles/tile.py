@@ -15,8 +15,14 @@ A *tile* is the k-mers of one anchor at consecutive offsets, which overlap as th
 
     body     | zeros | bases before | bases after | first offset | k-mers |
                        2 * reach      2 * reach     4              4        bits
+                     [--------- flanks ----------][------- span --------]
 
 *Reach* is the greatest offset. Bases of the flanks that none of the tile's k-mers covers are zero.
+
+A *variant* tells one k-mer of an anchor from all others. Each k-mer has `reach` bases outside its anchor:
+
+    variant  | zeros | offset | its bases before the anchor, then those after it |
+                       4        2 * reach                                          bits
 """
 
 import functools
@@ -25,20 +31,24 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays.bits import set_bits
-from obikmer.kernels.arrays.hashing import GOLDEN
-from obikmer.kernels.arrays.idioms import Array, Ints, Words, add_positions, join, offsets_of, ragged_range
-from obikmer.kernels.kmers.encoding import Strands, reverse_complement, top_bits
+from obikmer.kernels.arrays.bits import and_not, low_bits, set_bits
+from obikmer.kernels.arrays.hashing import GOLDEN, undoing_multiplier
+from obikmer.kernels.arrays.idioms import Array, Integers, Ints, Words, add_positions, join, offsets_of, ragged_range
+from obikmer.kernels.kmers.encoding import Strands, first_bases, reverse_complement, top_bits
 from obikmer.kernels.parameters import Parameters
 
 OFFSET_BITS = 4
-OFFSET_MASK = (1 << OFFSET_BITS) - 1
+OFFSET_MASK = low_bits(OFFSET_BITS)
 SPAN_BITS = 2 * OFFSET_BITS
-SPAN_MASK = (1 << SPAN_BITS) - 1
+
+
+def spans_of(firsts: Integers, lengths: Integers | int) -> Integers:
+    """Return the span of each tile that has `lengths` k-mers from offset `firsts`: the low byte of its body."""
+    return (firsts << OFFSET_BITS) | lengths
 
 
 class TileShape(Struct, frozen=True):
-    """The sizes, in bases, that k and m give to every tile of an index."""
+    """The sizes that k and m give to every tile of an index, and the arithmetic that depends on them."""
 
     kmer_size: int
     minimizer_size: int
@@ -49,53 +59,98 @@ class TileShape(Struct, frozen=True):
 
     @property
     def reach(self) -> int:
+        """The greatest offset, which is also the number of bases in each flank."""
         return (self.kmer_size - self.minimizer_size) // 2
 
     @property
     def anchor_size(self) -> int:
+        """The number of bases in an anchor."""
         return self.kmer_size - self.reach
 
     @property
-    def flank_mask(self) -> np.uint64:
-        return np.uint64(4**self.reach - 1)
+    def reach_bits(self) -> int:
+        """The width of `reach` bases: of one flank, or of the bases of a variant."""
+        return 2 * self.reach
+
+    @property
+    def reach_mask(self) -> np.uint64:
+        """The mask of the lowest `reach_bits`."""
+        return np.uint64(low_bits(self.reach_bits))
 
     @property
     def variant_bits(self) -> int:
-        """The width of a *variant*, which tells one k-mer of an anchor from the others. See `Tiles.variants`."""
-        return OFFSET_BITS + 2 * self.reach
+        """The width of a variant."""
+        return OFFSET_BITS + self.reach_bits
+
+    @property
+    def below_anchor_bits(self) -> int:
+        """How many low bits of a word are zero if it holds an anchor, or the hash of one."""
+        return 64 - 2 * self.anchor_size
 
     @property
     def _multiplier(self) -> int:
-        return GOLDEN >> 64 - 2 * self.anchor_size | 1
+        """An odd number with as many bits as an anchor."""
+        return (GOLDEN >> self.below_anchor_bits) | 1
 
     def hashed(self, anchors: Words) -> Words:
-        """A bijection of the anchors' bits, so the hash can be stored in their place."""
+        """Return a hash of each anchor, in the same top bits. It can be undone, and so stored in the anchor's place."""
         return anchors * np.uint64(self._multiplier)
 
     def unhashed(self, hashes: Words) -> Words:
-        return hashes * np.uint64(pow(self._multiplier, -1, 2**64))
+        """Return the anchor that `hashed` turns into each hash."""
+        return hashes * undoing_multiplier(self._multiplier)
 
     def bodies(self, flanks: Words, spans: Ints) -> Words:
-        """From before << 2 * reach | after, and first offset << 4 | number of k-mers."""
+        """Return the bodies of tiles, with the bases of the flanks that a span does not cover set to zero."""
         bodies = flanks << SPAN_BITS
         bodies &= _covered_flanks(self.reach).take(spans)
         bodies |= spans.view(np.uint64)
         return bodies
 
+    def flanks_around(self, before: Words, kmers: Words) -> Words:
+        """Return the flanks of tiles, from the right-aligned bases `before` each anchor and the k-mer at offset 0.
+
+        Any bases of `before` beyond the reach end up above the flanks, where `bodies` drops them.
+        """
+        flanks = first_bases(kmers, self.kmer_size)
+        flanks &= self.reach_mask
+        flanks |= before << self.reach_bits
+        return flanks
+
+    def offsets_of_variants(self, variants: Words) -> Words:
+        """Return the offset of each variant. Bits above the variants are ignored."""
+        offsets = variants >> self.reach_bits
+        offsets &= OFFSET_MASK
+        return offsets
+
+    def flanks_of_variants(self, variants: Words, offsets: Words) -> Words:
+        """Return flanks that hold the bases of each variant, which has these offsets, and zeros around them."""
+        flanks = variants & self.reach_mask
+        flanks <<= 2 * offsets
+        return flanks
+
 
 @functools.cache
 def _covered_flanks(reach: int) -> Words:
-    """For each span, the bits of a body that hold bases of its k-mers."""
+    """Return, for every span, the mask of the bits of a body that hold bases of its k-mers.
+
+    Counted from the low end of the flanks, the k-mer at offset d has the `reach` bases from base d.
+    """
     masks = np.zeros(1 << SPAN_BITS, np.uint64)
     for first in range(reach + 1):
         for last in range(first, reach + 1):
-            masks[first << OFFSET_BITS | last - first + 1] = 4 ** (reach + last) - 4**first << SPAN_BITS
+            covered = low_bits(2 * (last + reach)) & ~low_bits(2 * first)
+            masks[spans_of(first, last - first + 1)] = covered << SPAN_BITS
     return masks
 
 
 def offset_masks(firsts: Array, lengths: Array) -> Array:
-    """Ranges of offsets as uint16 masks, in which offset d is bit d."""
-    return ((1 << lengths) - 1 << firsts).astype(np.uint16)
+    """Return ranges of offsets as uint16 masks, in which offset d is bit d.
+
+    >>> bin(offset_masks(np.array([2]), np.array([3]))[0])
+    '0b11100'
+    """
+    return (low_bits(lengths) << firsts).astype(np.uint16)
 
 
 _MASKS_OF_SPANS = offset_masks(*np.divmod(np.arange(1 << SPAN_BITS), 1 << OFFSET_BITS))
@@ -127,10 +182,11 @@ class Tiles(Struct, frozen=True, dict=True):
 
     @classmethod
     def of_variants(cls, shape: TileShape, anchors: Words, variants: Words) -> "Tiles":
-        """Tiles of one k-mer each. Bits above the variants are ignored."""
-        offsets = variants >> 2 * shape.reach & OFFSET_MASK
-        bodies = (variants & shape.flank_mask) << 2 * offsets + SPAN_BITS
-        bodies |= offsets << OFFSET_BITS | 1
+        """Return a tile of one k-mer for each anchor and variant. Bits above the variants are ignored."""
+        offsets = shape.offsets_of_variants(variants)
+        bodies = shape.flanks_of_variants(variants, offsets)
+        bodies <<= SPAN_BITS
+        bodies |= spans_of(offsets, 1)
         return cls(shape, anchors, bodies)
 
     def __len__(self) -> int:
@@ -150,42 +206,53 @@ class Tiles(Struct, frozen=True, dict=True):
     @property
     def firsts(self) -> Ints:
         """Each tile's least offset."""
-        return (self.bodies >> OFFSET_BITS & OFFSET_MASK).view(np.intp)
+        return ((self.bodies >> OFFSET_BITS) & OFFSET_MASK).view(np.intp)
 
     @property
     def flanks(self) -> Words:
+        """Each tile's bases before the anchor and then those after it, right-aligned, in a new array."""
         return self.bodies >> SPAN_BITS
 
     def masks(self) -> Array:
-        """The offsets of each tile, as `offset_masks`."""
+        """Return the offsets of each tile as a uint16 mask, in which offset d is bit d."""
         return _MASKS_OF_SPANS.take(self.bodies.astype(np.uint8))
 
     def offsets(self) -> Ints:
-        """The offset of every k-mer, tile after tile."""
+        """Return the offset of every k-mer, tile after tile."""
         return ragged_range(self.firsts, self.lengths)
 
     def variants(self, tile_of_kmer: Ints) -> Words:
-        """For every k-mer, offset << 2 * reach | its bases before the anchor, then those after.
+        """Return the variant of every k-mer, tile after tile and by rising offset.
 
         `tile_of_kmer` is `owners(lengths)`, which every caller needs too.
         """
-        if len(tile_of_kmer) == len(self):
-            offsets, variants = self.firsts.view(np.uint64), self.flanks
+        if len(tile_of_kmer) == len(self):  # each tile is one k-mer
+            offsets = self.firsts.view(np.uint64)
+            variants = self.flanks
         else:
-            offsets = add_positions((self.firsts - offsets_of(self.lengths)[:-1]).take(tile_of_kmer)).view(np.uint64)
+            # This is `self.offsets()`, but a gather by `tile_of_kmer` is quicker than its `repeat`.
+            offset_minus_position = self.firsts - offsets_of(self.lengths)[:-1]
+            offsets = add_positions(offset_minus_position.take(tile_of_kmer)).view(np.uint64)
             variants = self.flanks.take(tile_of_kmer)
         variants >>= offsets << 1
-        variants &= self.shape.flank_mask
-        variants |= offsets << 2 * self.shape.reach
+        variants &= self.shape.reach_mask
+        variants |= offsets << self.shape.reach_bits
         return variants
 
-    def _halves(self) -> tuple[Words, Words]:
-        """Each tile as the k-mer at offset 0, and the bases before that, which end at the word's last bit."""
+    def _split_at_anchor(self) -> tuple[Words, Words]:
+        """Return each tile's bases in two parts: the k-mer at offset 0, and the flank before that, right-aligned."""
         flanks = self.flanks
-        kmers = self.anchors | (flanks & self.shape.flank_mask) << 64 - 2 * self.shape.kmer_size
-        return kmers, flanks >> 2 * self.shape.reach
+        kmers = flanks & self.shape.reach_mask
+        kmers <<= 64 - 2 * self.shape.kmer_size
+        kmers |= self.anchors
+        flanks >>= self.shape.reach_bits
+        return kmers, flanks
 
-    def _shifted(self, kmers: Words, before: Words, offsets: Ints) -> Words:
+    def _kmers_at(self, kmers: Words, before: Words, offsets: Ints) -> Words:
+        """Return the k-mers at some offsets, from the two parts of `_split_at_anchor`, which are overwritten.
+
+        The k-mer at offset d is the last d bases of `before`, and then the k-mer at offset 0 less its last d bases.
+        """
         shifts = offsets.view(np.uint64) << 1
         kmers >>= shifts
         before <<= np.subtract(np.uint64(64), shifts, out=shifts)
@@ -194,30 +261,37 @@ class Tiles(Struct, frozen=True, dict=True):
         return kmers
 
     def first_kmers(self) -> Words:
-        """Each tile's k-mer of least offset. The one j offsets further has all but its last j bases."""
-        return self._shifted(*self._halves(), self.firsts)
+        """Return each tile's k-mer of least offset. The one j offsets further has all but its last j bases."""
+        kmers, before = self._split_at_anchor()
+        return self._kmers_at(kmers, before, self.firsts)
 
     def kmers(self) -> Words:
-        """Every k-mer, tile after tile and by rising offset, on the strand of its anchor."""
-        kmers, before = self._halves()
-        return self._shifted(np.repeat(kmers, self.lengths), np.repeat(before, self.lengths), self.offsets())
+        """Return every k-mer, tile after tile and by rising offset, on the strand of its anchor."""
+        kmers, before = self._split_at_anchor()
+        return self._kmers_at(np.repeat(kmers, self.lengths), np.repeat(before, self.lengths), self.offsets())
 
     def in_reading_order(self) -> Strands:
-        """As `kmers`, but on the other strand, where a tile's k-mers follow one another as in a sequence."""
+        """Return `kmers` read on the other strand, where a tile's k-mers follow one another as in a sequence."""
         kmers = self.kmers()
         return Strands(reverse_complement(kmers, self.shape.kmer_size), kmers)
 
     def narrowed(self, firsts: Ints, lengths: Ints) -> "Tiles":
-        """Each tile with only some of its offsets."""
-        return Tiles(self.shape, self.anchors, self.shape.bodies(self.flanks, firsts << OFFSET_BITS | lengths))
+        """Return each tile cut down to `lengths` k-mers from offset `firsts`, all of which it must have."""
+        return Tiles(self.shape, self.anchors, self.shape.bodies(self.flanks, spans_of(firsts, lengths)))
 
     def pieces(self, masks: Array) -> tuple["Tiles", Ints]:
-        """The k-mers that uint16 `masks` choose, as a tile for each range without a hole; and the source of each."""
-        whole = masks == self.masks()
-        intact, cut = np.flatnonzero(whole), np.flatnonzero((masks != 0) > whole)
-        masks = masks.take(cut)
-        sources, firsts = set_bits(masks & ~(masks << 1))
-        lasts = set_bits(masks & ~(masks >> 1))[1]
-        sources = cut.take(sources)
-        tiles = Tiles.concatenate([self.take(intact), self.take(sources).narrowed(firsts, lasts - firsts + 1)])
-        return tiles, np.concatenate([intact, sources])
+        """Return the k-mers at the offsets that uint16 `masks` choose, as tiles, and the tile that each came from.
+
+        A tile has no hole, so each run of set bits gives one. The tiles that are chosen whole come first.
+        """
+        is_whole = masks == self.masks()
+        whole = np.flatnonzero(is_whole)
+        cut = np.flatnonzero(and_not(masks != 0, is_whole))
+        cut_masks = masks.take(cut)
+        run_firsts = cut_masks & ~(cut_masks << 1)  # the set bits with a clear one below them
+        run_lasts = cut_masks & ~(cut_masks >> 1)
+        mask_numbers, firsts = set_bits(run_firsts)
+        _, lasts = set_bits(run_lasts)
+        sources = cut.take(mask_numbers)
+        cut_tiles = self.take(sources).narrowed(firsts, lasts - firsts + 1)
+        return Tiles.concatenate([self.take(whole), cut_tiles]), np.concatenate([whole, sources])
