@@ -11,14 +11,15 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, cache_blocks, offsets_of, owners, ragged_range
 from obikmer.kernels.kmers.encoding import (
-    WORD_BASES,
     base_codes,
     decode,
     encode,
     page_kmers,
     reverse_complement,
+    reverse_stream,
 )
 from obikmer.kernels.unitigs.joining import JoinedUnitigs, Placement
+from obikmer.kernels.unitigs.walks import reversed_walks
 
 COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
 
@@ -42,75 +43,108 @@ class CompactedGraph(Struct, frozen=True, dict=True):
         return len(self.starts)
 
     def sequences(self, part: slice) -> list[bytes]:
-        letters, starts = self.letters.data, self.starts[part]
-        return [
-            letters[start:stop].tobytes()
-            for start, stop in zip(starts.tolist(), (starts + self.lengths[part]).tolist(), strict=True)
-        ]
+        """Return the letters of each of some unitigs."""
+        letters = self.letters.data
+        starts = self.starts[part]
+        stops = starts + self.lengths[part]
+        return [letters[start:stop].tobytes() for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
 
     @cached_property
     def _by_head(self) -> tuple[Ints, Words]:
+        """All walks in the order of their heads, and those heads."""
         walks = np.argsort(self.heads, kind="stable")
         return walks, self.heads.take(walks)
 
     def links(self, part: slice) -> tuple[Ints, Ints]:
-        """Each walk of some unitigs, with each walk that starts with its last k - 1 bases."""
-        walks, heads = self._by_head
+        """Return the source and the target of every link that leaves a walk of some unitigs, by ascending source.
+
+        A walk is linked to each walk that starts with its last k - 1 bases. Those heads differ only in their last
+        base, from A to T, so they are one range of the sorted heads.
+        """
+        walks_by_head, sorted_heads = self._by_head
         sources = np.arange(2 * part.start, 2 * part.stop)
-        least = reverse_complement(self.heads.take(sources ^ 1), self.k) << 2
-        firsts = np.searchsorted(heads, least)
-        sizes = np.searchsorted(heads, least | np.uint64(3 << 64 - 2 * self.k), "right") - firsts
-        return sources.take(owners(sizes)), walks.take(ragged_range(firsts, sizes))
+        last_kmers = reverse_complement(self.heads.take(reversed_walks(sources)), self.k)
+        followed_by_a = last_kmers << 2
+        followed_by_t = followed_by_a | np.uint64(3 << (64 - 2 * self.k))
+        starts = np.searchsorted(sorted_heads, followed_by_a)
+        link_counts = np.searchsorted(sorted_heads, followed_by_t, "right") - starts
+        return sources.take(owners(link_counts)), walks_by_head.take(ragged_range(starts, link_counts))
 
     def distinct_links(self, part: slice) -> tuple[Ints, Ints]:
-        """As `links`, but a link and its reverse are one, which is given from its lesser walk."""
+        """Return `links`, but of a link and its twin on the other strand only the one that has the lesser source."""
         sources, targets = self.links(part)
-        kept = sources <= targets ^ 1
-        return sources[kept], targets[kept]
+        twin_sources = reversed_walks(targets)
+        is_kept = sources <= twin_sources
+        return sources[is_kept], targets[is_kept]
 
 
 def _reverse_letters(letters: Bytes) -> Bytes:
+    """Return the reverse complement of ACGT letters, as a read-only array."""
     return np.frombuffer(letters.tobytes().translate(COMPLEMENTS), np.uint8)[::-1]
 
 
-def _turn_cycle(letters: Bytes, k: int) -> None:
-    """In place, make a cycle start with its least canonical k-mer."""
-    count, minima = len(letters) - k + 1, []
-    for block in cache_blocks(count):
-        kmers = page_kmers(base_codes(letters[block.start : block.stop + k - 1]), k, block.stop - block.start)
+def _least_kmer(letters: Bytes, k: int) -> tuple[int, int]:
+    """Return the least canonical k-mer of some letters, and the first position that has it on either strand."""
+    minima = []
+    for block in cache_blocks(len(letters) - k + 1):
+        codes = base_codes(letters[block.start : block.stop + k - 1])
+        kmers = page_kmers(codes, k, block.stop - block.start)
         minima.append((int(kmers.min()), block.start + int(kmers.argmin())))
-    least, position = min(minima)
+    return min(minima)
+
+
+def _turn_cycle(letters: Bytes, k: int) -> None:
+    """Make a cycle start with its least canonical k-mer, in place. Its last k - 1 letters repeat its first ones."""
+    kmer_count = len(letters) - k + 1
+    least, position = _least_kmer(letters, k)
+    as_written = encode(letters[None, position : position + k])[0]
     strand = letters
-    if encode(letters[None, position : position + k])[0] != least:
-        strand, position = _reverse_letters(letters), count - 1 - position
-    letters[:] = np.resize(np.roll(strand[:count], -position), len(letters))
+    if as_written != least:
+        strand = _reverse_letters(letters)
+        position = kmer_count - 1 - position
+    one_turn = np.roll(strand[:kmer_count], -position)
+    letters[:] = np.resize(one_turn, len(letters))  # `resize` starts again from the beginning
 
 
 class GraphSpeller:
-    """Copies local unitigs to their places in the maximal ones."""
+    """Copies local unitigs to their places in the maximal ones. Call `add` for all of them, and then `graph`."""
 
     def __init__(self, unitigs: JoinedUnitigs, k: int) -> None:
-        self._unitigs, self._k = unitigs, k
+        self._unitigs = unitigs
+        self._k = k
         self._borders = offsets_of(unitigs.lengths + (k - 1))
         self._letters = np.empty(self._borders[-1], np.uint8)
         self._counts = np.zeros(len(unitigs.lengths), np.uint64)
 
     def add(self, stream: Words, borders: Ints, counts: Words, placed: Placement) -> None:
-        """Local unitigs lie between the `borders` of a stream. All but a unitig's first skip the bases they share."""
-        strands = decode(np.concatenate([stream, reverse_complement(stream[::-1].copy(), WORD_BASES)])).ravel()
-        skipped = (placed.preceding > 0) * (self._k - 1)
-        sources = np.where(placed.backwards, len(strands) - borders[1:], borders[:-1]) + skipped
-        targets, sizes = self._borders.take(placed.unitigs) + placed.preceding + skipped, np.diff(borders) - skipped
-        self._letters[ragged_range(targets, sizes)] = strands.take(ragged_range(sources, sizes))
+        """Copy the local unitigs that lie between the `borders` of a stream, and add their `counts` to their unitigs.
+
+        One that is not first in its maximal unitig skips the k - 1 bases that it shares with the one before.
+        """
+        both_strands = decode(np.concatenate([stream, reverse_stream(stream)])).ravel()
+        skipped = np.where(placed.preceding > 0, self._k - 1, 0)
+        sources = np.where(placed.backwards, len(both_strands) - borders[1:], borders[:-1]) + skipped
+        targets = self._borders.take(placed.unitigs) + placed.preceding + skipped
+        sizes = np.diff(borders) - skipped
+        self._letters[ragged_range(targets, sizes)] = both_strands.take(ragged_range(sources, sizes))
         np.add.at(self._counts, placed.unitigs, counts)
 
     def graph(self, min_length: int) -> CompactedGraph:
-        k, heads, lengths = self._k, self._unitigs.heads, np.diff(self._borders)
+        """Return the graph of the unitigs that have `min_length` bases or more, with each cycle turned to its start."""
+        k = self._k
+        heads = self._unitigs.heads
         for cycle in self._unitigs.cycles.tolist():
             letters = self._letters[self._borders[cycle] : self._borders[cycle + 1]]
             _turn_cycle(letters, k)
             heads[cycle] = encode(np.stack([letters[:k], _reverse_letters(letters[-k:])]))
+        lengths = np.diff(self._borders)
         kept = np.flatnonzero(lengths >= min_length)
         kept = kept.take(np.argsort(heads[kept, 0]))
-        by_unitig = self._borders.take(kept), lengths.take(kept), self._counts.take(kept)
-        return CompactedGraph(k, self._letters, *by_unitig, heads.take(kept, axis=0).ravel())
+        return CompactedGraph(
+            k=k,
+            letters=self._letters,
+            starts=self._borders.take(kept),
+            lengths=lengths.take(kept),
+            counts=self._counts.take(kept),
+            heads=heads.take(kept, axis=0).ravel(),
+        )

@@ -1,7 +1,7 @@
 """Joining the local unitigs of all partitions into maximal ones.
 
-A *walk* is a local unitig in one direction: walk 2i is number i forwards, and walk 2i + 1 is it backwards. Each walk
-has at most one successor, so the walks form chains, and each maximal unitig is two chains, one for each strand.
+Here the pieces that walks read (see `walks.py`) are the local unitigs. Each maximal unitig is two chains of walks, one
+for each strand. To *rank* a walk is to find the last walk of its chain, and how many k-mers follow it there.
 
 These arrays are the only ones that span the whole index. So they have 32 bits where that is enough, and are worked on
 in blocks, which needs no copy of them.
@@ -13,8 +13,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.idioms import Array, Ints, Mask, Words, cache_blocks
-
-NONE = -1
+from obikmer.kernels.unitigs.walks import NO_WALK, least_on_cycle, link, pieces_of, reversed_walks, walks_of
 
 
 class Placement(Struct, frozen=True):
@@ -54,67 +53,100 @@ class Chains:
     """
 
     def __init__(self, lengths: Array) -> None:
-        self._lengths = lengths.astype(np.uint32 if lengths.sum(dtype=np.uint64) < 2**32 else np.int64, copy=False)
-        self._successors: Array = np.full(2 * len(lengths), NONE, np.int32 if len(lengths) < 2**30 else np.int64)
-        # Each walk's last walk, and the k-mers that follow it. Their memory is not touched before the ranking.
-        self._last, self._following = np.empty_like(self._successors), np.empty(2 * len(lengths), self._lengths.dtype)
+        length_type = np.uint32 if lengths.sum(dtype=np.uint64) < 2**32 else np.int64
+        walk_type = np.int32 if len(lengths) < 2**30 else np.int64
+        walk_count = 2 * len(lengths)
+        self._lengths = lengths.astype(length_type, copy=False)
+        self._successors: Array = np.full(walk_count, NO_WALK, walk_type)
+        # The furthest walk that each has looked ahead to, and the k-mers after it up to that one's end. Once ranked,
+        # that walk is its chain's last. The memory of these two is not touched before the ranking.
+        self._last: Array = np.empty(walk_count, walk_type)
+        self._following: Array = np.empty(walk_count, length_type)
 
     def join(self, one: Ints, other: Ints) -> None:
-        """Each pair of walks starts at one node, in opposite directions."""
-        self._successors[one ^ 1], self._successors[other ^ 1] = other, one
+        """Link each pair of walks, which start at one node and leave it in opposite directions."""
+        link(self._successors, one, other)
 
     def _start_ranking(self, walks: Array) -> Array:
-        self._last[walks], self._following[walks] = walks, 0
-        walks = walks.compress(self._successors.take(walks) != NONE)
-        self._last[walks] = ahead = self._successors.take(walks)
-        self._following[walks] = self._lengths.take(ahead >> 1)
+        """Return those of some walks that have a successor, after letting them look that one step ahead."""
+        self._last[walks] = walks
+        self._following[walks] = 0
+        walks = walks.compress(self._successors.take(walks) != NO_WALK)
+        ahead = self._successors.take(walks)
+        self._last[walks] = ahead
+        self._following[walks] = self._lengths.take(pieces_of(ahead))
         return walks
 
     def _jump(self, walks: Array) -> Array:
-        """Let each walk that has not reached its chain's end look twice as far, and return those walks."""
+        """Return those of some walks that had not seen their chain's end, after letting them look twice as far."""
         ahead = self._last.take(walks).astype(np.intp)
-        going = np.flatnonzero(self._successors.take(ahead) != NONE)
-        walks, ahead = walks.take(going), ahead.take(going)
+        unfinished = np.flatnonzero(self._successors.take(ahead) != NO_WALK)
+        walks = walks.take(unfinished)
+        ahead = ahead.take(unfinished)
         self._following[walks] += self._following.take(ahead)
         self._last[walks] = self._last.take(ahead)
         return walks
 
     def _rank(self, blocks: Iterable[Array]) -> Ints:
-        """Returns the walks that are on cycles: once a round ends no walk, only those are left."""
-        active, before = [np.zeros(0, np.intp), *map(self._start_ranking, blocks)], -1
-        while before != (before := sum(map(len, active))):
-            for number, walks in enumerate(active):
-                active[number] = self._jump(walks) if len(walks) else walks
-        return np.concatenate(active)
+        """Rank some blocks of walks, and return the walks that have no rank because they are on cycles.
+
+        Once a round of jumps finishes no walk, only those are left.
+        """
+        unfinished = [np.zeros(0, np.intp), *map(self._start_ranking, blocks)]
+        while True:
+            count_before = sum(map(len, unfinished))
+            for number, walks in enumerate(unfinished):
+                if len(walks):
+                    unfinished[number] = self._jump(walks)
+            if sum(map(len, unfinished)) == count_before:
+                return np.concatenate(unfinished)
 
     def _open_cycles(self, cyclic: Ints) -> Ints:
-        """Cut each cycle before its local unitig of least number, and return the walks that then start them."""
-        least, ahead = cyclic >> 1, np.searchsorted(cyclic, self._successors.take(cyclic))
-        for _ in range(len(cyclic).bit_length()):
-            least, ahead = np.minimum(least, least.take(ahead)), ahead.take(ahead)
-        starts = cyclic.compress(cyclic == 2 * least)
-        self._successors[self._successors.take(starts ^ 1) ^ 1] = NONE
-        self._successors[starts ^ 1] = NONE
+        """Cut each cycle before its local unitig of least number, rank it, and return the walk that then starts it."""
+        least_pieces = least_on_cycle(pieces_of(cyclic), cyclic, self._successors)
+        starts = cyclic.compress(cyclic == 2 * least_pieces)  # the forward walk of that local unitig
+        twin_ends = reversed_walks(starts)
+        ends = reversed_walks(self._successors.take(twin_ends))  # the walks that lead into the starts
+        self._successors[ends] = NO_WALK
+        self._successors[twin_ends] = NO_WALK
         self._rank([cyclic])
         return starts
 
+    def _leading(self, open_walks: Ints, heads: Words) -> tuple[Ints, Words]:
+        """Return which `open_walks`, by position, start a unitig at its lesser end, and the head of each one's twin.
+
+        Of two chains that have equal heads, the one that starts with the lesser walk leads.
+        """
+        twins = np.searchsorted(open_walks, reversed_walks(self._last.take(open_walks)))
+        twin_heads = heads.take(twins)
+        wins_tie = (heads == twin_heads) & (np.arange(len(heads)) < twins)
+        leading = np.flatnonzero((heads < twin_heads) | wins_tie)
+        return leading, twin_heads.take(leading)
+
     def unitigs(self, open_walks: Ints, heads: Words) -> JoinedUnitigs:
-        """From the ascending walks that nothing leads into, and the first k-mer of each."""
-        dtype, count = self._successors.dtype, len(self._successors)
-        cycles = self._open_cycles(self._rank(np.arange(b.start, b.stop, dtype=dtype) for b in cache_blocks(count)))
-        opposite = np.searchsorted(open_walks, self._last.take(open_walks) ^ 1)
-        theirs = heads.take(opposite)
-        leading = np.flatnonzero((heads < theirs) | ((heads == theirs) & (np.arange(len(heads)) < opposite)))
-        starts = np.concatenate([open_walks.take(leading), cycles])
+        """Return the maximal unitigs, from the ascending walks that nothing leads into and the first k-mer of each."""
+        walk_type = self._successors.dtype
+        blocks = (np.arange(block.start, block.stop, dtype=walk_type) for block in cache_blocks(len(self._successors)))
+        cycle_starts = self._open_cycles(self._rank(blocks))
+        leading, twin_heads = self._leading(open_walks, heads)
+        starts = np.concatenate([open_walks.take(leading), cycle_starts])
         both_heads = np.zeros((len(starts), 2), np.uint64)
-        both_heads[: len(leading), 0], both_heads[: len(leading), 1] = heads.take(leading), theirs.take(leading)
+        both_heads[: len(leading), 0] = heads.take(leading)
+        both_heads[: len(leading), 1] = twin_heads
         # A last walk has no successor, so its place in that array is free to hold the number of its unitig.
         self._successors[self._last.take(starts)] = np.arange(len(starts))
-        lengths = (self._lengths.take(starts >> 1) + self._following.take(starts)).astype(np.intp)
-        return JoinedUnitigs(lengths, both_heads, np.arange(len(leading), len(starts)))
+        lengths = self._lengths.take(pieces_of(starts)) + self._following.take(starts)
+        return JoinedUnitigs(lengths.astype(np.intp), both_heads, cycles=np.arange(len(leading), len(starts)))
 
     def placement(self, start: int, stop: int) -> Placement:
-        forward, backward = self._successors.take(self._last[2 * start : 2 * stop]).reshape(-1, 2).T
-        backwards = forward == NONE
-        preceding = self._following.take(np.arange(2 * start, 2 * stop, 2) + ~backwards)
-        return Placement(np.maximum(forward, backward).astype(np.intp), backwards, preceding.astype(np.intp))
+        """Return where the local unitigs from number `start` up to `stop` lie in the maximal ones.
+
+        Of a local unitig's two walks, one is on the leading chain, at whose end `unitigs` has left that unitig's
+        number. The other is on the twin, which ends in NO_WALK. The k-mers after it there precede it in the unitig.
+        """
+        last_walks = self._last[2 * start : 2 * stop]
+        forward_unitigs, backward_unitigs = self._successors.take(last_walks).reshape(-1, 2).T
+        backwards = forward_unitigs == NO_WALK
+        unitigs = np.maximum(forward_unitigs, backward_unitigs)
+        preceding = self._following.take(walks_of(slice(start, stop), ~backwards))
+        return Placement(unitigs.astype(np.intp), backwards, preceding.astype(np.intp))

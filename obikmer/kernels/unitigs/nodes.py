@@ -15,7 +15,7 @@ import numpy as np
 from obikmer.kernels.arrays.grouping import find_repeats
 from obikmer.kernels.arrays.hashing import splitmix_in_place
 from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Ints, Words, aligned_words, in_cache_blocks, offsets_of
-from obikmer.kernels.kmers.encoding import Strands, canonical, reverse_complement, top_bits
+from obikmer.kernels.kmers.encoding import Strands, canonical, top_bits
 from obikmer.kernels.kmers.minimizers import canonical_mmers, partitions_of_hashes
 from obikmer.kernels.parameters import Parameters
 
@@ -24,35 +24,51 @@ NO_NODES = np.zeros(0, np.uint64)
 
 @in_cache_blocks
 def _node_minimizers(kmers: Words, parameters: Parameters) -> Words:
-    """The minimizer hashes of each k-mer's first and last node, shape (k-mers, 2)."""
-    inner, spare = aligned_words(len(kmers)), aligned_words(len(kmers))
-    inner[:] = ALL_BITS
-    ends, last = np.empty((len(kmers), 2), np.uint64), parameters.stored_size - parameters.minimizer_size
+    """Return the minimizer hashes of each k-mer's first and last node, shape (k-mers, 2).
+
+    Both nodes have the k-mer's inner m-mers. The first node also has its first m-mer, and the last node its last.
+    """
+    last_start = parameters.stored_size - parameters.minimizer_size
+    least_inner = aligned_words(len(kmers))
+    least_inner[:] = ALL_BITS
+    spare = aligned_words(len(kmers))
+    end_hashes = np.empty((len(kmers), 2), np.uint64)
     for start, mmers in enumerate(canonical_mmers(kmers, parameters)):
         hashes = splitmix_in_place(mmers, 2 * parameters.minimizer_size, spare)
-        if start in (0, last):
-            ends[:, min(start, 1)] = hashes
+        if start == 0:
+            end_hashes[:, 0] = hashes
+        elif start == last_start:
+            end_hashes[:, 1] = hashes
         else:
-            np.minimum(inner, hashes, out=inner)
-    return np.minimum(ends, inner[:, None], out=ends)
+            np.minimum(least_inner, hashes, out=least_inner)
+    return np.minimum(end_hashes, least_inner[:, None], out=end_hashes)
 
 
 def first_node_partitions(kmers: Words, parameters: Parameters) -> Array:
+    """Return the partition of each k-mer's first node: that of its first k - 1 bases."""
     return partitions_of_hashes(_node_minimizers(kmers, parameters)[:, 0].copy(), parameters)
 
 
 def foreign_nodes(kmers: Strands, partition: int, parameters: Parameters) -> tuple[Words, Array]:
-    """The foreign nodes of the k-mers of one partition, and the partition of each."""
-    first, last = _node_minimizers(kmers.forward, parameters).T
-    at_end = np.flatnonzero(first != last)
-    first, last, kmers = first.take(at_end), last.take(at_end), kmers.take(at_end)
-    partitions, k = partitions_of_hashes(np.maximum(first, last), parameters), parameters.stored_size
-    nodes = canonical(np.where(first > last, kmers.forward, kmers.reverse) & top_bits(k - 1), k - 1)
-    return nodes[partitions != partition], partitions[partitions != partition]
+    """Return the foreign nodes of the k-mers of one partition, and the partition of each.
+
+    Where a k-mer's two nodes have different minimizers, the one with the greater hash lacks the k-mer's minimizer.
+    """
+    k = parameters.stored_size
+    first_hashes, last_hashes = _node_minimizers(kmers.forward, parameters).T
+    differing = np.flatnonzero(first_hashes != last_hashes)
+    first_hashes = first_hashes.take(differing)
+    last_hashes = last_hashes.take(differing)
+    kmers = kmers.take(differing)
+    partitions = partitions_of_hashes(np.maximum(first_hashes, last_hashes), parameters)
+    starting_at_node = np.where(first_hashes > last_hashes, kmers.forward, kmers.reverse)
+    nodes = canonical(starting_at_node & top_bits(k - 1), k - 1)
+    is_foreign = partitions != partition
+    return nodes[is_foreign], partitions[is_foreign]
 
 
 def joined_heads(heads: Words, k: int, barriers: Words = NO_NODES) -> tuple[Ints, Ints]:
-    """The pairs of k-mers that are alone in starting at a node, and leave it in opposite directions.
+    """Return the pairs of `heads`, by position, that alone start at a node, and leave it in opposite directions.
 
     The reverse of one then continues into the other without a branch. No pair is made at a node of `barriers`.
 
@@ -60,10 +76,13 @@ def joined_heads(heads: Words, k: int, barriers: Words = NO_NODES) -> tuple[Ints
     >>> [pair.tolist() for pair in joined_heads(encode_kmers(["AACG", "GTTA", "CCAT", "CCAG", "TGGA"]), 4)]
     [[0], [1]]
     """
-    nodes = heads & top_bits(k - 1)
-    shared = find_repeats(np.concatenate([np.minimum(nodes, reverse_complement(nodes, k - 1)), barriers]))
-    pairs = np.flatnonzero(shared.sizes == 1)
-    one, other = shared.first.take(pairs), shared.later.take(offsets_of(shared.sizes).take(pairs))
-    one, other = (own[other < len(heads)] for own in (one, other))
-    opposite = nodes.take(one) != nodes.take(other)
-    return one[opposite], other[opposite]
+    prefixes = heads & top_bits(k - 1)
+    repeats = find_repeats(np.concatenate([canonical(prefixes, k - 1), barriers]))
+    pairs = np.flatnonzero(repeats.sizes == 1)  # the nodes that occur exactly twice
+    one = repeats.first.take(pairs)
+    other = repeats.later.take(offsets_of(repeats.sizes).take(pairs))
+    has_no_barrier = other < len(heads)  # the barriers come last, so `one` is no barrier unless `other` is
+    one = one[has_no_barrier]
+    other = other[has_no_barrier]
+    is_opposite = prefixes.take(one) != prefixes.take(other)
+    return one[is_opposite], other[is_opposite]
