@@ -52,7 +52,7 @@ def motif_sizes(k: int, largest: int) -> range:
     return range(1, min(largest, k - 1) + 1)
 
 
-def pieces_of(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int, Ints]]:
+def cut_into_pieces(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int, Ints]]:
     """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer.
 
     The pieces overlap, so that each motif is in exactly one. With k = 12 and motifs of 3 bases:
@@ -123,7 +123,7 @@ def class_counters(kmers: Words, k: int, motif_size: int, first_class: int) -> W
     The first class has the lowest bits. One addition of words counts all motifs of a piece, in all those classes.
     """
     counters = np.zeros(len(kmers), np.uint64)
-    for motif_count, pieces in pieces_of(kmers, k, motif_size):
+    for motif_count, pieces in cut_into_pieces(kmers, k, motif_size):
         counters += _counter_table(motif_count, motif_size, first_class).take(pieces)
     return counters
 

@@ -20,12 +20,12 @@ from obikmer.kernels.kmers.entropy import (
     COUNTER_VALUES,
     COUNTERS_PER_LOOKUP,
     class_counters,
+    cut_into_pieces,
     f_log_f,
     max_entropy,
     motif_scores,
     motif_sizes,
     motifs_of_pieces,
-    pieces_of,
     pop_counters,
     rotation_classes,
 )
@@ -127,7 +127,7 @@ def _varieties(cores: Words, core_size: int, motif_size: int) -> Array:
     """
     seen = np.zeros(len(cores), np.uint64)
     seen_again = np.zeros(len(cores), np.uint64)
-    for number, (motif_count, pieces) in enumerate(pieces_of(cores, core_size, motif_size)):
+    for number, (motif_count, pieces) in enumerate(cut_into_pieces(cores, core_size, motif_size)):
         motif_sets = _motif_sets(motif_count, motif_size).take(pieces)
         if number > 0:
             seen_again |= seen & motif_sets
