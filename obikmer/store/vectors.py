@@ -23,6 +23,11 @@ class RangeVectors(Struct, frozen=True):
     lengths: Ints
     vectors: Vectors
 
+    @classmethod
+    def uncut(cls, lengths: Ints, vectors: Vectors) -> "RangeVectors":
+        """Return one piece for each range, which has one vector throughout."""
+        return cls(np.arange(len(lengths)), np.zeros(len(lengths), np.intp), lengths, vectors)
+
 
 class StoredVectors(abc.ABC):
     slots: int

@@ -6,30 +6,39 @@ The directory gives the tiles of each prefix, so those bits are not stored. The 
 read compares eight. The rest of a tile is a record, shown from its high bits down:
 
     | flanks | remainder | first offset (4 bits) |
+             [-------------- head ---------------]
 
-The tiles' lengths are kept apart, 16 to a word, with the first slot of each word: a slot is a sum within one word.
+The tiles' lengths are kept apart, a *group* of 16 to a word, with the first slot of each group: a slot is a sum within
+one word. A heavy anchor has one tile of length 0, and in place of its flanks its number among the heavy anchors.
 """
 
 import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bitpack import pack_records, read_bits
-from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners
+from obikmer.kernels.arrays.bits import low_bits
+from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners, round_up
 from obikmer.kernels.tiles.chaining import StoredOrder
-from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape
+from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape, spans_of
 from obikmer.store.container import Contents, framed, section_starts
 from obikmer.store.mapped import MappedFile
 
 KIND = b"TILE"
 TAG_BITS = 8
 TILES_PER_PREFIX = 4  # at most, on average; one read of tags then serves nearly every prefix
-GROUP_TILES = 16
+GROUP_BITS = 4
+GROUP_TILES = 1 << GROUP_BITS
+LENGTH_BITS = 4
+NUMBER_BITS = 32  # of a first slot, and of a border between loose k-mers
 MAX_TILES_IN_FILE = 2**31 - 1  # two entries of the directory must fit one read
 MAX_SLOTS = 2**32 - 1
 
 
 class Geometry(Struct, frozen=True):
-    """The widths in a file, in bits, and the bit at which each of its sections starts."""
+    """The widths in a file, in bits, and from `directory` on the bit at which each of its sections starts.
+
+    An *entry* is a number of the directory. `flank_bits` is for both flanks together.
+    """
 
     prefix_bits: int
     entry_bits: int
@@ -46,28 +55,60 @@ class Geometry(Struct, frozen=True):
     loose: int
 
 
-def _nibbles(lengths: Ints) -> Words:
-    padded = np.zeros(-(-len(lengths) // GROUP_TILES) * GROUP_TILES, np.uint8)
+def _length_groups(lengths: Ints) -> Words:
+    """Return the tiles' lengths at 4 bits each, 16 to a word and the first in the lowest bits."""
+    padded = np.zeros(round_up(len(lengths), GROUP_TILES), np.uint8)
     padded[: len(lengths)] = lengths
-    return (padded[0::2] | padded[1::2] << OFFSET_BITS).view("<u8")
+    pairs = padded[0::2] | (padded[1::2] << LENGTH_BITS)
+    return pairs.view("<u8")
+
+
+def _prefix_bits(tile_count: int, shape: TileShape) -> int:
+    """Return the least width of a prefix that leaves TILES_PER_PREFIX tiles to each, as far as the hash has bits."""
+    wanted = ((tile_count - 1) // TILES_PER_PREFIX).bit_length()
+    return min(wanted, 2 * shape.anchor_size - TAG_BITS)
+
+
+def _remainder_bits(prefix_bits: int, shape: TileShape) -> int:
+    """Return how many bits of an anchor's hash are left after its prefix and its tag."""
+    return 2 * shape.anchor_size - prefix_bits - TAG_BITS
+
+
+def _directory(hashes: Words, prefix_bits: int) -> Ints:
+    """Return the borders between the tiles of each prefix, from the tiles' sorted hashes."""
+    prefixes = (hashes >> (64 - prefix_bits)).view(np.intp)
+    return offsets_of(np.bincount(prefixes, minlength=1 << prefix_bits))
+
+
+def _heads(hashes: Words, firsts: Ints, prefix_bits: int, remainder_bits: int) -> Words:
+    """Return the head of each tile's record: the remainder of its hash, and then its first offset."""
+    heads = hashes << (prefix_bits + TAG_BITS)  # drops the prefix and the tag
+    heads >>= 64 - remainder_bits
+    heads <<= OFFSET_BITS
+    heads |= firsts.view(np.uint64)
+    return heads
 
 
 def encode_tiles(stored: StoredOrder) -> Contents:
-    tiles, shape = stored.tiles, stored.tiles.shape
-    hashes, flanks, lengths = shape.hashed(tiles.anchors), tiles.flanks, tiles.lengths
-    heavy = np.flatnonzero(lengths == 0)
+    """Return the content of `tiles.bin` for a layer's k-mers."""
+    tiles = stored.tiles
+    shape = tiles.shape
+    hashes = shape.hashed(tiles.anchors)
+    heavy = np.flatnonzero(tiles.lengths == 0)
+    flanks = tiles.flanks
     flanks[heavy] = np.arange(len(heavy))
-    prefix_bits = min(((len(tiles) - 1) // TILES_PER_PREFIX).bit_length(), 2 * shape.anchor_size - TAG_BITS)
-    remainder_bits = 2 * shape.anchor_size - TAG_BITS - prefix_bits
-    flank_bits = max(4 * shape.reach, len(heavy).bit_length())
-    directory = offsets_of(np.bincount((hashes >> 64 - prefix_bits).view(np.intp), minlength=1 << prefix_bits))
-    heads = hashes << prefix_bits + TAG_BITS >> 64 - remainder_bits << OFFSET_BITS | tiles.firsts.view(np.uint64)
+    flank_bits = max(2 * shape.reach_bits, len(heavy).bit_length())
+    prefix_bits = _prefix_bits(len(tiles), shape)
+    remainder_bits = _remainder_bits(prefix_bits, shape)
+    heads = _heads(hashes, tiles.firsts, prefix_bits, remainder_bits)
+    tags = (hashes >> (64 - prefix_bits - TAG_BITS)).astype(np.uint8)  # the narrow type drops the prefix
+    group_slots = offsets_of(tiles.lengths)[:-1:GROUP_TILES].astype("<u4")
     sections = [
-        pack_records([directory], [len(tiles).bit_length()]),
-        (hashes >> 64 - prefix_bits - TAG_BITS).astype(np.uint8),
+        pack_records([_directory(hashes, prefix_bits)], [len(tiles).bit_length()]),
+        tags,
         pack_records([heads, flanks], [OFFSET_BITS + remainder_bits, flank_bits]),
-        _nibbles(lengths),
-        offsets_of(lengths)[:-1:GROUP_TILES].astype("<u4"),
+        _length_groups(tiles.lengths),
+        group_slots,
         stored.loose_borders.astype("<u4"),
         pack_records([stored.loose], [shape.variant_bits]),
         bytes(8),  # so that a read of two words never passes the end
@@ -77,39 +118,73 @@ def encode_tiles(stored: StoredOrder) -> Contents:
 
 
 class TileFile:
+    """An open `tiles.bin`. Opening reads only its header."""
+
     def __init__(self, file: MappedFile, shape: TileShape) -> None:
-        self.file, self.shape = file, shape
-        (slots, self.tile_count, self.heavy_count, self.loose_count, prefix_bits, flank_bits), starts = section_starts(
-            file.head(), len(file), KIND, file.path
-        )
-        remainder_bits = 2 * shape.anchor_size - TAG_BITS - prefix_bits
+        self.file = file
+        self.shape = shape
+        fields, sections = section_starts(file.head(), len(file), KIND, file.path)
+        slot_count, self.tile_count, self.heavy_count, self.loose_count, prefix_bits, flank_bits = fields
+        remainder_bits = _remainder_bits(prefix_bits, shape)
+        directory, tags, records, lengths, slots, loose_borders, loose, _ = (8 * start for start, _ in sections)
         self.geometry = Geometry(
-            prefix_bits,
-            self.tile_count.bit_length(),
-            remainder_bits,
-            flank_bits,
-            OFFSET_BITS + remainder_bits + flank_bits,
-            slots - self.loose_count,
-            *(8 * start for start, _ in starts[:-1]),
+            prefix_bits=prefix_bits,
+            entry_bits=self.tile_count.bit_length(),
+            remainder_bits=remainder_bits,
+            flank_bits=flank_bits,
+            record_bits=OFFSET_BITS + remainder_bits + flank_bits,
+            first_loose_slot=slot_count - self.loose_count,
+            directory=directory,
+            tags=tags,
+            records=records,
+            lengths=lengths,
+            slots=slots,
+            loose_borders=loose_borders,
+            loose=loose,
         )
 
-    def _fields(self, start: int, count: int, step: int, width: int) -> Words:
-        return read_bits(start + step * np.arange(count), self.file.words()) & (1 << width) - 1
+    def _fields(self, start: int, count: int, width: int, step: int | None = None) -> Words:
+        """Return `count` fields of `width` bits from bit `start` of the file: one every `step` bits, or end to end."""
+        positions = np.arange(count)
+        positions *= width if step is None else step
+        positions += start
+        fields = read_bits(positions, self.file.words())
+        fields &= low_bits(width)
+        return fields
+
+    def _anchors(self, remainders: Words) -> Words:
+        """Return the anchor of every stored tile, by putting its prefix, its tag and its remainder together again."""
+        geometry = self.geometry
+        prefix_count = 1 << geometry.prefix_bits
+        directory = self._fields(geometry.directory, prefix_count + 1, geometry.entry_bits).view(np.intp)
+        hashes = owners(np.diff(directory)).view(np.uint64)
+        hashes <<= TAG_BITS
+        hashes |= self._fields(geometry.tags, self.tile_count, TAG_BITS)
+        hashes <<= geometry.remainder_bits
+        hashes |= remainders
+        hashes <<= self.shape.below_anchor_bits
+        return self.shape.unhashed(hashes)
+
+    def _stored_tiles(self) -> Tiles:
+        """Return the tiles as they are stored, with those of length 0 that stand for the heavy anchors."""
+        geometry = self.geometry
+        head_bits = OFFSET_BITS + geometry.remainder_bits
+        heads = self._fields(geometry.records, self.tile_count, head_bits, step=geometry.record_bits)
+        flanks = self._fields(geometry.records + head_bits, self.tile_count, geometry.flank_bits, geometry.record_bits)
+        lengths = self._fields(geometry.lengths, self.tile_count, LENGTH_BITS)
+        bodies = (flanks << SPAN_BITS) | spans_of(heads & OFFSET_MASK, lengths)
+        return Tiles(self.shape, self._anchors(heads >> OFFSET_BITS), bodies)
+
+    def _loose_tiles(self, heavy_anchors: Words) -> Tiles:
+        """Return a tile for each loose k-mer, in the order of the slots."""
+        borders = self._fields(self.geometry.loose_borders, self.heavy_count + 1, NUMBER_BITS)
+        anchors = np.repeat(heavy_anchors, np.diff(borders).astype(np.intp))
+        variants = self._fields(self.geometry.loose, self.loose_count, self.shape.variant_bits)
+        return Tiles.of_variants(self.shape, anchors, variants)
 
     def tiles(self) -> Tiles:
-        """Every k-mer in the order of the slots: the stored tiles, then a tile for each loose k-mer."""
-        at, count, shape = self.geometry, self.tile_count, self.shape
-        directory = self._fields(at.directory, (1 << at.prefix_bits) + 1, at.entry_bits, at.entry_bits)
-        heads = self._fields(at.records, count, at.record_bits, OFFSET_BITS + at.remainder_bits)
-        hashes = owners(np.diff(directory.view(np.intp))).view(np.uint64) << TAG_BITS
-        hashes |= self._fields(at.tags, count, TAG_BITS, TAG_BITS)
-        hashes = (hashes << at.remainder_bits | heads >> OFFSET_BITS) << 64 - 2 * shape.anchor_size
-        lengths = self._fields(at.lengths, count, OFFSET_BITS, OFFSET_BITS)
-        flanks = self._fields(at.records + OFFSET_BITS + at.remainder_bits, count, at.record_bits, at.flank_bits)
-        stored = Tiles(
-            shape, shape.unhashed(hashes), flanks << SPAN_BITS | (heads & OFFSET_MASK) << OFFSET_BITS | lengths
-        )
-        sizes = np.diff(self._fields(at.loose_borders, self.heavy_count + 1, 32, 32)).astype(np.intp)
-        variants = self._fields(at.loose, self.loose_count, shape.variant_bits, shape.variant_bits)
-        loose = Tiles.of_variants(shape, np.repeat(stored.anchors.compress(lengths == 0), sizes), variants)
-        return Tiles.concatenate([stored.take(np.flatnonzero(lengths != 0)), loose])
+        """Return every k-mer in the order of the slots: the stored tiles, then a tile for each loose k-mer."""
+        stored = self._stored_tiles()
+        is_heavy = stored.lengths == 0
+        loose = self._loose_tiles(stored.anchors.compress(is_heavy))
+        return Tiles.concatenate([stored.take(np.flatnonzero(~is_heavy)), loose])
