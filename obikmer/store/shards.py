@@ -8,8 +8,9 @@ import numpy as np
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.tables import KmerTable
 from obikmer.kernels.kmers.encoding import Strands
+from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.counts import CountPatterns, Patterns
-from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import framed, unframed
 from obikmer.store.files import map_file, write_file

@@ -7,7 +7,7 @@ import pytest
 from random_arrays import as_patterns, random_sets
 
 from obikmer.kernels.comparing import overlaps
-from obikmer.kernels.patterns.presence import pack_presence
+from obikmer.kernels.patterns.bitmaps import pack_presence
 
 
 @pytest.mark.parametrize(

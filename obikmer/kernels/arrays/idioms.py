@@ -140,6 +140,18 @@ def ragged_range(starts: Array, lengths: Array) -> Ints:
     return add_positions(values)
 
 
+def take_runs(borders: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return the positions of the elements of some runs, run after run, and the borders of those runs among them.
+
+    >>> [column.tolist() for column in take_runs(np.array([0, 2, 2, 5]), np.array([2, 0]))]
+    [[2, 3, 4, 0, 1], [0, 3, 5]]
+    """
+    starts = borders.take(chosen)
+    lengths = borders[1:].take(chosen) - starts
+    new_borders = offsets_of(lengths)
+    return add_positions(np.repeat(starts - new_borders[:-1], lengths)), new_borders
+
+
 def owners(lengths: Array) -> Ints:
     """Return, for pieces laid end to end, the piece that each element is in.
 

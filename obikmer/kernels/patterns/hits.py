@@ -15,12 +15,14 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from obikmer.kernels.arrays.bits import zero_unless
 from obikmer.kernels.arrays.grouping import Repeats, repeated_lists, stable_order
 from obikmer.kernels.arrays.idioms import (
     Array,
     Ints,
     Mask,
     Words,
+    borders_where,
     bounded_slices,
     join,
     offsets_of,
@@ -29,10 +31,13 @@ from obikmer.kernels.arrays.idioms import (
     run_borders,
     sum_by,
     sum_runs,
+    take_runs,
 )
 from obikmer.kernels.patterns import presence
 from obikmer.kernels.patterns.presence import MEMBERS, PresencePatterns, dense_slices
 from obikmer.kernels.patterns.vectors import Vectors, join_patterns
+
+RECORD, START, END, GENOME = range(4)  # the columns of `Hits.stretches`
 
 
 class Needs(enum.IntEnum):
@@ -45,12 +50,13 @@ class Needs(enum.IntEnum):
 
 
 def record_borders(letters: bytes) -> Ints:
-    """Where each record starts, then the end, in letters that have a line feed after each."""
-    return np.append(0, np.flatnonzero(np.frombuffer(letters, np.uint8) == ord("\n")) + 1)
+    """Return where each record starts, and then the end, in letters that have a line feed after each record."""
+    line_feeds = np.flatnonzero(np.frombuffer(letters, np.uint8) == ord("\n"))
+    return np.append(0, line_feeds + 1)
 
 
 def _locate(positions: Ints, borders: Ints) -> Ints:
-    """The record of each of some ascending positions."""
+    """Return the record that each of some ascending positions lies in, from the records' borders."""
     return owners(np.diff(np.searchsorted(positions, borders)))
 
 
@@ -65,23 +71,32 @@ class Matches(Struct, frozen=True):
     counts: Ints
 
     def records(self) -> Ints:
+        """Return the record of each entry."""
         return owners(np.diff(self.borders))
 
     def take(self, records: Ints) -> "Matches":
-        sizes = np.diff(self.borders).take(records)
-        entries = ragged_range(self.borders.take(records), sizes)
-        return Matches(offsets_of(sizes), self.genome_numbers.take(entries), self.counts.take(entries))
+        """Return the matches of some records."""
+        entries, borders = take_runs(self.borders, records)
+        return Matches(borders, self.genome_numbers.take(entries), self.counts.take(entries))
 
     def cells(self) -> Words:
-        """Each entry as genome << 40 | count."""
-        return (self.genome_numbers << 40 | self.counts).view(np.uint64)
+        """Return each entry as one word: `(genome << 40) | count`."""
+        return ((self.genome_numbers << 40) | self.counts).view(np.uint64)
 
     def repeats(self) -> Repeats:
-        """The records that have the same matches."""
+        """Return the groups of records that have the same matches."""
         return repeated_lists(self.borders, self.cells())
+
+    def best(self, genome_count: int) -> tuple[Ints, PresencePatterns]:
+        """Return each record's greatest count, and the genomes that have it. Every record must have an entry."""
+        greatest = np.maximum.reduceat(self.counts, self.borders[:-1])
+        wins = self.counts == np.repeat(greatest, np.diff(self.borders))
+        winner_borders = offsets_of(wins).take(self.borders)
+        return greatest, PresencePatterns.of_members(winner_borders, self.genome_numbers.compress(wins), genome_count)
 
 
 def _per_record(records: Ints, values: Ints, count: int) -> Ints:
+    """Return the sum of the values of each of `count` records, given the record of each value."""
     return sum_by(records, values, count).view(np.intp)
 
 
@@ -112,28 +127,35 @@ class Hits(Struct, frozen=True):
 
     @classmethod
     def of_ranges(cls, starts: Ints, lengths: Ints, vectors: Vectors, borders: Ints, totals: Ints) -> "Hits":
-        """From hits by ascending start, in records that lie end to end, each followed by one separator."""
-        apart = np.ones(len(starts) + 1, bool)
-        apart[1:-1] = (starts[1:] != starts[:-1] + lengths[:-1]) | (vectors.ids[1:] != vectors.ids[:-1])
-        firsts = np.flatnonzero(apart)
-        starts, lengths, vectors = starts.take(firsts[:-1]), sum_runs(lengths, firsts), vectors.take(firsts[:-1])
-        records = _locate(starts, borders)
-        return cls(np.diff(borders) - 1, totals, records, starts - borders.take(records), lengths, vectors)
+        """Return the hits that some ranges of windows make, once those that touch and have the same id are joined.
+
+        The `starts` ascend. They count through records that lie end to end between `borders`, each with one separator.
+        """
+        follows_gap = starts[1:] != starts[:-1] + lengths[:-1]
+        hit_borders = borders_where(follows_gap | (vectors.ids[1:] != vectors.ids[:-1]), len(starts))
+        first_ranges = hit_borders[:-1]
+        hit_starts = starts.take(first_ranges)
+        records = _locate(hit_starts, borders)
+        hit_starts -= borders.take(records)
+        sizes = np.diff(borders) - 1
+        return cls(sizes, totals, records, hit_starts, sum_runs(lengths, hit_borders), vectors.take(first_ranges))
 
     @classmethod
     def of_windows(cls, vectors: Vectors, valid: Mask, borders: Ints) -> "Hits":
-        """From one vector for each window of such records."""
-        stretches = run_borders(valid)
-        kept = np.flatnonzero(valid.take(stretches[:-1]))
-        totals = _per_record(_locate(stretches.take(kept), borders), np.diff(stretches).take(kept), len(borders) - 1)
-        stretches = run_borders(vectors.ids)
-        hits = Vectors(vectors.ids.take(stretches[:-1]).astype(np.intp), vectors.patterns)
-        kept = np.flatnonzero(hits.nonzero())
-        return cls.of_ranges(stretches.take(kept), np.diff(stretches).take(kept), hits.take(kept), borders, totals)
+        """Return the hits from a vector for each window of records as in `of_ranges`. The totals count `valid` ones."""
+        valid_borders = run_borders(valid)
+        valid_runs = np.flatnonzero(valid.take(valid_borders[:-1]))
+        record_of_run = _locate(valid_borders.take(valid_runs), borders)
+        totals = _per_record(record_of_run, np.diff(valid_borders).take(valid_runs), len(borders) - 1)
+        id_borders = run_borders(vectors.ids)
+        by_run = Vectors(vectors.ids.take(id_borders[:-1]).astype(np.intp), vectors.patterns)
+        found = np.flatnonzero(by_run.nonzero())
+        lengths = np.diff(id_borders).take(found)
+        return cls.of_ranges(id_borders.take(found), lengths, by_run.take(found), borders, totals)
 
     @classmethod
     def of_fragments(cls, fragments: list["Hits"], offsets: list[int]) -> "Hits":
-        """One record, from the hits of overlapping fragments that start at `offsets`."""
+        """Return the hits of one record, from the hits of overlapping fragments that start at `offsets`."""
         starts = join([fragment.starts + offset for fragment, offset in zip(fragments, offsets, strict=True)])
         return cls(
             fragments[-1].sizes + offsets[-1],
@@ -160,30 +182,37 @@ class Hits(Struct, frozen=True):
         )
 
     def take(self, records: Ints) -> "Hits":
-        """Some records, which ascend."""
+        """Return the hits of some records, whose numbers ascend."""
         starts = np.searchsorted(self.records, records)
         counts = np.searchsorted(self.records, records, "right") - starts
         hits = ragged_range(starts, counts)
-        by_hit = self.starts.take(hits), self.lengths.take(hits), self.vectors.take(hits)
-        return Hits(self.sizes.take(records), self.totals.take(records), owners(counts), *by_hit)
+        return Hits(
+            self.sizes.take(records),
+            self.totals.take(records),
+            owners(counts),
+            self.starts.take(hits),
+            self.lengths.take(hits),
+            self.vectors.take(hits),
+        )
 
     def without_counts(self) -> "Hits":
+        """Return the same hits with vectors of presence."""
         return replace(self, vectors=self.vectors.with_patterns(self._presence))
 
     def without_positions(self) -> "Hits":
-        """One record's hits merged by pattern: the same matches in far less space."""
+        """Return the hits of one record merged by pattern: the same matches in far less space."""
         vectors = self.without_counts().vectors.compacted()
         numbers = np.arange(len(vectors.patterns))
         lengths = _per_record(vectors.ids, self.lengths, len(numbers))
-        return Hits(self.sizes, self.totals, numbers * 0, numbers * 0, lengths, Vectors(numbers, vectors.patterns))
+        records, starts = np.zeros((2, len(numbers)), np.intp)
+        return Hits(self.sizes, self.totals, records, starts, lengths, Vectors(numbers, vectors.patterns))
 
     def found(self, group: Mask | None = None) -> Ints:
-        """Per record, the windows that are in any genome, or in any of a group."""
-        lengths = (
-            self.lengths
-            if group is None
-            else self.lengths * (self.vectors.patterns.members(group) > 0)[self.vectors.ids]
-        )
+        """Return, for each record, how many windows are in any genome, or in any of a group."""
+        lengths = self.lengths
+        if group is not None:
+            is_in_group = self.vectors.patterns.members(group) > 0
+            lengths = zero_unless(is_in_group[self.vectors.ids], lengths)
         return _per_record(self.records, lengths, len(self))
 
     @property
@@ -191,14 +220,16 @@ class Hits(Struct, frozen=True):
         return self.vectors.patterns.presence()
 
     def _presence_cells(self) -> Iterator[tuple[slice, Array]]:
+        """Yield a slice of the hits at a time, with their presence as a matrix of shape (hits, genomes)."""
         for hits in dense_slices(len(self.records), self._presence.genome_count):
             yield hits, self._presence.dense(self.vectors.ids[hits])
 
     def match_matrix(self) -> Ints:
-        """The windows of each record that are in each genome, shape (records, genomes)."""
+        """Return how many windows of each record are in each genome, shape (records, genomes)."""
         matches = np.zeros((len(self), self._presence.genome_count), np.intp)
-        sum_type = np.min_scalar_type(self.sizes.max(initial=0))
-        sum_type = np.dtype(np.intp) if sum_type == np.uint64 else sum_type
+        sum_type = np.min_scalar_type(self.sizes.max(initial=0))  # narrow sums are quicker
+        if sum_type == np.uint64:  # that cannot be added to signed integers
+            sum_type = np.dtype(np.intp)
         for hits, present in self._presence_cells():
             firsts = run_borders(self.records[hits])[:-1]
             weighted = present * self.lengths[hits, None].astype(sum_type)
@@ -206,102 +237,121 @@ class Hits(Struct, frozen=True):
         return matches
 
     def _is_dense(self) -> Mask:
-        """Whether each record has a pattern that is not a list of its members."""
+        """Return whether each record has a pattern that is not a list of its members."""
         is_dense = np.zeros(len(self), bool)
         is_dense[self.records.compress(self._presence.forms.take(self.vectors.ids) != MEMBERS)] = True
         return is_dense
 
     def blocks(self, weight: int = 1) -> Iterator[slice]:
-        """Few enough records at a time that their `matches` stay small."""
-        borders, ids = self._presence.borders, self.vectors.ids
-        listed = _per_record(self.records, borders[1:].take(ids) - borders.take(ids), len(self))
-        return bounded_slices(
-            np.where(self._is_dense(), self._presence.genome_count, listed + 1), presence.DENSE_CELLS // weight
-        )
+        """Return slices of the records, each few enough that its `matches`, `weight` times over, stay small."""
+        list_borders = self._presence.borders
+        list_lengths = list_borders[1:].take(self.vectors.ids) - list_borders.take(self.vectors.ids)
+        listed = _per_record(self.records, list_lengths, len(self))
+        most_entries = np.where(self._is_dense(), self._presence.genome_count, listed + 1)
+        return bounded_slices(most_entries, presence.DENSE_CELLS // weight)
+
+    def _dense_matches(self, records: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return the record, the genome and the windows of each match of some records, from their `match_matrix`."""
+        matrix = self.without_counts().take(records).match_matrix()
+        cells = np.flatnonzero(matrix != 0)
+        rows, genomes = np.divmod(cells, self._presence.genome_count)
+        return records.take(rows), genomes, matrix.take(cells)
 
     def matches(self) -> Matches:
-        """`match_matrix` without its zeros. A record whose patterns are all short lists costs only those lists."""
-        genome_count, is_dense = self._presence.genome_count, self._is_dense()
-        dense = np.flatnonzero(is_dense)
-        matrix = self.without_counts().take(dense).match_matrix()
-        row, genome = np.divmod(cells := np.flatnonzero(matrix != 0), genome_count)
-        records, counts = dense.take(row), matrix.take(cells)
-        if len(hits := np.flatnonzero(~is_dense.take(self.records))):
-            lists = self._presence.take(self.vectors.ids.take(hits))
-            hits = np.repeat(hits, np.diff(lists.borders))
+        """Return `match_matrix` without its zeros. A record whose patterns are all short lists costs only those."""
+        genome_count = self._presence.genome_count
+        is_dense = self._is_dense()
+        records, genomes, counts = self._dense_matches(np.flatnonzero(is_dense))
+        listed_hits = np.flatnonzero(~is_dense.take(self.records))
+        if len(listed_hits):
+            # Each genome in a hit's list adds the hit's length to one cell of the matrix.
+            lists = self._presence.take(self.vectors.ids.take(listed_hits))
+            hit_of_entry = np.repeat(listed_hits, np.diff(lists.borders))
             cells = np.concatenate(
-                [records * genome_count + genome, self.records.take(hits) * genome_count + lists.listed]
+                [records * genome_count + genomes, self.records.take(hit_of_entry) * genome_count + lists.listed]
             )
             order = stable_order(cells)
-            equal = run_borders(cells := cells.take(order))
-            counts = sum_runs(np.concatenate([counts, self.lengths.take(hits)]).take(order), equal)
-            records, genome = np.divmod(cells.take(equal[:-1]), genome_count)
-        return Matches(offsets_of(np.bincount(records, minlength=len(self))), genome, counts)
+            cells = cells.take(order)
+            cell_borders = run_borders(cells)
+            counts = sum_runs(np.concatenate([counts, self.lengths.take(hit_of_entry)]).take(order), cell_borders)
+            records, genomes = np.divmod(cells.take(cell_borders[:-1]), genome_count)
+        return Matches(offsets_of(np.bincount(records, minlength=len(self))), genomes, counts)
 
     def winners(self) -> tuple[Ints, Vectors]:
-        """For each record, the most windows that one genome has, and the genomes that have that many.
+        """Return, for each record, the most windows that one genome has, and the genomes that have that many.
 
-        A genome that is in all of a record's patterns has every window found, so nothing need be counted.
+        A genome that is in all of a record's patterns has every window found, so only the records that have no such
+        genome are counted. The table has the genomes in all patterns, then the winners of those records, then none.
         """
-        firsts, best = run_borders(self.records), self.found()
-        matched, tables = self.records.take(firsts[:-1]), [self._presence.reduce(self.vectors.ids, firsts, np.minimum)]
-        ids = np.full(len(self), -1)
+        genome_count = self._presence.genome_count
+        most_windows = self.found()
+        hit_borders = run_borders(self.records)
+        matched = self.records.take(hit_borders[:-1])
+        in_all_patterns = self._presence.reduce(self.vectors.ids, hit_borders, np.minimum)
+        contested = matched.compress(in_all_patterns.members() == 0)
+        contested_hits = self.without_counts().take(contested)
+        tables = [in_all_patterns]
+        for block in contested_hits.blocks():
+            most_windows[contested[block]], block_winners = contested_hits[block].matches().best(genome_count)
+            tables.append(block_winners)
+        tables.append(PresencePatterns.blank(1, genome_count))
+        ids = np.full(len(self), len(matched) + len(contested))
         ids[matched] = np.arange(len(matched))
-        split = matched.compress(tables[0].members() == 0)
-        hits = self.without_counts().take(split)
-        for block in hits.blocks():
-            matches = hits[block].matches()
-            best[split[block]] = most = np.maximum.reduceat(matches.counts, matches.borders[:-1])
-            wins = matches.counts == np.repeat(most, np.diff(matches.borders))
-            borders = offsets_of(wins).take(matches.borders)
-            tables.append(
-                PresencePatterns.of_members(borders, matches.genome_numbers.compress(wins), tables[0].genome_count)
-            )
-        ids[split] = len(matched) + np.arange(len(split))
-        ids[ids < 0] = len(matched) + len(split)
-        return best, Vectors(ids, join_patterns([*tables, PresencePatterns.blank(1, tables[0].genome_count)]))
+        ids[contested] = len(matched) + np.arange(len(contested))
+        return most_windows, Vectors(ids, join_patterns(tables))
 
     def coverage(self, genome: int, records: Ints, k: int) -> tuple[Array, Ints]:
-        """One genome's value at every window of some records (all that it matches), and the records' borders."""
-        windows = np.zeros(len(self), np.intp)
-        windows[records] = self.sizes.take(records) - (k - 1)
-        firsts = offsets_of(windows)
+        """Return one genome's value at every window of some records, end to end, and the borders of those records.
+
+        `records` must ascend, and include all that match the genome. The values have the narrowest type that fits.
+        """
+        window_counts = np.zeros(len(self), np.intp)
+        window_counts[records] = self.sizes.take(records) - (k - 1)
+        first_windows = offsets_of(window_counts)
         hit_values = self.vectors.patterns.column(genome, self.vectors.ids)
         hits = np.flatnonzero(hit_values)
-        values = np.zeros(firsts[-1], np.min_scalar_type(hit_values.max(initial=0)))
-        starts, lengths = firsts.take(self.records.take(hits)) + self.starts.take(hits), self.lengths.take(hits)
+        starts = first_windows.take(self.records.take(hits)) + self.starts.take(hits)
+        lengths = self.lengths.take(hits)
+        values = np.zeros(first_windows[-1], np.min_scalar_type(hit_values.max(initial=0)))
         values[ragged_range(starts, lengths)] = np.repeat(hit_values.take(hits), lengths)
-        return values, np.append(firsts.take(records), firsts[-1])
+        return values, np.append(first_windows.take(records), first_windows[-1])
 
     def unbroken(self, chosen: Mask, k: int) -> Ints:
-        """Rows of (record, start, end): the maximal stretches in which every window has a `chosen` pattern."""
+        """Return rows of (record, start, end): the longest stretches of bases in which every window is `chosen`.
+
+        `chosen` has a flag for each pattern.
+        """
         hits = np.flatnonzero(chosen.take(self.vectors.ids))
-        records, starts = self.records.take(hits), self.starts.take(hits)
-        stops, apart = starts + self.lengths.take(hits), np.ones(len(hits) + 1, bool)
-        apart[1:-1] = (records[1:] != records[:-1]) | (starts[1:] != stops[:-1])
-        borders = np.flatnonzero(apart)
-        return np.column_stack([records[borders[:-1]], starts[borders[:-1]], stops[borders[1:] - 1] + (k - 1)])
+        records = self.records.take(hits)
+        starts = self.starts.take(hits)
+        stops = starts + self.lengths.take(hits)
+        borders = borders_where((records[1:] != records[:-1]) | (starts[1:] != stops[:-1]), len(hits))
+        first_hits = borders[:-1]
+        last_hits = borders[1:] - 1
+        return np.column_stack([records[first_hits], starts[first_hits], stops[last_hits] + (k - 1)])
 
     def stretches(self, k: int) -> Ints:
-        """Rows of (record, start, end, genome): the maximal stretches that each genome's k-mers cover, in order."""
+        """Return rows of (record, start, end, genome): the longest stretches of bases that each genome's k-mers cover.
+
+        They are sorted by record and start, and then by genome.
+        """
         parts = [np.zeros((0, 4), np.intp)]
-        for hits, present in self._presence_cells():
-            genome, hit = np.nonzero(present.T)
-            hit += hits.start
-            starts = self.starts.take(hit)
-            ends = starts + self.lengths.take(hit) + (k - 1)
-            parts.append(_merged(np.column_stack([self.records.take(hit), starts, ends, genome])))
+        for part, present in self._presence_cells():
+            genomes, hits = np.nonzero(present.T)
+            hits += part.start
+            starts = self.starts.take(hits)
+            ends = starts + self.lengths.take(hits) + (k - 1)
+            parts.append(_merged(np.column_stack([self.records.take(hits), starts, ends, genomes])))
         stretches = np.concatenate(parts)
-        stretches = _merged(stretches[np.argsort(stretches[:, 3], kind="stable")])
-        return stretches[np.lexsort((stretches[:, 1], stretches[:, 0]))]
+        stretches = _merged(stretches[np.argsort(stretches[:, GENOME], kind="stable")])  # joins them across the parts
+        return stretches[np.lexsort((stretches[:, START], stretches[:, RECORD]))]
 
 
 def _merged(stretches: Ints) -> Ints:
-    """Join the neighbours that overlap or touch, among stretches sorted by genome, record and start."""
-    record, start, end, genome = stretches.T
-    apart = np.ones(len(stretches) + 1, bool)
-    apart[1:-1] = (genome[1:] != genome[:-1]) | (record[1:] != record[:-1]) | (start[1:] > end[:-1])
-    borders = np.flatnonzero(apart)
+    """Return stretches that are sorted by genome, record and start, with those that overlap or touch joined."""
+    records, starts, ends, genomes = stretches.T
+    is_apart = (genomes[1:] != genomes[:-1]) | (records[1:] != records[:-1]) | (starts[1:] > ends[:-1])
+    borders = borders_where(is_apart, len(stretches))
     merged = stretches[borders[:-1]]
-    merged[:, 2] = end[borders[1:] - 1]
+    merged[:, END] = ends[borders[1:] - 1]
     return merged

@@ -4,7 +4,8 @@ import numpy as np
 import zstandard
 
 from obikmer.kernels.arrays.idioms import Ints
-from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.bitmaps import bitmap_words
+from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import Contents, Opener, framed

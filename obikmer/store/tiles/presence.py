@@ -12,8 +12,9 @@ from obikmer.kernels.arrays.bitpack import read_bits
 from obikmer.kernels.arrays.bits import low_bits, set_bits, unpack_flags
 from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
+from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.counts import Patterns
-from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words
+from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.store.container import Contents, Opener, framed
