@@ -3,11 +3,12 @@
 import numpy as np
 from msgspec import Struct
 
-from obikmer.kernels.arrays.idioms import Words
+from obikmer.kernels.arrays.bits import and_not
+from obikmer.kernels.arrays.idioms import Ints, Words
 from obikmer.kernels.counting.tables import AnyTable, summed_at_first
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import MAX_COUNT, Parameters
-from obikmer.kernels.patterns.counts import CountPatterns
+from obikmer.kernels.patterns.counts import CountPatterns, Patterns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.superkmers.packed import SuperKmers
 
@@ -20,43 +21,53 @@ class CountBounds(Struct, frozen=True):
 
     @classmethod
     def uniform(cls, genome_count: int, low: int = 1, high: int | None = None) -> "CountBounds":
+        """Return the same bounds for every genome."""
         return cls(np.full(genome_count, low, np.uint64), np.full(genome_count, high or MAX_COUNT, np.uint64))
 
     def within(self, patterns: CountPatterns) -> CountPatterns:
-        return patterns.where(
-            (patterns.counts >= self.low.take(patterns.columns)) & (patterns.counts <= self.high.take(patterns.columns))
-        )
+        """Return the patterns without the counts that lie outside their genome's bounds."""
+        is_high_enough = patterns.counts >= self.low.take(patterns.columns)
+        is_low_enough = patterns.counts <= self.high.take(patterns.columns)
+        return patterns.where(is_high_enough & is_low_enough)
 
     def applied(self, table: AnyTable) -> AnyTable:
+        """Return a table without the counts outside the bounds, and without the k-mers that then have none."""
         return table.with_patterns(self.within(table.vectors.counts())).without_empty()
 
 
 def kmer_totals(superkmers: SuperKmers, k: int) -> Words:
-    """For each k-mer of `expand`, its count over all of the super-kmers."""
+    """Return, for each k-mer of `expand`, its count over all of the super-kmers."""
     _, repeats, counts = summed_at_first(superkmers, k)
     counts[repeats.later] = counts.take(repeats.originals())
     return counts
 
 
-def filter_counted(table: AnyTable, parameters: Parameters, bounds: CountBounds) -> tuple[AnyTable, Tally]:
-    """Apply the entropy filter and the abundance bounds, and drop the counts if the index keeps none.
+def _vectors_of_kept(ids: Ints, kept: Ints, patterns: Patterns, used: Ints) -> Vectors:
+    """Return compact vectors for the entries `kept`, whose `ids` name the patterns `used` and no others."""
+    distinct = Vectors(used, patterns).compacted()
+    if len(distinct.patterns) <= 1:
+        return Vectors.uniform(len(kept), distinct.patterns)
+    new_numbers = np.zeros(len(patterns), np.intp)
+    new_numbers[used] = distinct.ids
+    return Vectors(new_numbers.take(ids.take(kept)), distinct.patterns)
 
-    All is worked out on the few patterns first, so that the k-mers are moved once.
+
+def filter_counted(table: AnyTable, parameters: Parameters, bounds: CountBounds) -> tuple[AnyTable, Tally]:
+    """Return the k-mers that pass the entropy filter and the bounds on counts, and the tally of the table.
+
+    Their vectors lose the counts if the index keeps none. All is worked out on the few patterns first, so that the
+    k-mers are moved once.
     """
-    table, dropped = table.flag_low_entropy(parameters)
-    patterns, ids = table.vectors.counts(), table.vectors.ids
-    dropped_weights = table.take(np.flatnonzero(dropped)).weights()
-    weights = table.weights() - dropped_weights
-    within = bounds.within(patterns)
-    filled = within.members() > 0
-    used = np.flatnonzero(filled & (weights > 0))
-    distinct = Vectors(used, within if parameters.with_counts else within.presence()).compacted()
-    kept = np.flatnonzero(~dropped if filled.all() else filled.take(ids) > dropped)
-    if len(distinct.patterns) > 1:
-        numbers = np.zeros(len(patterns), np.intp)
-        numbers[used] = distinct.ids
-        vectors = Vectors(numbers.take(ids.take(kept)), distinct.patterns)
-    else:
-        vectors = Vectors.uniform(len(kept), distinct.patterns)
-    table = type(table)(table.kmers.take(kept) if len(kept) < len(table) else table.kmers, vectors)
-    return table, Tally.of_counted(patterns, weights, dropped_weights) + Tally.of_stored(table)
+    table, is_dropped = table.flag_low_entropy(parameters)
+    patterns = table.vectors.counts()
+    ids = table.vectors.ids
+    dropped_weights = table.take(np.flatnonzero(is_dropped)).weights()
+    passing_weights = table.weights() - dropped_weights
+    bounded = bounds.within(patterns)
+    has_genome = bounded.members() > 0
+    used = np.flatnonzero(has_genome & (passing_weights > 0))
+    kept = np.flatnonzero(~is_dropped if has_genome.all() else and_not(has_genome.take(ids), is_dropped))
+    vectors = _vectors_of_kept(ids, kept, bounded if parameters.with_counts else bounded.presence(), used)
+    kmers = table.kmers.take(kept) if len(kept) < len(table) else table.kmers
+    table = type(table)(kmers, vectors)
+    return table, Tally.of_counted(patterns, passing_weights, dropped_weights) + Tally.of_stored(table)

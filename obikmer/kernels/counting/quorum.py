@@ -17,9 +17,12 @@ class Quorum(Struct, frozen=True):
     max_in: int | None = None
 
     def passes(self, patterns: Patterns) -> Mask:
-        inside = patterns.members(self.ingroup)
-        passing = (inside >= self.min_in) & (patterns.members(self.outgroup) <= self.max_out)
-        return passing if self.max_in is None else passing & (inside <= self.max_in)
+        """Return whether the rule keeps the k-mers of each pattern."""
+        in_ingroup = patterns.members(self.ingroup)
+        in_outgroup = patterns.members(self.outgroup)
+        passing = (in_ingroup >= self.min_in) & (in_outgroup <= self.max_out)
+        return passing if self.max_in is None else passing & (in_ingroup <= self.max_in)
 
     def applied(self, table: AnyTable) -> AnyTable:
+        """Return the part of a table that the rule keeps."""
         return table.where(self.passes(table.vectors.patterns).take(table.vectors.ids))

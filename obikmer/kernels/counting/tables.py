@@ -44,15 +44,16 @@ class Table(abc.ABC, Generic[EntryType]):
     @classmethod
     @abc.abstractmethod
     def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
-        """The distinct k-mers of at least one super-kmer, with their counts in each genome."""
+        """Return the distinct k-mers of at least one super-kmer, with their counts in each genome."""
 
     @classmethod
     @abc.abstractmethod
-    def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self: ...
+    def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self:
+        """Return a table of this kind with the content of one that has an entry for each k-mer."""
 
     @abc.abstractmethod
     def kmer_table(self) -> "KmerTable":
-        """The same content with an entry for each k-mer."""
+        """Return the same content with an entry for each k-mer."""
 
     @property
     @abc.abstractmethod
@@ -60,26 +61,27 @@ class Table(abc.ABC, Generic[EntryType]):
 
     @abc.abstractmethod
     def weights(self) -> Words:
-        """How many k-mers have each pattern of the vectors."""
+        """Return how many k-mers have each pattern of the vectors."""
 
     @abc.abstractmethod
     def digests(self) -> Words:
-        """For each entry, the sum of its k-mers' digest terms."""
+        """Return, for each entry, the sum of its k-mers' digest terms."""
 
     @abc.abstractmethod
     def hashes(self) -> Words:
-        """A hash with good high bits, equal for entries that may share a k-mer."""
+        """Return a hash of each entry, with good high bits. It is equal for entries that may share a k-mer."""
 
     @abc.abstractmethod
     def flag_low_entropy(self, parameters: Parameters) -> tuple[Self, Mask]:
-        """The table, cut so that the entropy filter keeps or drops each entry whole, and the entries it drops."""
+        """Return the table, cut so that the filter keeps or drops each entry whole, and whether it drops each."""
 
     @abc.abstractmethod
     def distinct(self) -> Self:
-        """Each k-mer once, with the sum of its vectors."""
+        """Return a table that has each k-mer once, with the sum of its vectors."""
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Return one or more tables end to end. A k-mer that is in several stays so."""
         parts = [part for part in parts if len(part)] or parts[:1]
         kmers = type(parts[0].kmers).concatenate([part.kmers for part in parts])
         return cls(kmers, Vectors.concatenate([part.vectors for part in parts]))
@@ -88,19 +90,23 @@ class Table(abc.ABC, Generic[EntryType]):
         return len(self.kmers)
 
     def take(self, positions: Ints) -> Self:
+        """Return the entries at some positions."""
         return type(self)(self.kmers.take(positions), self.vectors.take(positions))
 
     def where(self, kept: Mask) -> Self:
+        """Return the entries that are `kept`, without a copy if all are."""
         return self if kept.all() else self.take(np.flatnonzero(kept))
 
     def with_patterns(self, patterns: Patterns) -> Self:
+        """Return the same k-mers and ids, with another table of patterns."""
         return type(self)(self.kmers, self.vectors.with_patterns(patterns))
 
     def compacted(self) -> Self:
+        """Return the same content, with each used pattern once and no other."""
         return type(self)(self.kmers, self.vectors.compacted())
 
     def without_empty(self) -> Self:
-        """Only the k-mers that some genome has."""
+        """Return only the k-mers that some genome has."""
         return self if self.vectors.patterns.members().all() else self.where(self.vectors.nonzero())
 
 
@@ -108,17 +114,22 @@ AnyTable = TypeVar("AnyTable", bound=Table[Any])
 
 
 def pooled_superkmers(superkmers: SuperKmers, genome_count: int) -> tuple[Words, Vectors]:
-    """Each distinct super-kmer, with its counts in all genomes. Relatives share most, and each is cut only once."""
-    shared = find_repeats(superkmers.packed)
-    vectors = Vectors(
-        np.arange(len(superkmers)), CountPatterns.single(superkmers.genome_numbers, superkmers.counts, genome_count)
-    )
-    first = np.flatnonzero(shared.is_first(len(superkmers)))
-    return superkmers.packed.take(first, axis=0), vectors.compacted().pooled(shared).take(first).compacted()
+    """Return each distinct packed super-kmer once, and a vector of its counts in all genomes.
+
+    Relatives share most super-kmers, and each then has to be cut into k-mers or tiles only once.
+    """
+    repeats = find_repeats(superkmers.packed)
+    firsts = np.flatnonzero(repeats.is_first(len(superkmers)))
+    single_counts = CountPatterns.single(superkmers.genome_numbers, superkmers.counts, genome_count)
+    vectors = Vectors(np.arange(len(superkmers)), single_counts).compacted()
+    return superkmers.packed.take(firsts, axis=0), vectors.pooled(repeats).take(firsts).compacted()
 
 
 def summed_at_first(superkmers: SuperKmers, k: int) -> tuple[Strands, Repeats, Words]:
-    """Every k-mer, its repeats, and counts that are right at each first occurrence."""
+    """Return every k-mer of `expand`, the groups of equal ones, and a count for each k-mer.
+
+    At a k-mer's first occurrence, that is its count over all of the super-kmers. Elsewhere it is its super-kmer's.
+    """
     kmers = Strands.of(expand(superkmers.packed, k), k)
     repeats = find_repeats(kmers.canonical())
     counts = np.repeat(superkmers.counts, superkmer_lengths(superkmers.packed))
@@ -138,15 +149,16 @@ class KmerTable(Table[Strands]):
 
     @classmethod
     def counted(cls, superkmers: SuperKmers, parameters: Parameters, genome_count: int) -> Self:
+        """Return the distinct k-mers of one or more super-kmers, in their order there, with each genome's counts."""
         k = parameters.stored_size
         if not superkmers.of_one_genome():
             packed, vectors = pooled_superkmers(superkmers, genome_count)
             return cls(Strands.of(expand(packed, k), k), vectors.repeated(superkmer_lengths(packed))).distinct()
+        # The counts of one genome are plain numbers, which add up faster than vectors.
         kmers, repeats, counts = summed_at_first(superkmers, k)
-        first = np.flatnonzero(repeats.is_first(len(kmers)))
-        return cls(
-            kmers.take(first), Vectors.of_counts(counts.take(first), int(superkmers.genome_numbers[0]), genome_count)
-        )
+        firsts = np.flatnonzero(repeats.is_first(len(kmers)))
+        genome = int(superkmers.genome_numbers[0])
+        return cls(kmers.take(firsts), Vectors.of_counts(counts.take(firsts), genome, genome_count))
 
     @classmethod
     def of_kmers(cls, table: "KmerTable", parameters: Parameters) -> Self:
@@ -172,5 +184,6 @@ class KmerTable(Table[Strands]):
         return self, low_entropy(self.kmers.forward, parameters)
 
     def distinct(self) -> Self:
+        """Return the first occurrence of each k-mer, on either strand, with the sum of its vectors."""
         repeats = find_repeats(self.kmers.canonical())
         return type(self)(self.kmers, self.vectors.pooled(repeats)).where(repeats.is_first(len(self))).compacted()
