@@ -9,21 +9,28 @@ METRICS = ("jaccard", "bray-curtis", "containment", "mash")
 
 
 def distance_rows(overlaps: Floats, band: slice, sizes: Floats, metric: str, k: int) -> Floats:
-    """From a band of rows of the overlaps, and each genome's overlap with itself.
+    """Return the rows `band` of the distance matrix, from those rows of the overlaps and each genome's size.
 
-    An empty genome is at 0 from another empty one, and at 1 from any other.
+    A genome's size is its overlap with itself. An empty genome is at 0 from another empty one, and at 1 from any other.
     """
-    ours = sizes[band, None]
-    both = ours + sizes
-    whole = ours if metric == "containment" else both - overlaps if metric == "jaccard" else both / 2
-    similarity = np.divide(overlaps, whole, out=(both == 0).astype(np.float64), where=whole > 0)
-    # Mash's 2j / (1 + j) is the shared part of the mean size, which is what `similarity` then holds.
+    row_sizes = sizes[band, None]
+    size_sums = row_sizes + sizes
+    if metric == "containment":
+        whole = row_sizes
+    elif metric == "jaccard":
+        whole = size_sums - overlaps
+    else:  # the mean size; Mash's 2j / (1 + j) is the shared part of it too
+        whole = size_sums / 2
+    both_are_empty = size_sums == 0
+    similarity = np.divide(overlaps, whole, out=both_are_empty.astype(np.float64), where=whole > 0)
+    if metric != "mash":
+        return 1 - similarity
     with np.errstate(divide="ignore"):
-        return np.minimum(1, np.abs(np.log(similarity)) / k) if metric == "mash" else 1 - similarity
+        return np.minimum(1, np.abs(np.log(similarity)) / k)
 
 
 def turn_into_distances(matrix: Floats, metric: str, k: int) -> None:
-    """In place, from the overlaps."""
+    """Overwrite a square matrix of overlaps with the distances, a band of rows at a time."""
     sizes = matrix.diagonal().copy()
     for band in bands_of(len(matrix), len(matrix)):
         matrix[band] = distance_rows(matrix[band], band, sizes, metric, k)
