@@ -16,8 +16,11 @@ MAX_CHUNKS = 1 << 25
 MAX_WALKED_BLOCK_BITS = 4
 
 
-class Evidence(Protocol):
-    def confirms(self, kmers: Words, slots: Ints) -> Mask: ...
+class SlotVerifier(Protocol):
+    """A layer's evidence of either kind, opened."""
+
+    def confirms(self, kmers: Words, slots: Ints) -> Mask:
+        """Return whether each canonical k-mer passes as the one that is stored in its slot."""
 
 
 class ExactEvidence:

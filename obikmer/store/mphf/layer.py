@@ -19,7 +19,7 @@ from obikmer.kernels.unitigs.ordering import order_unitigs
 from obikmer.kernels.unitigs.stream import DESCRIPTOR_BITS, Unitigs
 from obikmer.store.container import Contents, framed
 from obikmer.store.layer import Layer, SlotValues
-from obikmer.store.mphf.evidence import MAX_CHUNKS, Evidence, ExactEvidence, FingerprintEvidence, encode_evidence
+from obikmer.store.mphf.evidence import MAX_CHUNKS, ExactEvidence, FingerprintEvidence, SlotVerifier, encode_evidence
 from obikmer.store.mphf.presence import SlotPresence
 
 
@@ -65,7 +65,7 @@ class MphfLayer(Layer[KmerTable]):
         return BBHash(level_words, BitVector(bits), leftovers)
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def _evidence(self) -> SlotVerifier:
         if self.record.evidence == "exact":
             return ExactEvidence(self._unitigs, self.open_file)
         return FingerprintEvidence(self.open_file)
