@@ -29,10 +29,11 @@ class BuiltPartitions:
     tally: TallySum = field(default_factory=TallySum)
 
     def add(self, built: PartitionBuilt) -> None:
+        """Move a partition's new files into the index, and keep its layers and its tally."""
         self.transaction.adopt(built.number, built.layers, built.attempt)
         self.layers[built.number] = built.layers
         self.tally.add(built.tally)
 
     def over(self, old: list[list[LayerRecord]]) -> list[list[LayerRecord]]:
-        """The layers of every partition: the new ones, else the old."""
+        """Return the layers of every partition: the new ones if it has been built, and else the `old`."""
         return [self.layers.get(number, layers) for number, layers in enumerate(old)]

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Bytes
+from obikmer.kernels.arrays.idioms import Bytes, round_up
 from obikmer.store.files import damaged
 
 VERSION = 1
@@ -27,21 +27,25 @@ Contents = dict[str, tuple[str, list[Any]]]  # role: (file name, buffers)
 
 
 def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[Any]:
-    """The buffers of a file. A section is an array, bytes, or a list of bytes."""
+    """Return the buffers that make a file, in order. A section is an array, bytes, or a list of bytes."""
     body: list[Any] = []
     sizes = []
     for section in sections:
         if isinstance(section, np.ndarray):
             section = np.ascontiguousarray(section).reshape(-1).view(np.uint8).data
         parts = section if isinstance(section, list) else [section]
-        sizes.append(sum(map(len, parts)))
-        body += [*parts, bytes(-sizes[-1] % 8)]
+        size = sum(map(len, parts))
+        sizes.append(size)
+        body += [*parts, bytes(round_up(size, 8) - size)]
     header = HEADER.pack(b"OBIK" + kind, VERSION, len(fields), len(sections))
     return [header, np.array([*fields, *sizes], "<u8").tobytes(), *body]
 
 
 def section_starts(head: Bytes, size: int, kind: bytes, path: Path) -> tuple[list[int], list[tuple[int, int]]]:
-    """From the beginning of a file and its size: its fields, and the start and the size of each section."""
+    """Return a file's fields, and the start and the size in bytes of each section, from its beginning and its size.
+
+    Raise StoreError if the header is not one of this kind, or does not account for exactly that size.
+    """
     if len(head) < HEADER.size:
         raise damaged(path, "it is cut short")
     magic, version, field_count, section_count = HEADER.unpack_from(head.data)
@@ -52,13 +56,13 @@ def section_starts(head: Bytes, size: int, kind: bytes, path: Path) -> tuple[lis
     sections = []
     for length in numbers[field_count:]:
         sections.append((start, length))
-        start += length + -length % 8
+        start += round_up(length, 8)
     if start != size:
         raise damaged(path, f"it has {size} bytes, but its header describes {start}")
     return numbers[:field_count], sections
 
 
 def unframed(data: Bytes, kind: bytes, path: Path) -> tuple[list[int], list[Bytes]]:
-    """The fields and sections of a file, as views of it."""
+    """Return the fields and the sections of a file, the sections as views of it."""
     fields, sections = section_starts(data, len(data), kind, path)
     return fields, [data[start : start + length] for start, length in sections]

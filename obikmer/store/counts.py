@@ -2,15 +2,19 @@
 
 The table holds (slot, genome, count), sorted: the counts that overflow their column, and all counts of the
 genomes that have no column. A genome with no k-mer in the layer takes no space.
+
+In a column, the greatest value that fits is a *marker*, which says that the count is in the table.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from obikmer.kernels.arrays.bitpack import PackedArray
+from obikmer.kernels.arrays.bits import low_bits, zero_unless
 from obikmer.kernels.arrays.grouping import find_repeats, sum_equal_keys
-from obikmer.kernels.arrays.idioms import Ints, Mask, offsets_of, owners, ragged_range
+from obikmer.kernels.arrays.idioms import Array, Ints, Mask, Words, ceil_div, offsets_of, owners, ragged_range
 from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.kernels.patterns.counts import CountPatterns
 from obikmer.kernels.patterns.presence import dense_slices
@@ -20,112 +24,164 @@ from obikmer.store.container import Contents, Opener, framed
 from obikmer.store.vectors import StoredVectors
 
 TABLE_ENTRY_BITS = 48  # about; decides when a column is smaller than table entries
+LEAST_PAYING_WIDTH = 2  # a genome that takes fewer bits a slot in the table gets no column
 DIRECT_KEY_BITS = 12
 
 
 def _column_widths(vectors: Vectors, patterns: CountPatterns, fixed_widths: Sequence[int]) -> Ints:
-    """The width of each genome's column; 0 for none."""
+    """Return the width of each genome's column, or 0 if its counts take less room in the table.
+
+    A genome's width is its fixed one if that is not 0, and else follows from the spectrum of its counts here.
+    """
+    slot_count = len(vectors)
     weights = vectors.weights()
-    cells, kmers = sum_equal_keys(patterns.cells(), np.repeat(weights, patterns.members()))
-    borders = np.searchsorted(cells >> 32, np.arange(patterns.genome_count + 1, dtype=np.uint64))
-    table_bits = patterns.column_sums(weights, counted=False) * TABLE_ENTRY_BITS
+    cells, kmer_counts = sum_equal_keys(patterns.cells(), np.repeat(weights, patterns.members()))
+    genome_borders = np.searchsorted(cells >> 32, np.arange(patterns.genome_count + 1, dtype=np.uint64))
+    bits_in_table = patterns.column_sums(weights, counted=False) * TABLE_ENTRY_BITS
     widths = np.zeros(patterns.genome_count, np.intp)
-    for genome in np.flatnonzero(table_bits > 2 * len(vectors)).tolist():
-        own = slice(borders[genome], borders[genome + 1])
-        spectrum = dict(zip((cells[own] & MAX_COUNT).tolist(), kmers[own].tolist(), strict=True))
+    for genome in np.flatnonzero(bits_in_table > LEAST_PAYING_WIDTH * slot_count).tolist():
+        part = slice(genome_borders[genome], genome_borders[genome + 1])
+        counts = cells[part] & MAX_COUNT
+        spectrum = dict(zip(counts.tolist(), kmer_counts[part].tolist(), strict=True))
         width = fixed_widths[genome] or count_width(spectrum)
-        widths[genome] = width if table_bits[genome] > width * len(vectors) else 0
+        if bits_in_table[genome] > width * slot_count:
+            widths[genome] = width
     return widths
 
 
+def _packed_columns(vectors: Vectors, patterns: CountPatterns, widths: Ints) -> Words:
+    """Return the columns of the genomes that have a width, end to end. Each starts on a new word."""
+    pattern_of_entry = owners(patterns.members())
+    narrow_genomes = patterns.columns.astype(np.min_scalar_type(patterns.genome_count))  # these get a radix sort
+    entries_by_genome = np.argsort(narrow_genomes, kind="stable")
+    genome_borders = offsets_of(np.bincount(patterns.columns, minlength=patterns.genome_count))
+    columns = [np.zeros(0, np.uint64)]
+    for genome in np.flatnonzero(widths).tolist():
+        entries = entries_by_genome[genome_borders[genome] : genome_borders[genome + 1]]
+        marker = low_bits(widths[genome])
+        by_pattern = np.zeros(len(patterns), np.uint32)
+        by_pattern[pattern_of_entry.take(entries)] = np.minimum(patterns.counts.take(entries), marker)
+        columns.append(PackedArray.of(by_pattern.take(vectors.ids), int(widths[genome])).words)
+    return np.concatenate(columns)
+
+
+def _table_entries(vectors: Vectors, patterns: CountPatterns, widths: Ints) -> tuple[Ints, CountPatterns]:
+    """Return the slots that have counts in the table, and a pattern of just those counts for each."""
+    markers = low_bits(widths)  # 0 for a genome with no column, so that all of its counts go to the table
+    overflowing = patterns.where(patterns.counts >= markers.take(patterns.columns))
+    slots = np.flatnonzero(vectors.with_patterns(overflowing).nonzero())
+    return slots, overflowing.take(vectors.ids.take(slots))
+
+
 class StoredCounts(StoredVectors):
+    """An open `counts.bin`, read where it is mapped. `has_sparse` says that the table has a genome with no column."""
+
     def __init__(self, opened: Opener, genome_count: int) -> None:
-        (slots, self.has_sparse, genome_width, count_width), sections = opened("vectors", b"CNTS")
-        self.slots, self.genome_count = slots, genome_count
-        self.column_genomes, widths = sections[0].view("<u4"), sections[1].tolist()
-        borders = offsets_of(-(-slots * np.array(widths, np.intp) // 64)).tolist()
-        words = sections[2].view("<u8")
-        self.columns = [PackedArray(words[borders[i] : borders[i + 1]], width) for i, width in enumerate(widths)]
-        self.table_slots = sections[3].view("<u4")
-        self.table_genomes = PackedArray(sections[4].view("<u8"), genome_width)
-        self.table_counts = PackedArray(sections[5].view("<u8"), count_width)
+        fields, sections = opened("vectors", b"CNTS")
+        self.slots, self.has_sparse, table_genome_width, table_count_width = fields
+        column_genomes, widths, column_words, table_slots, table_genomes, table_counts = sections
+        self.genome_count = genome_count
+        self.column_genomes = column_genomes.view("<u4")
+        words = column_words.view("<u8")
+        word_borders = offsets_of(ceil_div(self.slots * widths.astype(np.intp), 64)).tolist()
+        self.columns = [
+            PackedArray(words[start:stop], width)
+            for (start, stop), width in zip(itertools.pairwise(word_borders), widths.tolist(), strict=True)
+        ]
+        self.table_slots = table_slots.view("<u4")
+        self.table_genomes = PackedArray(table_genomes.view("<u8"), table_genome_width)
+        self.table_counts = PackedArray(table_counts.view("<u8"), table_count_width)
 
     @staticmethod
     def encode(vectors: Vectors, fixed_widths: Sequence[int]) -> Contents:
-        """From the vectors in slot order."""
+        """Return the content of `counts.bin`, from the vector of each slot and each genome's fixed width or 0."""
         vectors = vectors.compacted()
         patterns = vectors.counts()
         widths = _column_widths(vectors, patterns, fixed_widths)
-        markers = (1 << widths) - 1
-        genome_numbers, pattern_of_entry = np.flatnonzero(widths), owners(patterns.members())
-        by_genome = np.argsort(patterns.columns.astype(np.min_scalar_type(patterns.genome_count)), kind="stable")
-        borders = offsets_of(np.bincount(patterns.columns, minlength=patterns.genome_count))
-        columns = [np.zeros(0, np.uint64)]
-        for genome in genome_numbers.tolist():
-            entries = by_genome[borders[genome] : borders[genome + 1]]
-            by_pattern = np.zeros(len(patterns), np.uint32)
-            by_pattern[pattern_of_entry.take(entries)] = np.minimum(patterns.counts.take(entries), markers[genome])
-            columns.append(PackedArray.of(by_pattern.take(vectors.ids), int(widths[genome])).words)
-        extra = patterns.where(patterns.counts >= markers.take(patterns.columns))
-        slots = np.flatnonzero(vectors.with_patterns(extra).nonzero())
-        table = extra.take(vectors.ids.take(slots))
-        table_genomes, table_counts = PackedArray.of(table.columns), PackedArray.of(table.counts)
-        has_sparse = int(not widths.take(table.columns).all())
+        column_genomes = np.flatnonzero(widths)
+        column_words = _packed_columns(vectors, patterns, widths)
+        slots, table = _table_entries(vectors, patterns, widths)
+        table_genomes = PackedArray.of(table.columns)
+        table_counts = PackedArray.of(table.counts)
+        has_sparse = not widths.take(table.columns).all()
         sections = [
-            genome_numbers.astype("<u4"),
-            widths[genome_numbers].astype(np.uint8),
-            np.concatenate(columns),
+            column_genomes.astype("<u4"),
+            widths[column_genomes].astype(np.uint8),
+            column_words,
             np.repeat(slots, table.members()).astype("<u4"),
             table_genomes.words,
             table_counts.words,
         ]
-        fields = [len(vectors), has_sparse, table_genomes.width, table_counts.width]
+        fields = [len(vectors), int(has_sparse), table_genomes.width, table_counts.width]
         return {"vectors": ("counts.bin", framed(b"CNTS", fields, sections))}
 
     def take(self, slots: Ints) -> Vectors:
-        parts = [self._take_few(slots[part]) for part in dense_slices(len(slots), len(self.columns))]
-        return Vectors.concatenate(parts or [Vectors(slots, CountPatterns.blank(0, self.genome_count))])
+        """Return the vectors of some slots. They are read few enough at a time that their matrix stays small."""
+        if not len(slots):
+            return Vectors(slots, CountPatterns.blank(0, self.genome_count))
+        parts = dense_slices(len(slots), len(self.columns))
+        return Vectors.concatenate([self._take_few(slots[part]) for part in parts])
+
+    def _read_columns(self, slots: Ints) -> tuple[Array, Mask]:
+        """Return the counts of some slots in the columns, and whether the table may have more counts for each.
+
+        The counts are uint32, shape (columns, slots), with 0 in place of a marker.
+        """
+        counts = np.empty((len(self.columns), len(slots)), np.uint32)
+        may_be_in_table = np.full(len(slots), bool(self.has_sparse))
+        for column, row in zip(self.columns, counts, strict=True):
+            row[:] = column.take(slots)
+            is_marker = row == low_bits(column.width)
+            may_be_in_table |= is_marker
+            zero_unless(~is_marker, row, out=row)
+        return counts, may_be_in_table
 
     def _take_few(self, slots: Ints) -> Vectors:
-        values = np.empty((len(self.columns), len(slots)), np.uint32)
-        in_table = np.full(len(slots), bool(self.has_sparse))
-        for column, cells in zip(self.columns, values, strict=True):
-            cells[:] = column.take(slots)
-            overflows = cells == (1 << column.width) - 1
-            in_table |= overflows
-            cells *= ~overflows
-        plain = self._distinct_columns(values)
-        listed = self._table_patterns(slots, in_table)
-        if not len(listed[0]):
-            return plain
-        # Only the slots that are in the table need patterns of their own.
-        summed = plain.take(listed[0]).combined(listed[1].compacted(), np.maximum)
-        plain.ids[listed[0]] = summed.ids + len(plain.patterns)
-        return plain.with_patterns(join_patterns([plain.patterns, summed.patterns]))
+        """Return the vectors of some slots: what the columns have for them, together with what the table has."""
+        counts, may_be_in_table = self._read_columns(slots)
+        from_columns = self._vectors_of_matrix(counts)
+        in_table, from_table = self._table_vectors(slots, may_be_in_table)
+        if not len(in_table):
+            return from_columns
+        # Only the slots that are in the table need new patterns. No genome has a count on both sides.
+        completed = from_columns.take(in_table).combined(from_table.compacted(), np.maximum)
+        from_columns.ids[in_table] = completed.ids + len(from_columns.patterns)
+        return from_columns.with_patterns(join_patterns([from_columns.patterns, completed.patterns]))
 
-    def _distinct_columns(self, values: np.ndarray) -> Vectors:
-        """Each slot's values are packed into a key, to find the few distinct vectors before making them sparse."""
-        keys = [np.zeros(values.shape[1], np.uint64)]
-        used = 0
-        for column, cells in zip(self.columns, values, strict=True):
-            if used + column.width > 64:
-                keys, used = [*keys, np.zeros_like(keys[0])], 0
-            keys[-1] |= cells.astype(np.uint64) << used
-            used += column.width
-        if len(keys) == 1 and used <= DIRECT_KEY_BITS:
-            ids, distinct = keys[0].view(np.intp), np.zeros(int(keys[0].max()) + 1, np.intp)
-            distinct[ids] = np.arange(len(ids))
+    def _keys(self, counts: Array) -> list[Words]:
+        """Return each slot's counts from a (columns, slots) matrix, packed at the columns' widths into a few words."""
+        keys = [np.zeros(counts.shape[1], np.uint64)]
+        used_bits = 0
+        for column, row in zip(self.columns, counts, strict=True):
+            if used_bits + column.width > 64:
+                keys.append(np.zeros_like(keys[0]))
+                used_bits = 0
+            keys[-1] |= row.astype(np.uint64) << used_bits
+            used_bits += column.width
+        return keys
+
+    def _vectors_of_matrix(self, counts: Array) -> Vectors:
+        """Return the vector of each slot of a (columns, slots) matrix. Only the few distinct ones are made sparse."""
+        keys = self._keys(counts)
+        if sum(column.width for column in self.columns) <= DIRECT_KEY_BITS:
+            # So short a key is its own pattern number. One that no slot has gets the counts of slot 0, and goes unused.
+            ids = keys[0].view(np.intp)
+            slot_of_pattern = np.zeros(int(ids.max()) + 1, np.intp)
+            slot_of_pattern[ids] = np.arange(len(ids))
         else:
-            distinct, ids = find_repeats(np.column_stack(keys)).renumber(len(keys[0]))
-        cells = values.take(distinct, axis=1).T
-        pattern, place = np.nonzero(cells)
-        borders = offsets_of(np.bincount(pattern, minlength=len(distinct)))
-        return Vectors(
-            ids, CountPatterns(borders, self.column_genomes.take(place), cells[pattern, place], self.genome_count)
+            slot_of_pattern, ids = find_repeats(np.column_stack(keys)).renumber(counts.shape[1])
+        by_pattern = counts.take(slot_of_pattern, axis=1).T
+        pattern_of_entry, column_of_entry = np.nonzero(by_pattern)
+        patterns = CountPatterns(
+            borders=offsets_of(np.bincount(pattern_of_entry, minlength=len(slot_of_pattern))),
+            columns=self.column_genomes.take(column_of_entry),
+            counts=by_pattern[pattern_of_entry, column_of_entry],
+            genome_count=self.genome_count,
         )
+        return Vectors(ids, patterns)
 
-    def _table_patterns(self, slots: Ints, candidates: Mask) -> tuple[Ints, Vectors]:
-        """Which of the candidates have table entries, and those entries."""
+    def _table_vectors(self, slots: Ints, candidates: Mask) -> tuple[Ints, Vectors]:
+        """Return the positions of the `candidates` among `slots` that are in the table, and what it has for each."""
         positions = np.flatnonzero(candidates)
         positions = positions.take(np.argsort(slots.take(positions)))  # ordered searches stay in cache
         wanted = slots.take(positions).astype(np.uint32)
@@ -133,8 +189,10 @@ class StoredCounts(StoredVectors):
         sizes = np.searchsorted(self.table_slots, wanted, "right") - starts
         found = np.flatnonzero(sizes)
         entries = ragged_range(starts.take(found), sizes.take(found))
-        genome_numbers, counts = self.table_genomes.take(entries), self.table_counts.take(entries)
         patterns = CountPatterns(
-            offsets_of(sizes.take(found)), genome_numbers.astype(np.uint32), counts.astype(np.uint32), self.genome_count
+            borders=offsets_of(sizes.take(found)),
+            columns=self.table_genomes.take(entries).astype(np.uint32),
+            counts=self.table_counts.take(entries).astype(np.uint32),
+            genome_count=self.genome_count,
         )
         return positions.take(found), Vectors(np.arange(len(found)), patterns)

@@ -21,6 +21,7 @@ from obikmer.kernels.arrays.idioms import Bytes
 
 MAP_FROM_BYTES = 1 << 16
 READ_BYTES = 1 << 20
+MAP_FAILED = ctypes.c_void_p(-1).value
 TEMPORARY = ".tmp"
 UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.ENODEV)
 
@@ -35,6 +36,7 @@ class FileRecord(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 def checksum(parts: Iterable[Any]) -> str:
+    """Return the MurmurHash3 x64-128 of some buffers, taken end to end, in hexadecimal."""
     hasher = mmh3.mmh3_x64_128()
     for part in parts:
         hasher.update(part)
@@ -42,7 +44,7 @@ def checksum(parts: Iterable[Any]) -> str:
 
 
 def write_new_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
-    """Write buffers under a name that nothing else uses."""
+    """Write buffers under a name that must not exist yet, and return the file's record. `durable` syncs it."""
     with naming(path), open(path, "xb") as file:
         file.writelines(parts)
         size = file.tell()
@@ -53,7 +55,7 @@ def write_new_file(path: Path, parts: list[Any], *, durable: bool = False) -> Fi
 
 
 def write_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
-    """Write buffers under a temporary name, then rename, so that the file is whole or absent."""
+    """Write buffers and return the file's record. It is renamed into place at the end, so it is whole or absent."""
     temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}{TEMPORARY}")
     try:
         record = write_new_file(temporary, parts, durable=durable)
@@ -79,10 +81,12 @@ def sync(path: Path) -> None:
 
 
 def damaged(path: Path, problem: str) -> StoreError:
+    """Return the error to raise for a file that has this problem."""
     return StoreError(f"{path} is damaged: {problem}; restore it from a copy, or build the index again")
 
 
 def size_problem(path: Path, record: FileRecord) -> str | None:
+    """Return what is wrong with a file if it is missing or has another size than its record, and else None."""
     try:
         size = os.stat(path).st_size
     except (FileNotFoundError, NotADirectoryError):
@@ -91,7 +95,7 @@ def size_problem(path: Path, record: FileRecord) -> str | None:
 
 
 def file_problem(path: Path, record: FileRecord) -> str | None:
-    """What is wrong with a file's size or content, if anything."""
+    """Return what is wrong with a file's size or content, or None if nothing is."""
     if problem := size_problem(path, record):
         return problem
     with open(path, "rb") as file:
@@ -101,6 +105,7 @@ def file_problem(path: Path, record: FileRecord) -> str | None:
 
 @functools.cache
 def _libc() -> ctypes.CDLL:
+    """Return the C library, with the types of `mmap` and `munmap` declared."""
     libc = ctypes.CDLL(None, use_errno=True)
     libc.mmap.restype = ctypes.c_void_p
     libc.mmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_long]
@@ -109,7 +114,7 @@ def _libc() -> ctypes.CDLL:
 
 
 def map_file(path: Path) -> Bytes:
-    """A file's bytes, read-only, for as long as any view of them lives.
+    """Return a file's bytes, read-only. A large file is mapped, for as long as any view of them lives.
 
     Before Python 3.13 the mmap module holds a descriptor per map, and an index has more files than `ulimit -n`.
     """
@@ -119,12 +124,14 @@ def map_file(path: Path) -> Bytes:
             return np.frombuffer(file.read(), np.uint8)
         # A private map is the same to a reader, and FUSE mounts with direct_io refuse a shared one.
         address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_PRIVATE, file.fileno(), 0)
-        if address == ctypes.c_void_p(-1).value:
-            if (number := ctypes.get_errno()) in UNSUPPORTED:
+        if address == MAP_FAILED:
+            number = ctypes.get_errno()
+            if number in UNSUPPORTED:
                 return np.frombuffer(file.read(), np.uint8)
             raise OSError(number, os.strerror(number), str(path))
     memory = ctypes.cast(address, ctypes.POINTER(_Mapping)).contents
-    weakref.finalize(memory, _libc().munmap, address, size).atexit = False
+    unmapping = weakref.finalize(memory, _libc().munmap, address, size)
+    unmapping.atexit = False  # views may still be in use while the interpreter exits
     data = np.frombuffer(memoryview(memory), np.uint8, size)
     data.flags.writeable = False
     return data
@@ -135,5 +142,6 @@ _Mapping = ctypes.c_uint8 * (1 << 46)
 
 
 def remove_if_empty(folder: Path) -> None:
+    """Remove a folder if it is empty. If it is not, or cannot be removed, nothing happens."""
     with contextlib.suppress(OSError):
         folder.rmdir()

@@ -45,7 +45,9 @@ class Layer(abc.ABC, Generic[TableType]):
     def __init__(
         self, snapshot: Snapshot, partition: int, record: LayerRecord, unverified: dict[Path, set[int]] | None = None
     ) -> None:
-        self.snapshot, self.partition, self.record = snapshot, partition, record
+        self.snapshot = snapshot
+        self.partition = partition
+        self.record = record
         self.folder = layer_folder(snapshot.root, partition, record.number)
         self.unverified = {} if unverified is None else unverified
 
@@ -55,28 +57,33 @@ class Layer(abc.ABC, Generic[TableType]):
     @classmethod
     @abc.abstractmethod
     def encode(cls, take_table: Callable[[], TableType], parameters: Parameters) -> tuple[Contents, SlotRuns]:
-        """The files that hold a table's k-mers, and its vectors by slot. The table is freed as soon as it can be."""
+        """Return the files that hold a table's k-mers, and its vectors by slot.
+
+        The table is asked for, not passed, so that it is freed as soon as it can be.
+        """
 
     @classmethod
     def encode_vectors(cls, runs: SlotRuns, parameters: Parameters, count_bits: Sequence[int]) -> Contents:
+        """Return the file of a layer's vectors: of counts or of presence. `count_bits` has a width, or 0, by genome."""
         if parameters.with_counts:
             return StoredCounts.encode(runs.by_slot(), count_bits)
         return cls.presence_type.encode(runs)
 
     @abc.abstractmethod
     def table(self, runs: SlotRuns | None = None) -> TableType:
-        """The k-mers, in an order that is fixed, with their stored vectors or with those given."""
+        """Return the k-mers, in an order that is fixed, with their stored vectors or with those of `runs`."""
 
     @abc.abstractmethod
     def kmers(self) -> Words:
-        """The canonical k-mers, in any order."""
+        """Return the canonical k-mers, in any order."""
 
     @abc.abstractmethod
-    def unitigs(self) -> Unitigs: ...
+    def unitigs(self) -> Unitigs:
+        """Return the unitigs of the layer's k-mers."""
 
     @abc.abstractmethod
     def match(self, table: TableType) -> tuple[SlotValues, TableType]:
-        """Split a table, exactly, into the values of the k-mers that this layer has, and the other k-mers."""
+        """Return the slots and vectors of exactly those k-mers that this layer has, and a table of the rest."""
 
     @abc.abstractmethod
     def require_own_slots(self) -> None:
@@ -84,7 +91,7 @@ class Layer(abc.ABC, Generic[TableType]):
 
     @abc.abstractmethod
     def unpacked_bytes(self) -> int:
-        """The memory that look-ups take beyond the mapped files."""
+        """Return the memory that look-ups take beyond the mapped files."""
 
     @cached_property
     def first_slot(self) -> int:
@@ -95,10 +102,12 @@ class Layer(abc.ABC, Generic[TableType]):
 
     @cached_property
     def stored_vectors(self) -> StoredVectors:
+        """The layer's file of counts or of presence, opened for all genomes that the index now has."""
         kind = StoredCounts if self.snapshot.parameters.with_counts else self.presence_type
         return kind(self.open_file, len(self.snapshot.genomes))
 
     def mapped(self, role: str) -> tuple[Bytes, Path, FileRecord]:
+        """Return the bytes, the path and the record of the file that has a role. Only its size is verified."""
         record = self.record.files[role]
         path = self.folder / record.name
         try:
@@ -110,9 +119,10 @@ class Layer(abc.ABC, Generic[TableType]):
         return data, path, record
 
     def open_file(self, role: str, kind: bytes) -> tuple[list[int], list[Bytes]]:
-        """The fields and sections of a file that is verified whole."""
+        """Return the fields and the sections of the file that has a role. It is verified whole, once."""
         data, path, record = self.mapped(role)
-        if self.unverified.get(path) != set() and checksum([data.data]) != record.checksum:
+        is_verified = self.unverified.get(path) == set()
+        if not is_verified and checksum([data.data]) != record.checksum:
             raise damaged(path, "its checksum is wrong")
         self.unverified[path] = set()
         return unframed(data, kind, path)

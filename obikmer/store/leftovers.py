@@ -34,11 +34,15 @@ def require_ours(root: Path) -> None:
 
 
 def scratch_prefix(root: Path) -> str:
-    """Names its owner, so that a copy of an unfinished index does not remove the original's scratch folder."""
+    """Return how the name of an index's scratch folder starts.
+
+    It has a hash of the index's path, so that a copy of an unfinished index does not remove the original's folder.
+    """
     return f"obikmer-{checksum([os.fsencode(real_path(root))])[:8]}-"
 
 
 def outside_scratch(root: Path) -> Path | None:
+    """Return the scratch folder that an unfinished build has outside the index, if its marker names one of ours."""
     with contextlib.suppress(FileNotFoundError):
         path = Path(os.fsdecode((root / BUILD / MARKER).read_bytes()))
         if re.fullmatch(scratch_prefix(root) + "[0-9a-f]{8}", path.name):
@@ -47,20 +51,22 @@ def outside_scratch(root: Path) -> Path | None:
 
 
 def remove_unreferenced(root: Path, snapshot: Snapshot | None) -> None:
-    kept = {str(path) for path, _ in snapshot.files()} if snapshot else set()
+    """Remove every file with a name of ours that `snapshot` does not name, and our folders that are then empty."""
+    kept_files = {str(path) for path, _ in snapshot.files()} if snapshot else set()
+    kept_folders = {os.path.dirname(path) for path in kept_files}
+    kept_folders |= {os.path.dirname(folder) for folder in kept_folders}
 
     def sweep(folder: str, prefix: str) -> None:
+        """Clean one folder, whose path within the index is `prefix`, and those of ours below it."""
         for entry in list(os.scandir(folder)):
             if entry.is_dir(follow_symlinks=False):
                 if OUR_FOLDERS.fullmatch(prefix + entry.name):
                     sweep(entry.path, f"{prefix}{entry.name}/")
-                    if entry.path not in in_use:
+                    if entry.path not in kept_folders:
                         remove_if_empty(Path(entry.path))
-            elif entry.path not in kept and OUR_FILES.fullmatch(prefix + entry.name):
+            elif entry.path not in kept_files and OUR_FILES.fullmatch(prefix + entry.name):
                 os.unlink(entry.path)
 
-    in_use = {os.path.dirname(path) for path in kept}
-    in_use |= {os.path.dirname(folder) for folder in in_use}
     if snapshot:
         sync(root)  # its writer may have failed before it did so, and a power cut would bring the older state back
     sweep(str(root), "")
@@ -70,7 +76,9 @@ def remove_folder(folder: Path) -> None:
     """Remove a folder of temporary files, if it is there. A late task may still be adding or renaming some."""
     for attempts_left in reversed(range(REMOVAL_ATTEMPTS)):
         try:
-            return shutil.rmtree(folder) if exists(folder) else None
+            if exists(folder):
+                shutil.rmtree(folder)
+            return
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ENOTEMPTY) or not attempts_left:
                 raise
@@ -89,6 +97,7 @@ def empty_build_folder(root: Path) -> None:
 
 
 def remove_build_folder(root: Path) -> None:
+    """Remove an index's folder for unfinished builds, its marker last, and any scratch folder that this names."""
     empty_build_folder(root)
     (root / BUILD / MARKER).unlink(missing_ok=True)
     remove_if_empty(root / BUILD)

@@ -13,6 +13,7 @@ LOCK = ".lock"
 
 
 def _take(path: Path) -> int:
+    """Return a descriptor that holds the lock on a file, creating that. Raise StoreError if it is not to be had."""
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
@@ -31,6 +32,7 @@ def _take(path: Path) -> int:
 
 @contextlib.contextmanager
 def locked(root: Path) -> Iterator[None]:
+    """Hold the lock of an index for the length of a `with` block, and then remove its file."""
     descriptor = _take(root / LOCK)
     try:
         yield

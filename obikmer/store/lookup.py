@@ -30,31 +30,40 @@ class Lookup(abc.ABC, Generic[LayerType]):
     letters_per_layer: ClassVar[int]
 
     def __init__(self, snapshot: Snapshot, cache_bytes: int) -> None:
-        self.snapshot, self.cache_bytes = snapshot, cache_bytes
-        self._open: dict[int, tuple[list[LayerType], int]] = {}
+        self.snapshot = snapshot
+        self.cache_bytes = cache_bytes
+        self._open: dict[int, tuple[list[LayerType], int]] = {}  # by partition: its layers, and their bytes
         self.found_slots: list[Words] | None = None
         self._open_bytes = self._open_layers = 0
         self._unverified: dict[Path, set[int]] = {}
 
     @abc.abstractmethod
     def hits(self, letters: bytes, needs: Needs) -> Hits:
-        """The hits of records that each end in a line feed."""
+        """Return the hits of records that each end in a line feed."""
 
     @abc.abstractmethod
     def loose(self, kmers: Words) -> Vectors:
-        """The vectors of canonical stored k-mers in any order. Pattern 0, alone, is empty."""
+        """Return the vectors of canonical stored k-mers in any order. Pattern 0, alone, is empty."""
+
+    def _make_room(self, size: int) -> None:
+        """Close partitions until `size` more bytes fit, or none is open.
+
+        Batches sweep the partitions in order, so the one opened last is needed last, and is closed first.
+        """
+        while self._open and (self._open_bytes + size > self.cache_bytes or self._open_layers > MAX_OPEN_LAYERS):
+            _, (closed, closed_size) = self._open.popitem()
+            self._open_bytes -= closed_size
+            self._open_layers -= len(closed)
 
     def layers_in(self, partition: int) -> list[LayerType]:
+        """Return the layers of a partition, from the bottom up. They stay open for later calls while there is room."""
         if partition not in self._open:
             records = self.snapshot.partitions[partition]
             layers = [self.layer_type(self.snapshot, partition, record, self._unverified) for record in records]
             size = sum(layer.record.size + layer.unpacked_bytes() for layer in layers)
-            # Batches sweep the partitions in order, so the newest is the one needed last.
-            while self._open and (self._open_bytes + size > self.cache_bytes or self._open_layers > MAX_OPEN_LAYERS):
-                closed, closed_size = self._open.popitem()[1]
-                self._open_bytes -= closed_size
-                self._open_layers -= len(closed)
+            self._make_room(size)
             self._open[partition] = (layers, size)
             self._open_bytes += size
             self._open_layers += len(layers)
-        return self._open[partition][0]
+        layers, _ = self._open[partition]
+        return layers

@@ -21,30 +21,32 @@ class PartitionTooLarge(ResourceError):
 
 
 def partition_bytes(kmers: float, counts: float = 0) -> int:
-    """What building a partition takes. `counts` is the number of non-zero counts, if it has those of many genomes."""
+    """Return the bytes that building a partition takes. `counts` is its non-zero counts, if it has many genomes."""
     return int(WORKING_BYTES + BUILDING_BYTES_PER_KMER * kmers + PATTERN_COPIES * COUNT_BYTES * counts)
 
 
 def counts_per_kmer(snapshot: Snapshot, layer: LayerRecord) -> int:
-    """At most how many non-zero counts a layer's k-mers have on average; 0 where vectors are few and shared."""
+    """Return a bound on the mean number of non-zero counts of a layer's k-mers; 0 where vectors are few and shared."""
     if not snapshot.parameters.with_counts or len(snapshot.genomes) == 1:
         return 0
-    by_size = 4 * layer.files["vectors"].size  # a count takes 2 bits or more
-    in_all_layers = UNEVENNESS * snapshot.stored_counts / snapshot.parameters.partitions
-    return min(len(snapshot.genomes), int(min(by_size, in_all_layers) // layer.kmers) + 1)
+    by_file_size = 4 * layer.files["vectors"].size  # a count takes 2 bits or more
+    in_whole_partition = UNEVENNESS * snapshot.stored_counts / snapshot.parameters.partitions
+    most_counts = min(by_file_size, in_whole_partition)
+    return min(len(snapshot.genomes), int(most_counts // layer.kmers) + 1)
 
 
 def slots_at_once(snapshot: Snapshot, layer: LayerRecord) -> int:
-    """How many slots' vectors may be unpacked together."""
+    """Return how many slots of a layer may have their vectors unpacked together."""
     return max(1, SLICE_VALUES // max(1, counts_per_kmer(snapshot, layer)))
 
 
 def layer_counts(snapshot: Snapshot, layer: LayerRecord) -> int:
+    """Return a bound on a layer's non-zero counts; 0 where vectors are few and shared."""
     return layer.kmers * counts_per_kmer(snapshot, layer)
 
 
 def reading_bytes(snapshot: Snapshot) -> int:
-    """What reading the largest layer of an index takes."""
+    """Return the bytes that reading the largest layer of an index takes."""
     sizes = (
         READING_BYTES_PER_KMER * layer.kmers + READING_BYTES_PER_COUNT * layer_counts(snapshot, layer)
         for layers in snapshot.partitions
@@ -57,33 +59,37 @@ class PartitionTables:
     """The tables of one partition, which must fit a worker's memory together."""
 
     def __init__(self, partition: int, memory_bytes: int, advice: str) -> None:
-        self._partition, self._memory_bytes, self._advice = partition, memory_bytes, advice
+        self._partition = partition
+        self._memory_bytes = memory_bytes
+        self._advice = advice
         self._tables: list[Table[Any]] = []
         self.kmers = self._pattern_bytes = 0
 
     def require(self, more_kmers: int = 0, more_counts: int = 0) -> None:
-        if (
-            partition_bytes(self.kmers + more_kmers, self._pattern_bytes / COUNT_BYTES + more_counts)
-            > self._memory_bytes
-        ):
+        """Raise PartitionTooLarge unless these tables, with so many more k-mers and counts, can be built in memory."""
+        kmers = self.kmers + more_kmers
+        counts = self._pattern_bytes / COUNT_BYTES + more_counts
+        if partition_bytes(kmers, counts) > self._memory_bytes:
             raise PartitionTooLarge(
-                f"partition {self._partition} has {self.kmers + more_kmers:,} k-mers or more, and does not fit the "
+                f"partition {self._partition} has {kmers:,} k-mers or more, and does not fit the "
                 f"{self._memory_bytes >> 20} MB left for it; raise --max-memory, or {self._advice}"
             )
 
     def add(self, table: Table[Any]) -> None:
+        """Take in a table, and raise PartitionTooLarge if they no longer fit."""
         self._tables.append(table)
         self.kmers += table.kmer_count
         self._pattern_bytes += table.vectors.patterns.nbytes
         self.require()
 
     def whole(self) -> Table[Any]:
-        """All of it as one table."""
+        """Return all tables as one, which takes their place here."""
         self._tables = [type(self._tables[0]).concatenate(self._tables).compacted()]
         return self._tables[0]
 
     def take(self) -> Table[Any]:
-        """`whole`, which this then lets go of."""
-        table, self._tables = self.whole(), []
+        """Return `whole`, and let go of it, so that the caller can free it."""
+        table = self.whole()
+        self._tables = []
         self.kmers = self._pattern_bytes = 0
         return table

@@ -24,11 +24,12 @@ import numpy as np
 import zstandard
 from msgspec import Struct
 
-from obikmer.kernels.arrays.idioms import Array, Ints, offsets_of
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, offsets_of
 from obikmer.kernels.superkmers.packed import SuperKmers
 from obikmer.store.container import framed, unframed
 from obikmer.store.files import FileRecord, damaged, map_file, write_file
 
+KIND = b"SRUN"
 BIN_BITS = 8
 BINS = 1 << BIN_BITS
 COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
@@ -37,69 +38,98 @@ COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksu
 def write_scatter_file(
     folder: Path, blocks: Iterable[list[Array]], tags: Array, width: int, *, has_counts: bool
 ) -> FileRecord:
-    """Each block is given as its columns: packed super-kmers, then counts and tags where the file has them."""
+    """Write a scatter file under a new name in `folder`, and return its record.
+
+    Each block is given as its columns: packed super-kmers of `width` words, then counts and tag numbers where the file
+    has them. `tags` has the source and then the genome of each tag.
+    """
     compressor = zstandard.ZstdCompressor(level=COMPRESSION_LEVEL, write_checksum=True)
-    block_sizes, frames = [], []
+    superkmer_counts = []
+    frames = []
     for columns in blocks:
-        block_sizes.append(len(columns[0]))
+        superkmer_count = len(columns[0])
         data = columns[0].data if len(columns) == 1 else b"".join(column.data for column in columns)
-        frames.append(compressor.compress(data) if block_sizes[-1] else b"")
-    borders = [offsets_of(np.array(sizes)) for sizes in (block_sizes, list(map(len, frames)))]
-    parts = framed(b"SRUN", [width, has_counts], [*borders, tags.astype("<u4"), frames])
+        superkmer_counts.append(superkmer_count)
+        frames.append(compressor.compress(data) if superkmer_count else b"")
+    superkmer_borders = offsets_of(np.array(superkmer_counts))
+    byte_borders = offsets_of(np.array([len(frame) for frame in frames]))
+    parts = framed(KIND, [width, has_counts], [superkmer_borders, byte_borders, tags.astype("<u4"), frames])
     return write_file(folder / f"{os.urandom(8).hex()}.skmer", parts)
 
 
 def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "ScatterFile":
-    """Counted super-kmers, with a block between each pair of borders."""
-    tags = np.arange(int(superkmers.genome_numbers.max(initial=0)) + 1).repeat(2)
-    parts = (superkmers[start:stop] for start, stop in itertools.pairwise(borders))
-    blocks = ([part.packed, part.counts, part.genome_numbers][: 2 + (len(tags) > 2)] for part in parts)
-    return ScatterFile(
-        folder / write_scatter_file(folder, blocks, tags, superkmers.packed.shape[1], has_counts=True).name
-    )
+    """Write counted super-kmers to a new bucket file, with a block between each pair of borders, and return it."""
+    genome_count = int(superkmers.genome_numbers.max(initial=0)) + 1
+    tags = np.arange(genome_count).repeat(2)  # tag g has source g and genome g
+
+    def columns_of(block: SuperKmers) -> list[Array]:
+        return [block.packed, block.counts, block.genome_numbers] if genome_count > 1 else [block.packed, block.counts]
+
+    blocks = (columns_of(superkmers[start:stop]) for start, stop in itertools.pairwise(borders))
+    record = write_scatter_file(folder, blocks, tags, superkmers.packed.shape[1], has_counts=True)
+    return ScatterFile(folder / record.name)
+
+
+def _copy_to_columns(data: memoryview, columns: list[Array], rows: slice) -> None:
+    """Fill some rows of each column in turn from the bytes of a block."""
+    for column in columns:
+        target = column[rows].data.cast("B")
+        target[:] = data[: len(target)]
+        data = data[len(target) :]
 
 
 class ScatterFile(Struct, frozen=True):
-    """`abandoned` sources belong to an input that was cut off by an interruption, and has been read again."""
+    """A scatter file or a bucket file, which is mapped anew for each read.
+
+    `abandoned` sources belong to an input that was cut off by an interruption, and has been read again.
+    """
 
     path: Path
     abandoned: Collection[int] = ()
 
     def block_sizes(self) -> Ints:
-        return np.diff(unframed(map_file(self.path), b"SRUN", self.path)[1][0].view("<i8"))
+        """Return the number of super-kmers in each block, those of abandoned sources included."""
+        _, sections = unframed(map_file(self.path), KIND, self.path)
+        return np.diff(sections[0].view("<i8"))
 
-    def read(self, blocks: range) -> SuperKmers:
-        (width, has_counts), sections = unframed(map_file(self.path), b"SRUN", self.path)
-        superkmer_borders, byte_borders = (
-            part.view("<i8")[blocks.start : blocks.stop + 1].tolist() for part in sections[:2]
-        )
-        sources, genome_numbers = sections[2].view("<u4").reshape(-1, 2).T
-        total = superkmer_borders[-1] - superkmer_borders[0]
-        packed, counts, tags = (
-            np.empty((total, width), np.uint64),
-            np.ones(total, np.uint64),
-            np.zeros(total, np.uint32),
-        )
-        columns: list[Array] = [packed, *([counts] if has_counts else []), *([tags] if len(sources) > 1 else [])]
+    def _unpack(self, blocks: list[Bytes], row_borders: list[int], columns: list[Array]) -> None:
+        """Decompress each block into its rows of the columns."""
         decompressor = zstandard.ZstdDecompressor()
-        for block in range(len(blocks)):
-            if byte_borders[block] == byte_borders[block + 1]:
+        for block, (start, stop) in zip(blocks, itertools.pairwise(row_borders), strict=True):
+            if not len(block):
                 continue
             try:
-                data = memoryview(
-                    decompressor.decompress(sections[3][byte_borders[block] : byte_borders[block + 1]].data)
-                )
+                data = memoryview(decompressor.decompress(block.data))
             except zstandard.ZstdError as error:
                 raise damaged(self.path, str(error)) from None
-            for column in columns:
-                target = column[
-                    superkmer_borders[block] - superkmer_borders[0] : superkmer_borders[block + 1]
-                    - superkmer_borders[0]
-                ]
-                target.data.cast("B")[:], data = data[: target.nbytes], data[target.nbytes :]
-        superkmers = SuperKmers(
-            packed, counts, genome_numbers.take(tags) if genome_numbers.any() else np.zeros_like(tags)
-        )
+            _copy_to_columns(data, columns, slice(start, stop))
+
+    def read(self, blocks: range) -> SuperKmers:
+        """Return the super-kmers of some consecutive blocks, without those of abandoned sources."""
+        fields, sections = unframed(map_file(self.path), KIND, self.path)
+        width, has_counts = fields
+        all_superkmer_borders, all_byte_borders, tag_table, frames = sections
+        wanted_borders = slice(blocks.start, blocks.stop + 1)
+        superkmer_borders = all_superkmer_borders.view("<i8")[wanted_borders].tolist()
+        byte_borders = all_byte_borders.view("<i8")[wanted_borders].tolist()
+        source_of_tag, genome_of_tag = tag_table.view("<u4").reshape(-1, 2).T
+
+        row_borders = [border - superkmer_borders[0] for border in superkmer_borders]
+        total = row_borders[-1]
+        packed = np.empty((total, width), np.uint64)
+        counts = np.ones(total, np.uint64)
+        tags = np.zeros(total, np.uint32)
+        stored_columns: list[Array] = [packed]
+        if has_counts:
+            stored_columns.append(counts)
+        if len(source_of_tag) > 1:
+            stored_columns.append(tags)
+        compressed = [frames[start:stop] for start, stop in itertools.pairwise(byte_borders)]
+        self._unpack(compressed, row_borders, stored_columns)
+
+        genome_numbers = genome_of_tag.take(tags) if genome_of_tag.any() else np.zeros_like(tags)
+        superkmers = SuperKmers(packed, counts, genome_numbers)
         if not self.abandoned:
             return superkmers
-        return superkmers.take(np.flatnonzero(~np.isin(sources, list(self.abandoned)).take(tags)))
+        is_abandoned_tag = np.isin(source_of_tag, list(self.abandoned))
+        return superkmers.take(np.flatnonzero(~is_abandoned_tag.take(tags)))

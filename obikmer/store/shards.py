@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.arrays.idioms import Bytes, Ints
 from obikmer.kernels.counting.tables import KmerTable
 from obikmer.kernels.kmers.encoding import Strands
 from obikmer.kernels.patterns.bitmaps import bitmap_words
@@ -17,6 +17,7 @@ from obikmer.store.files import map_file, write_file
 
 
 def write_shard(folder: Path, table: KmerTable, borders: Ints) -> Path:
+    """Write a table whose k-mers are sorted by partition, with these `borders`, and return the new file's path."""
     patterns = table.vectors.patterns
     if isinstance(patterns, CountPatterns):
         arrays = [patterns.borders, patterns.columns, patterns.counts]
@@ -28,15 +29,26 @@ def write_shard(folder: Path, table: KmerTable, borders: Ints) -> Path:
     return path
 
 
+def _count_patterns(sections: list[Bytes], genome_count: int) -> Patterns:
+    """Return the patterns of counts that `write_shard` stored in these sections."""
+    borders, columns, counts = sections
+    return CountPatterns(borders.view(np.intp), columns.view(np.uint32), counts.view(np.uint32), genome_count)
+
+
+def _presence_patterns(sections: list[Bytes], genome_count: int) -> Patterns:
+    """Return the patterns of presence that `write_shard` stored in these sections."""
+    borders, listed, bitmap_section, forms = sections
+    bitmaps = bitmap_section.view(np.uint64).reshape(-1, bitmap_words(genome_count))
+    return PresencePatterns(forms, borders.view(np.intp), listed.view(np.uint32), bitmaps, genome_count)
+
+
 def read_shard(path: Path, partition: int, k: int) -> KmerTable:
-    (has_counts, genome_count), (borders, kmers, ids, *arrays) = unframed(map_file(path), b"SHRD", path)
-    pattern_borders, listed = arrays[0].view(np.intp), arrays[1].view(np.uint32)
-    patterns: Patterns
-    if has_counts:
-        patterns = CountPatterns(pattern_borders, listed, arrays[2].view(np.uint32), genome_count)
-    else:
-        bitmaps = arrays[2].view(np.uint64).reshape(-1, bitmap_words(genome_count))
-        patterns = PresencePatterns(arrays[3], pattern_borders, listed, bitmaps, genome_count)
+    """Return the k-mers that a shard has for one partition, with their vectors."""
+    fields, sections = unframed(map_file(path), b"SHRD", path)
+    has_counts, genome_count = fields
+    borders, kmers, ids, *pattern_sections = sections
+    patterns_of = _count_patterns if has_counts else _presence_patterns
+    patterns = patterns_of(pattern_sections, genome_count)
     part = slice(*borders.view(np.intp)[partition : partition + 2])
     vectors = Vectors(ids.view(np.uint32)[part].astype(np.intp), patterns)
     return KmerTable(Strands.of(kmers.view(np.uint64)[part].copy(), k), vectors.compacted())

@@ -16,6 +16,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import ResourceError
+from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.idioms import Array, Ints, Words
 from obikmer.store.exchange import ExchangeWriter, received_by_file
 from obikmer.store.snapshot import Snapshot
@@ -25,14 +26,23 @@ BYTES_PER_SLOT = 4
 
 
 def packed_ranges(starts: Ints, lengths: Ints | int) -> Words:
-    """Ranges of at most 15 slots, numbered through the whole index, as a word each."""
-    return (starts << LENGTH_BITS | lengths).view(np.uint64)
+    """Return a word for each range of at most 15 slots, numbered through the whole index: `(start << 4) | length`."""
+    return ((starts << LENGTH_BITS) | lengths).view(np.uint64)
+
+
+def _starts_of(ranges: Words) -> Ints:
+    return ranges.view(np.intp) >> LENGTH_BITS
+
+
+def _lengths_of(ranges: Words) -> Ints:
+    return ranges.view(np.intp) & low_bits(LENGTH_BITS)
 
 
 def _add_steps(steps: Array, ranges: Words, first_slot: int = 0) -> None:
-    starts = (ranges.view(np.intp) >> LENGTH_BITS) - first_slot
+    """Add the steps of packed ranges to uint32 `steps`, which begin at `first_slot`. A step down may wrap around."""
+    starts = _starts_of(ranges) - first_slot
     np.add.at(steps, starts, np.uint32(1))
-    np.subtract.at(steps, starts + (ranges.view(np.intp) & (1 << LENGTH_BITS) - 1), np.uint32(1))
+    np.subtract.at(steps, starts + _lengths_of(ranges), np.uint32(1))
 
 
 class SlotCounts(Struct, frozen=True):
@@ -47,20 +57,24 @@ class SlotCounter:
     """Holds a step for each slot. If it is given a `folder`, the ranges wait in files there instead."""
 
     def __init__(self, snapshot: Snapshot, folder: Path | None) -> None:
-        self._snapshot, self._borders, self._hits = snapshot, np.array(snapshot.first_slots), 0
+        self._snapshot = snapshot
+        self._borders = np.array(snapshot.first_slots)
+        self._hits = 0  # added but not yet reported; any that are left at the end show that a count has wrapped
         self._exchange = ExchangeWriter(folder, snapshot.parameters.partitions) if folder else None
         self._steps = np.zeros(0 if folder else self._borders[-1] + 1, np.uint32)
         self._files: list[Path] = []
 
     def add(self, ranges: Words) -> None:
-        self._hits += int((ranges & (1 << LENGTH_BITS) - 1).sum())
+        """Count one hit in each slot of some `packed_ranges`."""
+        self._hits += int(_lengths_of(ranges).sum())
         if not self._exchange:
             _add_steps(self._steps, ranges)
             return
-        partitions = np.searchsorted(self._borders, ranges.view(np.intp) >> LENGTH_BITS, "right") - 1
+        partitions = np.searchsorted(self._borders, _starts_of(ranges), "right") - 1
         self._files += self._exchange.send(ranges[:, None], partitions.astype(np.uint16))
 
     def _counts_by_slot(self, partition: int) -> Array:
+        """Return the count of every slot of a partition, as uint32. The partitions must be asked for in order."""
         start, stop = self._borders[partition : partition + 2]
         if not self._exchange:
             counts = np.cumsum(self._steps[start:stop], dtype=np.uint32)
@@ -72,8 +86,9 @@ class SlotCounter:
         return np.cumsum(steps[:-1], dtype=np.uint32)
 
     def counts(self) -> Iterator[SlotCounts]:
-        """Call this once, after the last `add`."""
-        self._files += self._exchange.flush() if self._exchange else ()
+        """Yield the slots that were hit and their counts, by partition. Call this once, after the last `add`."""
+        if self._exchange:
+            self._files += self._exchange.flush()
         for partition in self._snapshot.filled_partitions():
             counts = self._counts_by_slot(partition)
             slots = np.flatnonzero(counts != 0)

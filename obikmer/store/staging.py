@@ -19,7 +19,9 @@ class Attempt(Struct, frozen=True):
 
     @classmethod
     def new(cls, folder: Path) -> "Attempt":
+        """Return an attempt in `folder` with a random name."""
         return cls(folder, os.urandom(8).hex())
 
     def path(self, layer: int, file_name: str) -> Path:
+        """Return where this attempt keeps a file of the layer with this number."""
         return self.folder / f"{self.name}.{layer}.{file_name}"

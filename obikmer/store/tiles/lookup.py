@@ -50,6 +50,7 @@ class _TileHits(Struct, frozen=True):
 
     @classmethod
     def none(cls) -> "_TileHits":
+        """Return no hits."""
         empty = np.zeros(0, np.intp)
         return cls(empty, empty, empty, empty)
 
