@@ -50,7 +50,7 @@ def test_default_theta_drops_every_short_perfect_repeat_at_31_only():
     units = [
         unit
         for size in range(1, 7)
-        for unit in decode_kmers(np.arange(4**size, dtype=np.uint64) << 64 - 2 * size, size)
+        for unit in decode_kmers(np.arange(4**size, dtype=np.uint64) << (64 - 2 * size), size)
     ]
     assert low_entropy(encode_kmers([(unit * 31)[:31] for unit in units]), Parameters()).all()
     assert not low_entropy(encode_kmers([(unit * 21)[:21] for unit in units]), Parameters(stored_size=21)).all()

@@ -7,13 +7,16 @@ import pytest
 
 import obikmer
 
-SIZE, K = 500_000, 31
+SIZE = 500_000
+K = 31
 
 
 def simulated(coverage, heterozygosity=0.0, ploidy=2, error_rate=0.005, repeated=0.01):
     """Counts for one k-mer in thirty, as 150-base reads give them: neighbours share reads, so they vary together."""
-    rng, positions = np.random.default_rng(1), SIZE // 30
-    each, differing = coverage * 0.8 * (1 - error_rate) ** K, 1 - (1 - heterozygosity) ** K
+    rng = np.random.default_rng(1)
+    positions = SIZE // 30
+    each = coverage * 0.8 * (1 - error_rate) ** K
+    differing = 1 - (1 - heterozygosity) ** K
     kinds = [
         (each, 2 * differing),
         (ploidy * each, (1 - differing) * (1 - repeated)),

@@ -20,5 +20,5 @@ def test_repeats_are_exact_even_when_hashes_collide(columns):
 def test_lists_with_one_hash_are_not_taken_for_equal():
     lists = [[1, 2], [2, 1], [1, 2], [], [], [3]]
     borders = np.cumsum([0, *map(len, lists)])
-    repeats = grouping.repeated_lists(borders, np.array([value for own in lists for value in own], np.uint64))
+    repeats = grouping.repeated_lists(borders, np.array([value for values in lists for value in values], np.uint64))
     assert dict(zip(repeats.later.tolist(), repeats.originals().tolist(), strict=True)) == {2: 0, 4: 3}

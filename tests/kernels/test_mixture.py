@@ -20,7 +20,8 @@ def without_repeats_or_spread(coverage, heterozygous):
 @pytest.mark.parametrize("coverage", [10, 18, 40])
 @pytest.mark.parametrize("heterozygous", [0.03, 0.25])
 def test_the_fit_finds_scipys_minimum_however_the_last_bits_round(coverage, heterozygous):
-    heights, rng = without_repeats_or_spread(coverage, heterozygous), np.random.default_rng(2)
+    heights = without_repeats_or_spread(coverage, heterozygous)
+    rng = np.random.default_rng(2)
     rounded = [heights * (1 + np.finfo(float).eps * rng.integers(-2, 3, len(heights))) for _ in range(5)]
     fits = [fit_mixture(each, FIRST, coverage, 0.1) for each in rounded]
     figures = np.array([(fit.coverage, fit.heterozygous) for fit in fits])

@@ -17,7 +17,8 @@ def test_overlaps_are_exact_in_any_order_of_the_genomes(genomes, dtype, largest)
     rng = np.random.default_rng(1)
     stretches = [frozenset(range(*sorted(rng.integers(0, genomes + 1, 2)))) for _ in range(20)]
     patterns = as_patterns(random_sets(genomes, 1) + stretches, genomes)
-    cells, weights = patterns.dense(np.arange(len(patterns))).astype(np.int64), rng.integers(1, largest, len(patterns))
+    cells = patterns.dense(np.arange(len(patterns))).astype(np.int64)
+    weights = rng.integers(1, largest, len(patterns))
     for order in (
         np.arange(genomes),
         rng.permutation(genomes),

@@ -30,7 +30,7 @@ def test_only_the_superkmers_that_share_a_hash_are_sorted_in_full():
     given = superkmers.SuperKmers(rows, np.full(len(rows), 2, np.uint64), genomes)
     real_hash = superkmers.hash_rows
     with (
-        mock.patch.object(superkmers, "hash_rows", lambda rows: real_hash(rows) >> 50 << 50),
+        mock.patch.object(superkmers, "hash_rows", lambda rows: (real_hash(rows) >> 50) << 50),
         mock.patch.object(np, "lexsort", wraps=np.lexsort) as lexsort,
     ):
         found = superkmers.dereplicate(given)
@@ -41,8 +41,10 @@ def test_only_the_superkmers_that_share_a_hash_are_sorted_in_full():
 
 
 def test_strands_that_agree_on_their_first_word_are_told_apart():
-    arm, k = dna(70, 1), 31
+    arm = dna(70, 1)
+    k = 31
     for sequence in (arm + middle + oracle.revcomp(arm) for middle in "AT"):
-        stream, lengths = pack_codes(base_codes(normalise(sequence.encode()))), np.array([len(sequence) - k + 1])
+        stream = pack_codes(base_codes(normalise(sequence.encode())))
+        lengths = np.array([len(sequence) - k + 1])
         packed = superkmers.pack_canonical(stream, np.zeros(1, np.intp), lengths, np.zeros(1, np.uint64), k, 9)
         assert "".join(decode_kmers(packed[0], 32))[: len(sequence)] == oracle.canonical(sequence)

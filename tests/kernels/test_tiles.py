@@ -42,7 +42,8 @@ def uniform(tiles):
 @pytest.mark.parametrize("size", range(4, 32))
 def test_every_kmer_gets_the_oracles_anchor_offset_and_digest(size):
     for m in range(3, size, 2):
-        sequence, parameters = awkward(size * m), Parameters(stored_size=size, minimizer_size=m)
+        sequence = awkward(size * m)
+        parameters = Parameters(stored_size=size, minimizer_size=m)
         kmers = [kmer for kmer in oracle.windows(sequence, size) if "N" not in kmer]
         assert m > size - 2 or any(oracle.is_tied(kmer, m) for kmer in kmers)
         assert size % 2 or any(kmer == oracle.revcomp(kmer) for kmer in kmers)
@@ -54,11 +55,12 @@ def test_every_kmer_gets_the_oracles_anchor_offset_and_digest(size):
         assert Counter(itertools.chain(*spelled(tiles))) == Counter(expected)
         for tile, digest in zip(spelled(tiles), digests, strict=True):
             terms = (oracle.fmix(oracle.left_aligned(oracle.canonical(kmer)) ^ 0xE7037ED1A0B428DB) for *_, kmer in tile)
-            assert digest == sum(terms) & oracle.MASK
+            assert digest == (sum(terms) & oracle.MASK)
 
 
 def test_different_mmers_that_tie_on_the_top_of_their_hash_are_told_apart():
-    sequence, real = dna(600, 1), scanning.splitmix_high_bits
+    sequence = dna(600, 1)
+    real = scanning.splitmix_high_bits
     with mock.patch.object(scanning, "splitmix_high_bits", lambda *arguments: real(*arguments) & np.uint64(0xF << 28)):
         found = spelled(cut(sequence, Parameters()))
     assert sorted(itertools.chain(*found)) == sorted(oracle.placed(kmer, 13) for kmer in oracle.windows(sequence, 31))
@@ -66,7 +68,8 @@ def test_different_mmers_that_tie_on_the_top_of_their_hash_are_told_apart():
 
 @pytest.mark.parametrize(("size", "m"), [(4, 3), (5, 3), (8, 3), (11, 5), (20, 7), (31, 3), (31, 13), (31, 29)])
 def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
-    parameters, ancestor = Parameters(stored_size=size, minimizer_size=m), dna(60, size)
+    parameters = Parameters(stored_size=size, minimizer_size=m)
+    ancestor = dna(60, size)
     sequence = "N".join([awkward(m), *(mutated(ancestor, 0.06, seed) for seed in range(12))])
     kmers = sorted(oracle.count([sequence], size))
     expected = oracle.tiles(kmers, m)
@@ -76,8 +79,8 @@ def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
         found = {}
         for tile in filter(None, spelled(stored.tiles.take(np.flatnonzero(stored.tiles.lengths)))):
             found.setdefault(tile[0][0], []).append([place[1:] for place in tile])
-        assert found == {anchor: own for anchor, own in expected.items() if len(own) <= 3}
-        heavy = [sum(map(len, own)) for own in expected.values() if len(own) > 3]
+        assert found == {anchor: chains for anchor, chains in expected.items() if len(chains) <= 3}
+        heavy = [sum(map(len, chains)) for chains in expected.values() if len(chains) > 3]
         assert sorted(np.diff(stored.loose_borders).tolist()) == sorted(heavy) and (heavy or size - m < 4)
 
 
@@ -98,9 +101,10 @@ def test_every_mask_with_holes_gives_its_pieces():
     tiles = cut(dna(200, 1), Parameters())
     tiles = tiles.take(np.flatnonzero(tiles.lengths == 10)[:1].repeat(1024))
     pieces, sources = tiles.pieces(np.arange(1024, dtype=np.uint16))
-    whole, found = spelled(tiles[:1])[0], [[] for _ in range(1024)]
+    whole = spelled(tiles[:1])[0]
+    found = [[] for _ in range(1024)]
     for source, piece in zip(sources.tolist(), spelled(pieces), strict=True):
         found[source].append(piece)
-    for mask, own in enumerate(found):
-        runs = itertools.groupby(whole, lambda place, mask=mask: mask >> place[1] & 1)
-        assert own == [list(run) for chosen, run in runs if chosen]
+    for mask, mask_pieces in enumerate(found):
+        runs = itertools.groupby(whole, lambda place, mask=mask: (mask >> place[1]) & 1)
+        assert mask_pieces == [list(run) for chosen, run in runs if chosen]

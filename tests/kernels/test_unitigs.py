@@ -17,7 +17,8 @@ from obikmer.kernels.unitigs.stream import Unitigs
 def spelled(words, size):
     kmers = Strands.of(encode_kmers(words), size)
     unitigs = Unitigs.of(kmers, order_unitigs(kmers, size), size)
-    text, borders = "".join(decode_kmers(unitigs.stream, 32)), unitigs.borders().tolist()
+    text = "".join(decode_kmers(unitigs.stream, 32))
+    borders = unitigs.borders().tolist()
     return [text[start:stop] for start, stop in itertools.pairwise(borders)]
 
 
