@@ -79,11 +79,14 @@ class StoredCounts(StoredVectors):
     def __init__(self, opened: Opener, genome_count: int) -> None:
         fields, sections = opened("vectors", b"CNTS")
         self.slots, self.has_sparse, table_genome_width, table_count_width = fields
-        column_genomes, widths, column_words, table_slots, table_genomes, table_counts = sections
+        column_genomes, stored_widths, column_words, table_slots, table_genomes, table_counts = sections
         self.genome_count = genome_count
         self.column_genomes = column_genomes.view("<u4")
+        widths = stored_widths.astype(np.intp)
+        self._markers = low_bits(widths).astype(np.uint32)
+        self._key_bits = int(widths.sum())
         words = column_words.view("<u8")
-        word_borders = offsets_of(ceil_div(self.slots * widths.astype(np.intp), 64)).tolist()
+        word_borders = offsets_of(ceil_div(self.slots * widths, 64)).tolist()
         self.columns = [
             PackedArray(words[start:stop], width)
             for (start, stop), width in zip(itertools.pairwise(word_borders), widths.tolist(), strict=True)
@@ -128,13 +131,11 @@ class StoredCounts(StoredVectors):
         The counts are uint32, shape (columns, slots), with 0 in place of a marker.
         """
         counts = np.empty((len(self.columns), len(slots)), np.uint32)
-        may_be_in_table = np.full(len(slots), bool(self.has_sparse))
         for column, row in zip(self.columns, counts, strict=True):
             row[:] = column.take(slots)
-            is_marker = row == low_bits(column.width)
-            may_be_in_table |= is_marker
-            zero_unless(~is_marker, row, out=row)
-        return counts, may_be_in_table
+        is_marker = counts == self._markers[:, None]
+        may_be_in_table = np.ones(len(slots), bool) if self.has_sparse else is_marker.any(axis=0)
+        return zero_unless(~is_marker, counts, out=counts), may_be_in_table
 
     def _take_few(self, slots: Ints) -> Vectors:
         """Return the vectors of some slots: what the columns have for them, together with what the table has."""
@@ -163,7 +164,7 @@ class StoredCounts(StoredVectors):
     def _vectors_of_matrix(self, counts: Array) -> Vectors:
         """Return the vector of each slot of a (columns, slots) matrix. Only the few distinct ones are made sparse."""
         keys = self._keys(counts)
-        if sum(column.width for column in self.columns) <= DIRECT_KEY_BITS:
+        if self._key_bits <= DIRECT_KEY_BITS:
             # So short a key is its own pattern number. One that no slot has gets the counts of slot 0, and goes unused.
             ids = keys[0].view(np.intp)
             slot_of_pattern = np.zeros(int(ids.max()) + 1, np.intp)

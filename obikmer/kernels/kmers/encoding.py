@@ -71,13 +71,13 @@ def top_bits_of_each(bases: Ints) -> Words:
     return _TOP_BITS.take(bases, mode="clip")
 
 
-def first_bases(words: Words, count: int) -> Words:
+def first_bases(words: Words, count: int, out: Words | None = None) -> Words:
     """Return the first `count` bases of each word, right-aligned.
 
     >>> bin(first_bases(encode(normalise(b"GATT").reshape(1, 4)), 3)[0])
     '0b100011'
     """
-    return words >> (64 - 2 * count)
+    return np.right_shift(words, 64 - 2 * count, out=out)
 
 
 def breaks_in(letters: Bytes) -> Mask:

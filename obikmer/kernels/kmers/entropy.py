@@ -53,7 +53,7 @@ def motif_sizes(k: int, largest: int) -> range:
 
 
 def cut_into_pieces(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int, Ints]]:
-    """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer.
+    """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer, all in one buffer.
 
     The pieces overlap, so that each motif is in exactly one. With k = 12 and motifs of 3 bases:
 
@@ -63,10 +63,11 @@ def cut_into_pieces(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int
     """
     all_motifs = k - motif_size + 1
     motifs_per_piece = PIECE_BASES - motif_size + 1
+    pieces = np.empty(len(kmers), np.uint64)
     for motifs in slices_of(all_motifs, motifs_per_piece):
         motif_count = motifs.stop - motifs.start
         piece_size = motif_count + motif_size - 1
-        pieces = first_bases(kmers, motifs.start + piece_size)
+        first_bases(kmers, motifs.start + piece_size, out=pieces)
         if motifs.start:
             pieces &= np.uint64(low_bits(2 * piece_size))
         yield motif_count, pieces.view(np.intp)

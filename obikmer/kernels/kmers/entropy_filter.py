@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import and_not
-from obikmer.kernels.arrays.idioms import Array, Floats, Mask, Words, in_cache_blocks, slices_of
+from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Mask, Words, in_cache_blocks, slices_of
 from obikmer.kernels.kmers.entropy import (
     COUNTER_VALUES,
     COUNTERS_PER_LOOKUP,
@@ -213,8 +213,8 @@ def _fails_at_short_sizes(kmers: Words, parameters: Parameters) -> Mask:
     return fails
 
 
-def _drop_at_long_sizes(dropped: Mask, kmers: Words, parameters: Parameters) -> None:
-    """Set `dropped` for each k-mer that scores theta or less at a long motif size. Those set already are skipped.
+def _drop_at_long_sizes(dropped: Mask, unsure: Ints, unsure_kmers: Words, parameters: Parameters) -> None:
+    """Set `dropped` at those of the positions `unsure` whose k-mer scores theta or less at a long motif size.
 
     The sizes take turns, shortest first. The variety at one size may clear a k-mer of that size and all longer ones.
     The k-mers that it leaves in doubt at that very size are scored.
@@ -222,8 +222,6 @@ def _drop_at_long_sizes(dropped: Mask, kmers: Words, parameters: Parameters) -> 
     k = parameters.stored_size
     theta = parameters.theta
     long_sizes = _long_sizes(parameters)
-    unsure = np.flatnonzero(~dropped)
-    unsure_kmers = kmers.take(unsure)
     for motif_size in long_sizes:
         varieties = _varieties(unsure_kmers, k, motif_size)
         sizes_left = range(motif_size, long_sizes.stop)
@@ -242,5 +240,7 @@ def low_entropy(kmers: Words, parameters: Parameters) -> Mask:
     if not parameters.entropy_filter or not len(kmers):
         return np.zeros(len(kmers), bool)
     dropped = _fails_at_short_sizes(kmers, parameters)
-    _drop_at_long_sizes(dropped, kmers, parameters)
+    unsure = np.flatnonzero(~dropped)
+    kmers = kmers.take(unsure)
+    _drop_at_long_sizes(dropped, unsure, kmers, parameters)
     return dropped

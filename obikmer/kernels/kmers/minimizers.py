@@ -65,8 +65,8 @@ def superkmer_ranges(codes: Bytes, usable: Mask, parameters: Parameters) -> Supe
     m = parameters.minimizer_size
     windows = len(usable)
     mmers_per_kmer = parameters.stored_size - m + 1
-    hashes = splitmix_in_place(canonical_windows(codes, m, windows + mmers_per_kmer - 1), 2 * m)
-    minima = _sliding_minimum(hashes, mmers_per_kmer)
+    mmer_count = windows + mmers_per_kmer - 1
+    minima = _sliding_minimum(splitmix_in_place(canonical_windows(codes, m, mmer_count), 2 * m), mmers_per_kmer)
     # A run starts where the minimizer of a usable window changes, and where usable windows start or stop.
     is_border = padded_mask(windows + 1)
     starts_run = np.not_equal(minima[1:], minima[:-1], out=is_border[1:windows])

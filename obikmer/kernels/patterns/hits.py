@@ -133,12 +133,13 @@ class Hits(Struct, frozen=True):
         """
         follows_gap = starts[1:] != starts[:-1] + lengths[:-1]
         hit_borders = borders_where(follows_gap | (vectors.ids[1:] != vectors.ids[:-1]), len(starts))
-        first_ranges = hit_borders[:-1]
-        hit_starts = starts.take(first_ranges)
-        records = _locate(hit_starts, borders)
-        hit_starts -= borders.take(records)
+        # From here on there is one element for each hit.
+        starts = starts.take(hit_borders[:-1])
+        lengths = sum_runs(lengths, hit_borders)
+        vectors = vectors.take(hit_borders[:-1])
+        records = _locate(starts, borders)
         sizes = np.diff(borders) - 1
-        return cls(sizes, totals, records, hit_starts, sum_runs(lengths, hit_borders), vectors.take(first_ranges))
+        return cls(sizes, totals, records, starts - borders.take(records), lengths, vectors)
 
     @classmethod
     def of_windows(cls, vectors: Vectors, valid: Mask, borders: Ints) -> "Hits":
@@ -150,8 +151,9 @@ class Hits(Struct, frozen=True):
         id_borders = run_borders(vectors.ids)
         by_run = Vectors(vectors.ids.take(id_borders[:-1]).astype(np.intp), vectors.patterns)
         found = np.flatnonzero(by_run.nonzero())
-        lengths = np.diff(id_borders).take(found)
-        return cls.of_ranges(id_borders.take(found), lengths, by_run.take(found), borders, totals)
+        return cls.of_ranges(
+            id_borders.take(found), np.diff(id_borders).take(found), by_run.take(found), borders, totals
+        )
 
     @classmethod
     def of_fragments(cls, fragments: list["Hits"], offsets: list[int]) -> "Hits":

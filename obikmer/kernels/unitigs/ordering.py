@@ -58,12 +58,12 @@ class UnitigOrder(Struct, frozen=True):
     def numbered(self, firsts: Ints) -> Ints:
         """Return a number for each k-mer of the input, so that along unitig u they count up from `firsts[u]`."""
         lengths = np.diff(self.borders)
-        least_numbers = firsts.take(self.unitigs) + self.preceding
-        # The k-mer that comes first in the input has the greatest number of a backward piece.
-        opening_numbers = least_numbers + zero_unless(self.backwards, lengths - 1)
+        # The k-mer that opens a piece in the input has its least number or, if it is backward, its greatest.
+        opening_numbers = firsts.take(self.unitigs) + self.preceding
+        opening_numbers += zero_unless(self.backwards, lengths - 1)
         # Along a backward piece the number falls, so its negative rises: `abs` then serves both directions.
-        signed = select(self.backwards, -opening_numbers, opening_numbers)
-        numbers = add_positions(np.repeat(signed - self.borders[:-1], lengths))
+        opening_numbers = select(self.backwards, -opening_numbers, opening_numbers)
+        numbers = add_positions(np.repeat(opening_numbers - self.borders[:-1], lengths))
         return np.abs(numbers, out=numbers)
 
 

@@ -170,10 +170,12 @@ class TileFile:
         geometry = self.geometry
         head_bits = OFFSET_BITS + geometry.remainder_bits
         heads = self._fields(geometry.records, self.tile_count, head_bits, step=geometry.record_bits)
+        anchors = self._anchors(heads >> OFFSET_BITS)
         flanks = self._fields(geometry.records + head_bits, self.tile_count, geometry.flank_bits, geometry.record_bits)
         lengths = self._fields(geometry.lengths, self.tile_count, LENGTH_BITS)
-        bodies = (flanks << SPAN_BITS) | spans_of(heads & OFFSET_MASK, lengths)
-        return Tiles(self.shape, self._anchors(heads >> OFFSET_BITS), bodies)
+        bodies = np.left_shift(flanks, SPAN_BITS, out=flanks)
+        bodies |= spans_of(heads & OFFSET_MASK, lengths)
+        return Tiles(self.shape, anchors, bodies)
 
     def _loose_tiles(self, heavy_anchors: Words) -> Tiles:
         """Return a tile for each loose k-mer, in the order of the slots."""
