@@ -79,10 +79,12 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def kmer_size(self) -> int:
+        """The length of the k-mers that the index answers for."""
         return self.stored_size + self.z - 1
 
     @property
     def partitions(self) -> int:
+        """The number of partitions."""
         return 1 << self.partition_bits
 
     @property

@@ -73,9 +73,11 @@ class PatternNumbers(Struct, frozen=True):
         return cls(PackedArray(long, widths[0]), PackedArray(short, widths[1]), BitVector(is_short))
 
     def widths(self) -> list[int]:
+        """Return the fields that a file must keep for `stored`."""
         return [self.long.width, self.short.width]
 
     def sections(self) -> list[Words]:
+        """Return the sections that a file must keep for `stored`."""
         return [self.long.words, self.short.words, self.is_short.words]
 
     def take(self, positions: Ints) -> Ints:

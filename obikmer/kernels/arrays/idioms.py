@@ -116,6 +116,7 @@ def offsets_of(lengths: Array) -> Ints:
 
 @functools.cache
 def _cached_range(size: int) -> Ints:
+    """Return `arange(size)`. All callers share it, so it must not be changed."""
     return np.arange(size)
 
 

@@ -19,6 +19,7 @@ class Tree(Struct, frozen=True):
 
     @property
     def root(self) -> int:
+        """The number of the root, which is the node that was joined last."""
         return self.leaves + len(self.joins) - 1
 
     def children(self, node: int) -> list[tuple[int, float]]:

@@ -11,8 +11,8 @@ Equal super-kmers are therefore packed into equal words, and constant shifts cut
 
 The scan gives each window a *mark*, a byte that says where its minimizer is. A run of equal marks is a super-kmer.
 
-    bit    7      6      5                 1   0
-           | 0 | tied | position modulo 32 | canonical |
+    | 0 | tied | position modulo 32 | canonical |
+      1   1      5                    1             bits
 
 The position is the minimizer's, in the letters. Modulo 32 is enough, as a k-mer has at most 29 m-mers. *Canonical* says
 that the minimizer is so as it stands. A window is *tied* until the full rule has chosen among m-mers whose hashes

@@ -93,6 +93,7 @@ class RunPresence(StoredVectors):
         return {"vectors": ("presence.bin", framed(KIND, fields, sections))}
 
     def take(self, slots: Ints) -> Vectors:
+        """Return the vectors of some slots, each of which is a range of one."""
         return self.along(slots, np.ones_like(slots)).vectors
 
     def runs(self) -> SlotRuns:
