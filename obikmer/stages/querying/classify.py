@@ -15,8 +15,9 @@ from obikmer.formats.tables import cell, table_line
 from obikmer.formats.text_arrays import separated
 from obikmer.formats.titles import record_ids
 from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.hits import Hits
-from obikmer.kernels.patterns.presence import PresencePatterns, bitmap_words, dense_slices
+from obikmer.kernels.patterns.presence import PresencePatterns, dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.stages.querying.answers import Answer, Answerer, GenomeAnswerer, reaches
 from obikmer.stages.querying.long_records import LongRecord
