@@ -11,9 +11,9 @@ import obikmer
 from benchmarks import workloads
 from benchmarks.measure import Bench, Command, agree, info, output
 from benchmarks.targets import COUNTED, KMC, UNFILTERED, built, index, kmc_figure, querying, report_size
-from obikmer.formats.sources import describe
+from obikmer.formats.streams.sources import describe
 from obikmer.kernels.patterns.hits import Needs
-from obikmer.operations.query import batch_letters, query_answerer
+from obikmer.operations.querying.query import batch_letters, query_answerer
 from obikmer.pipeline.machine import keep_freed_memory
 from obikmer.stages.querying.batches import RecordReader
 from obikmer.stages.querying.search import Query

@@ -24,7 +24,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, plural, reading
-    from obikmer.operations.annotate import annotate, metadata_lines
+    from obikmer.operations.maintaining.annotate import annotate, metadata_lines
 
     if arguments["--dump"]:
         with reading(arguments) as (_, snapshot, outputs):

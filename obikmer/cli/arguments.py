@@ -78,7 +78,7 @@ class Arguments(dict[str, Any]):
         """Add the paths of `--input-list` to the inputs that were typed."""
         if (path := self.get("--input-list")) is None:
             return
-        from obikmer.formats.input_lists import read_input_list
+        from obikmer.formats.inputs.input_lists import read_input_list
 
         inputs = next(values for values in self.values() if isinstance(values, list) and LISTED_INPUTS in values)
         inputs[-1:] = read_input_list(path)

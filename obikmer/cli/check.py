@@ -20,7 +20,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, describe_index
-    from obikmer.operations.check import check
+    from obikmer.operations.maintaining.check import check
 
     console = Console(arguments)
     path = arguments["INDEX"]

@@ -30,7 +30,7 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.tables import table_line
-    from obikmer.operations.reads import CLASSIFY_FRACTION, Reads, classify
+    from obikmer.operations.querying.reads import CLASSIFY_FRACTION, Reads, classify
     from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED
 
     reads = Reads(arguments["INPUT"], arguments["--mate"], arguments["--interleaved"])

@@ -7,11 +7,11 @@ from typing import Any
 
 from obikmer.cli.arguments import Arguments
 from obikmer.cli.printing import print_message
-from obikmer.formats.output import Outputs
+from obikmer.formats.outputs.output import Outputs
 from obikmer.formats.plots.figures import plot_format
+from obikmer.operations.gathering.samples import as_paths
 from obikmer.operations.job import Job
 from obikmer.operations.reporting import Bars, PythonWarnings
-from obikmer.operations.samples import as_paths
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
 

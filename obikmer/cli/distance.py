@@ -29,8 +29,13 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
-    from obikmer.operations.comparison import Comparison
-    from obikmer.operations.distance import distances, matrix_lines, require_matrix_format, require_tree_method
+    from obikmer.operations.comparing.comparison import Comparison
+    from obikmer.operations.comparing.distance import (
+        distances,
+        matrix_lines,
+        require_matrix_format,
+        require_tree_method,
+    )
     from obikmer.operations.selection import meta_values
 
     metric = arguments["--metric"] or "jaccard"

@@ -24,7 +24,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.export import dump, dump_format
+    from obikmer.operations.exporting.export import dump, dump_format
 
     output_format = dump_format(arguments["--format"], arguments["--output"])
     with reading(arguments) as (job, snapshot, outputs):

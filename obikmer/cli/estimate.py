@@ -5,7 +5,7 @@ from obikmer.cli.arguments import APPROXIMATION, INPUTS, MESSAGES, OUTPUT, RESOU
 from obikmer.errors import UsageError
 
 if TYPE_CHECKING:
-    from obikmer.formats.output import Outputs
+    from obikmer.formats.outputs.output import Outputs
     from obikmer.operations.job import Job
 
 USAGE = f"""
@@ -36,7 +36,7 @@ Examples:
 
 
 def _approximation(arguments: Arguments) -> dict[str, object]:
-    from obikmer.operations.estimate import approximation
+    from obikmer.operations.profiling.estimate import approximation
 
     if any(arguments[name] for name in ("--plot", "--histogram-output", "--ploidy", "--linear")):
         raise UsageError("--plot and --histogram-output need INPUT files, and so do --ploidy and --linear")
@@ -46,7 +46,7 @@ def _approximation(arguments: Arguments) -> dict[str, object]:
 def _sketch(arguments: Arguments, job: "Job", outputs: "Outputs") -> dict[str, object]:
     from obikmer.formats.plots.figures import write_figure
     from obikmer.formats.spectrum import histogram_lines, require_ploidy
-    from obikmer.operations.estimate import sketched_spectrum
+    from obikmer.operations.profiling.estimate import sketched_spectrum
 
     if any(value is not None for value in arguments.approximation().values()):
         raise UsageError("-z, --evidence-bits and --fp go with no INPUT")

@@ -30,7 +30,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.reads import Reads, extract
+    from obikmer.operations.querying.reads import Reads, extract
 
     mates = arguments["--mate"]
     mate_output = arguments["--mate-output"]

@@ -24,8 +24,8 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import chosen_format
-    from obikmer.operations.graph import FORMATS, build_graph, write_graph
+    from obikmer.formats.outputs.output import chosen_format
+    from obikmer.operations.exporting.graph import FORMATS, build_graph, write_graph
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
     with reading(arguments) as (job, snapshot, outputs):

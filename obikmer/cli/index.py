@@ -50,9 +50,9 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, cluster, describe_index, plural
+    from obikmer.operations.building.options import Options
     from obikmer.operations.building.steps import build
-    from obikmer.operations.options import Options
-    from obikmer.operations.sheets import read_samples
+    from obikmer.operations.gathering.sheets import read_samples
 
     if bool(arguments["--samples"]) == bool(arguments["INPUT"]):
         raise UsageError("give either INPUT files or --samples; see `obikmer index --help`")

@@ -28,8 +28,8 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.formats.output import chosen_format
-    from obikmer.operations.markers import FORMATS, MIN_LENGTH, find_markers
+    from obikmer.formats.outputs.output import chosen_format
+    from obikmer.operations.querying.markers import FORMATS, MIN_LENGTH, find_markers
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
     min_length = arguments.integer("--min-length", MIN_LENGTH)

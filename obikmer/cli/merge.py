@@ -26,7 +26,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, cluster, describe_index
-    from obikmer.operations.rewrite import merge
+    from obikmer.operations.maintaining.rewrite import merge
 
     console = Console(arguments)
     with cluster(arguments) as client:

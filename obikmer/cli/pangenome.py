@@ -25,7 +25,7 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
-    from obikmer.operations.pangenome import pangenome, pangenome_lines
+    from obikmer.operations.comparing.pangenome import pangenome, pangenome_lines
 
     with reading(arguments) as (job, snapshot, outputs):
         result = pangenome(job, snapshot, arguments["--ingroup"])

@@ -28,8 +28,8 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
-    from obikmer.operations.qc import check_assembly, quality_lines
-    from obikmer.operations.sequence_qualities import WrittenQualities
+    from obikmer.operations.profiling.qc import check_assembly, quality_lines
+    from obikmer.operations.profiling.sequence_qualities import WrittenQualities
 
     min_count = "auto" if arguments["--min-count"] in (None, "auto") else arguments.integer("--min-count")
     with reading(arguments) as (job, snapshot, outputs):

@@ -30,7 +30,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.query import answers_to_files, answers_to_typed, query_answerer, write_answers
+    from obikmer.operations.querying.query import answers_to_files, answers_to_typed, query_answerer, write_answers
 
     if not (arguments["INPUT"] or arguments["--sequence"]):
         raise UsageError(

@@ -33,7 +33,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, cluster, describe_index
-    from obikmer.operations.rewrite import rebuild
+    from obikmer.operations.maintaining.rewrite import rebuild
 
     console = Console(arguments)
     with cluster(arguments) as client:

@@ -24,8 +24,8 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console, describe_index
+    from obikmer.operations.maintaining.rewrite import reindex
     from obikmer.operations.open_index import Index
-    from obikmer.operations.rewrite import reindex
 
     console = Console(arguments)
     path = arguments["INDEX"]

@@ -26,7 +26,7 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
-    from obikmer.operations.screen import screen, screen_lines
+    from obikmer.operations.profiling.screen import screen, screen_lines
 
     with reading(arguments) as (job, snapshot, outputs):
         result = screen(job, snapshot, arguments["INPUT"], every_hit=arguments["--all"])

@@ -26,7 +26,7 @@ def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
     from obikmer.formats.spectrum import MAX_ROWS, histogram_lines, require_ploidy
-    from obikmer.operations.annotate import only_genome
+    from obikmer.operations.maintaining.annotate import only_genome
 
     ploidy = require_ploidy(arguments["--ploidy"] or "auto")
     max_count = arguments.integer("--max-count", MAX_ROWS)

@@ -25,8 +25,8 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, writing
-    from obikmer.operations.export import write_superkmers
-    from obikmer.operations.options import Options
+    from obikmer.operations.building.options import Options
+    from obikmer.operations.exporting.export import write_superkmers
 
     options = Options(**arguments.sizes(), min_count=arguments.integer("--min-count", 1))
     binary = arguments.choice("--format", "fasta", "binary") == "binary"

@@ -24,7 +24,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
-    from obikmer.operations.export import write_unitigs
+    from obikmer.operations.exporting.export import write_unitigs
 
     with reading(arguments) as (job, snapshot, outputs):
         count = write_unitigs(job, snapshot, arguments.sets(), outputs.main)

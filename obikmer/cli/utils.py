@@ -18,7 +18,7 @@ Examples:
 
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import Console
-    from obikmer.operations.annotate import rename
+    from obikmer.operations.maintaining.annotate import rename
     from obikmer.operations.open_index import Index
 
     text = arguments["--new-label"]

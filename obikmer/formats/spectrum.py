@@ -7,7 +7,7 @@ from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError, warn_caller
-from obikmer.formats.output import chosen_format, open_output
+from obikmer.formats.outputs.output import chosen_format, open_output
 from obikmer.formats.plots.figures import saved
 from obikmer.formats.plots.spectra import plot_spectrum
 from obikmer.kernels.parameters import MAX_COUNT, fitted_minimizer_size, planned_partition_bits, require_range

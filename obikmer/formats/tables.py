@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError
-from obikmer.formats.compression import Warn
-from obikmer.formats.small_texts import MAX_TEXT_BYTES, WRONG_FILE, open_text
+from obikmer.formats.streams.compression import Warn
+from obikmer.formats.streams.small_texts import MAX_TEXT_BYTES, WRONG_FILE, open_text
 
 DELIMITERS = ",;\t"
 HEADER_SEARCH_ROWS = 30

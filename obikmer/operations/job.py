@@ -12,9 +12,9 @@ from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError, UsageError
-from obikmer.formats.folders import Chooser, find_inputs, given_twice, sequence_files
-from obikmer.formats.paths import make_folder
-from obikmer.formats.sources import InputFile
+from obikmer.formats.inputs.folders import Chooser, find_inputs, given_twice, sequence_files
+from obikmer.formats.streams.paths import make_folder
+from obikmer.formats.streams.sources import InputFile
 from obikmer.kernels.parameters import require_range
 from obikmer.operations.reporting import PythonWarnings, Reporter
 from obikmer.pipeline.cluster import Cluster

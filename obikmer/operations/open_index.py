@@ -9,37 +9,37 @@ from numpy.typing import NDArray
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError, warn_caller
-from obikmer.formats.given_sequences import Sequences
-from obikmer.formats.output import Outputs, open_output
-from obikmer.formats.paths import METADATA
+from obikmer.formats.inputs.given_sequences import Sequences
+from obikmer.formats.outputs.output import Outputs, open_output
 from obikmer.formats.spectrum import Spectrum
+from obikmer.formats.streams.paths import METADATA
 from obikmer.kernels.arrays.idioms import Words
 from obikmer.kernels.kmers.encoding import canonical, top_bits
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.operations.annotate import only_genome
-from obikmer.operations.distance import Distances, distances
-from obikmer.operations.export import dump, dump_format, write_unitigs
+from obikmer.operations.comparing.distance import Distances, distances
+from obikmer.operations.comparing.pangenome import Pangenome, pangenome
+from obikmer.operations.exporting.export import dump, dump_format, write_unitigs
+from obikmer.operations.exporting.graph import Graph, build_graph
 from obikmer.operations.frames import sparse_matrix
-from obikmer.operations.graph import Graph, build_graph
+from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.kmers import letter_matrix, smers_of
-from obikmer.operations.markers import MIN_LENGTH, find_markers
-from obikmer.operations.pangenome import Pangenome, pangenome
-from obikmer.operations.qc import AssemblyQuality, check_assembly
-from obikmer.operations.query import (
+from obikmer.operations.maintaining.annotate import only_genome
+from obikmer.operations.profiling.qc import AssemblyQuality, check_assembly
+from obikmer.operations.profiling.screen import Screen, screen
+from obikmer.operations.profiling.sequence_qualities import KeptQualities
+from obikmer.operations.querying.markers import MIN_LENGTH, find_markers
+from obikmer.operations.querying.query import (
     answers_to_files,
     answers_to_sequences,
     query_answerer,
     write_answers,
 )
-from obikmer.operations.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
+from obikmer.operations.querying.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
 from obikmer.operations.reporting import Reporter, shown
-from obikmer.operations.samples import Inputs, as_paths
-from obikmer.operations.screen import Screen, screen
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for
-from obikmer.operations.sequence_qualities import KeptQualities
 from obikmer.stages.export import selected_tables
 from obikmer.stages.querying.answers import Answerer, Match
 from obikmer.stages.querying.markers import Marker

@@ -13,7 +13,7 @@ from obikmer.errors import UsageError
 from obikmer.formats.tables import column_key
 from obikmer.kernels.arrays.idioms import Mask
 from obikmer.kernels.counting.quorum import Quorum
-from obikmer.operations.samples import nearest
+from obikmer.operations.gathering.samples import nearest
 from obikmer.store.snapshot import Genome
 
 Selectors = str | Sequence[str]

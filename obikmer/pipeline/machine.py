@@ -15,6 +15,7 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 CACHED_FILES = ("active_file", "inactive_file")
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+SET_BY_THREADPOOLCTL = "KMP_DUPLICATE_LIB_OK"  # when it is imported; the caller's environment must stay as it was
 M_TRIM_THRESHOLD = -1
 M_MMAP_THRESHOLD = -3
 
@@ -85,6 +86,7 @@ def single_threaded_children() -> Iterator[None]:
     if any(name in os.environ for name in THREAD_VARIABLES):
         yield
         return
+    earlier_variables = set(os.environ)
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
@@ -92,7 +94,7 @@ def single_threaded_children() -> Iterator[None]:
         with threadpool_limits(1, "blas"):
             yield
     finally:
-        for name in THREAD_VARIABLES:
+        for name in {*THREAD_VARIABLES, SET_BY_THREADPOOLCTL} - earlier_variables:
             os.environ.pop(name, None)
 
 

@@ -14,7 +14,7 @@ from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
 from obikmer.kernels.superkmers.packed import SuperKmers, dereplicate, superkmer_routes
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.scatter import ScatterFileWritten
-from obikmer.store.scatter_files import BIN_BITS, BINS, ScatterFile, write_buckets
+from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, ScatterFile, write_buckets
 
 MEMORY_BYTES = 256 << 20
 BYTES_PER_SUPERKMER = 200  # at the peak of `dereplicate`, with the result of earlier batches

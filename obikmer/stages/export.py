@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from obikmer.formats.counts.kff_writing import kff_section
-from obikmer.formats.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
+from obikmer.formats.writing.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
 from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable

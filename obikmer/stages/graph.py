@@ -20,9 +20,9 @@ from obikmer.kernels.unitigs.ordering import order_unitigs
 from obikmer.kernels.unitigs.stream import Unitigs
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.export import selected_tables
-from obikmer.store.container import framed, unframed
-from obikmer.store.exchange import ExchangeWriter, received
-from obikmer.store.files import map_file, write_new_file
+from obikmer.store.binary.container import framed, unframed
+from obikmer.store.binary.files import map_file, write_new_file
+from obikmer.store.scratch.exchange import ExchangeWriter, received
 from obikmer.store.snapshot import Snapshot
 
 WALK_BITS = 40  # an end is its first k-mer, and then: its partition << 40 | its walk there

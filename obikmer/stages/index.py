@@ -7,11 +7,11 @@ from obikmer.kernels.counting.tally import TallySum
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import Partition, take_batches
-from obikmer.store.built import PartitionBuilt
-from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import layers_of
 from obikmer.store.memory import PartitionTables, layer_counts
 from obikmer.store.snapshot import LayerRecord, Snapshot
+from obikmer.store.writing.built import PartitionBuilt
+from obikmer.store.writing.layer_writer import LayerWriter
 
 FOLD_RATIO = 3
 

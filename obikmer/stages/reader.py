@@ -10,10 +10,10 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError, warn_caller
-from obikmer.formats.given_sequences import Sequences, given_records
-from obikmer.formats.parsing import WHITE_SPACE, ReadLimits
-from obikmer.formats.sequences import SequenceFile
-from obikmer.formats.sources import Descriptors, InputFile, describe
+from obikmer.formats.inputs.given_sequences import Sequences, given_records
+from obikmer.formats.sequences.files import SequenceFile
+from obikmer.formats.sequences.parsing import WHITE_SPACE, ReadLimits
+from obikmer.formats.streams.sources import Descriptors, InputFile, describe
 from obikmer.kernels.arrays.idioms import Bytes
 from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.parameters import Parameters

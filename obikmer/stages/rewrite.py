@@ -18,12 +18,12 @@ from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.pipeline.stage import Stage
-from obikmer.store.built import PartitionBuilt
-from obikmer.store.layer_writer import LayerWriter
 from obikmer.store.layouts import converted, layers_of, table_type
 from obikmer.store.memory import PartitionTables
-from obikmer.store.shards import read_shard, write_shard
+from obikmer.store.scratch.shards import read_shard, write_shard
 from obikmer.store.snapshot import Snapshot
+from obikmer.store.writing.built import PartitionBuilt
+from obikmer.store.writing.layer_writer import LayerWriter
 
 POOL_FROM_KMERS = 1 << 19
 UNION_SAMPLE_BITS = 6

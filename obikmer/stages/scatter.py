@@ -17,8 +17,8 @@ from obikmer.kernels.superkmers.packed import superkmer_routes
 from obikmer.kernels.superkmers.scan import packed_width, scan
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
-from obikmer.store.files import FileRecord
-from obikmer.store.scatter_files import BIN_BITS, BINS, write_scatter_file
+from obikmer.store.binary.files import FileRecord
+from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, write_scatter_file
 
 BUFFER_BYTES = 48 << 20
 BATCH_LETTERS = 1 << 19  # enough to make numpy's cost per call small, and few enough for the cache

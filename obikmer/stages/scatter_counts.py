@@ -12,7 +12,7 @@ from obikmer.kernels.parameters import MAX_COUNT, ROUTE_BITS, Parameters
 from obikmer.kernels.superkmers.packed import SuperKmers, superkmer_routes
 from obikmer.kernels.superkmers.scan import superkmers_of_kmers
 from obikmer.pipeline.stage import Stage
-from obikmer.store.scatter_files import BIN_BITS, BINS, ScatterFile, write_buckets
+from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, ScatterFile, write_buckets
 
 
 class GenomeRows(Struct, frozen=True):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from obikmer.aliases import PathLike
-from obikmer.formats.sources import InputFile
-from obikmer.formats.superkmer_file import encode_block
-from obikmer.formats.text_arrays import TextBlock, digits, side_by_side, squeezed
+from obikmer.formats.streams.sources import InputFile
+from obikmer.formats.writing.superkmer_file import encode_block
+from obikmer.formats.writing.text_arrays import TextBlock, digits, side_by_side, squeezed
 from obikmer.kernels.arrays.grouping import hash_rows
 from obikmer.kernels.arrays.hashing import routes_of, unsplitmix
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Mask, Words

@@ -7,8 +7,8 @@ from obikmer.errors import StoreError
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.pipeline.stage import Stage
-from obikmer.store.files import file_problem
-from obikmer.store.layer import Layer
+from obikmer.store.binary.files import file_problem
+from obikmer.store.layers.layer import Layer
 from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot, layer_files
 

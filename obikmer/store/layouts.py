@@ -4,8 +4,8 @@ from typing import Any
 
 from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.parameters import Parameters
-from obikmer.store.layer import Layer
-from obikmer.store.lookup import Lookup
+from obikmer.store.layers.layer import Layer
+from obikmer.store.layers.lookup import Lookup
 from obikmer.store.mphf.lookup import MphfLookup
 from obikmer.store.snapshot import Snapshot
 from obikmer.store.tiles.lookup import TileLookup

@@ -13,10 +13,10 @@ import msgspec
 
 from obikmer.aliases import PathLike
 from obikmer.errors import StoreError, UsageError
-from obikmer.formats.paths import METADATA, SIGNATURE, exists
 from obikmer.formats.spectrum import Spectrum
+from obikmer.formats.streams.paths import METADATA, SIGNATURE, exists
 from obikmer.kernels.parameters import Parameters
-from obikmer.store.files import FileRecord, checksum, damaged, size_problem
+from obikmer.store.binary.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2
 SPECTRA = "spectrums"

@@ -29,8 +29,8 @@ from sequence_files import damaged, gzipped
 
 import obikmer
 from obikmer.formats.counts.files import CountFile
-from obikmer.formats.parsing import ReadLimits
-from obikmer.formats.sources import describe
+from obikmer.formats.sequences.parsing import ReadLimits
+from obikmer.formats.streams.sources import describe
 
 IMPORT = ["index", "-t1", "--from-counts", "--with-counts", "--no-entropy-filter", "-o", "new"]
 LINES = ["{0}\t{1}\n", "{0} {1}\n", ">{1}\n{0}\n", "{0},{1}\r\n", '"{0}";{1}\n', "{0}  {1} \n\n", "\n>{1}\r\n{0}\r\n"]

@@ -10,7 +10,7 @@ import pytest
 from helpers import cli, dna, fasta, records
 
 import obikmer
-from obikmer.formats.output import open_output
+from obikmer.formats.outputs.output import open_output
 
 
 @pytest.mark.parametrize("size", [0, 1, 0xFF00, 200_000])

@@ -15,7 +15,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial import distance as scipy_distance
 
 import obikmer
-from obikmer.formats.matrices import newick
+from obikmer.formats.writing.matrices import newick
 from obikmer.kernels.comparing import overlaps
 from obikmer.kernels.comparing.trees import neighbour_joining, rooted_at_midpoint
 from obikmer.kernels.patterns.counts import CountPatterns
@@ -138,8 +138,8 @@ def test_a_matrix_that_does_not_fit_comes_row_by_row(metric, genome_count, monke
     collection = {f"g{n}": [own, dna(25, n % 7), *[dna(30, "x")] * (n % 3)] for n, own in enumerate(shared)}
     samples = [obikmer.Sample(label, sequences=own) for label, own in collection.items()]
     obikmer.build("idx", samples, obikmer.Options(kmer_size=21, with_counts=genome_count < 99, entropy_filter=False))
-    monkeypatch.setattr("obikmer.operations.comparison.WORKER_BYTES", 1 << 50)
-    monkeypatch.setattr("obikmer.operations.comparison.LEAST_PASS_BYTES", genome_count**2)
+    monkeypatch.setattr("obikmer.operations.comparing.comparison.WORKER_BYTES", 1 << 50)
+    monkeypatch.setattr("obikmer.operations.comparing.comparison.LEAST_PASS_BYTES", genome_count**2)
     counts, rows = counted(collection, 21), table(cli("distance", "--metric", metric, "idx").out)[1:]
     expected = [[oracle.distance(counts[row[0]], other, metric, 21) for other in counts.values()] for row in rows[::7]]
     assert np.allclose([list(map(float, row[1:])) for row in rows[::7]], expected, rtol=0, atol=1e-8)

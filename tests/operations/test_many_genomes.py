@@ -98,7 +98,7 @@ def test_the_coverage_of_a_long_record_in_many_samples_is_not_held_in_memory():
     obikmer.build("idx", samples, obikmer.Options(with_counts=True), resources=SERIAL)
     peaks = []
     for copies in (1, 4):
-        with mock.patch("obikmer.operations.query.MAX_BATCH_LETTERS", 5000):
+        with mock.patch("obikmer.operations.querying.query.MAX_BATCH_LETTERS", 5000):
             tracemalloc.start()
             cli("query", "-t1", "--detail", "-o", "out.fa", "idx", fasta("q.fa", "N".join([genome] * copies)))
             peaks.append(tracemalloc.get_traced_memory()[1])

@@ -31,7 +31,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import obikmer
-from obikmer.store import slot_counter
+from obikmer.store.scratch import slot_counter
 
 SIZE, READ = 60_000, 150
 
@@ -47,7 +47,11 @@ def rows_of(text):
 def test_found_median_and_assigned_equal_the_oracle(collection, reads, theta, page, layout, with_counts, in_files):
     stored, sample = counted(collection, 13, theta), oracle.count(reads, 13, theta)
     options = ["-k13", "-m5", "-p2", "--layout", layout, *theta_options(theta), *["--with-counts"] * with_counts]
-    with scratch(), tiny_buffers(page), mock.patch("obikmer.operations.abundances.COUNTER_SHARE", 1 - in_files):
+    with (
+        scratch(),
+        tiny_buffers(page),
+        mock.patch("obikmer.operations.profiling.abundances.COUNTER_SHARE", 1 - in_files),
+    ):
         for file in written(collection):
             cli("index", "-t1", *options, "-o", "idx", file)
         result = obikmer.Index("idx", resources=obikmer.Resources(threads=1)).screen(fasta("s.fa", reads), all=True)

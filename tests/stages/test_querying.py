@@ -162,7 +162,7 @@ def test_memory_does_not_grow_with_a_record(command):
     for copies in (10, 40):
         fasta("long.fa", f"{dna(20_000, 1)}\n" * copies)
         with (
-            mock.patch("obikmer.operations.query.MAX_BATCH_LETTERS", 20_000),
+            mock.patch("obikmer.operations.querying.query.MAX_BATCH_LETTERS", 20_000),
             mock.patch("obikmer.stages.querying.long_records.HELD_BYTES", 1000),
             mock.patch("obikmer.stages.querying.stretches.ROWS_AT_ONCE", 1000),
         ):
@@ -204,7 +204,7 @@ def test_mates_from_one_program_that_writes_two_pipes(index):
 def test_several_readers_keep_the_order_of_the_inputs(index):
     files = [fasta(f"{n}.fa", [GENOME[n : n + length]] * 9) for n, length in enumerate([2000, 0, 50, 900, 40, 40])]
     expected = cli("query", "-t1", "idx", *files).out
-    with tiny_buffers(300), mock.patch("obikmer.operations.query.WORKERS_PER_READER", 1):
+    with tiny_buffers(300), mock.patch("obikmer.operations.querying.query.WORKERS_PER_READER", 1):
         assert cli("query", "-t3", "idx", *files).out == expected
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import GENOME, cli, contents, dna, fasta
 
 import obikmer
-from obikmer.store.transaction import Transaction
+from obikmer.store.writing.transaction import Transaction
 
 
 @pytest.mark.parametrize("options", ["", "--with-counts", "--layout mphf --with-counts", "--approx"])

@@ -16,7 +16,7 @@ from unittest import mock
 import pytest
 from helpers import cli, contents, dna, dumped, fasta, info, mutated
 
-from obikmer.store import files
+from obikmer.store.binary import files
 
 CALLS = ["stat", "lstat", "fstat", "open", "read", "listdir", "scandir", "mkdir", "rmdir", "unlink", "replace", "fsync"]
 WRITERS = {
@@ -67,7 +67,7 @@ def failing(step):
         mock.patch.object(builtins, "open", wrapped(open)),
         mock.patch.object(io, "open", wrapped(io.open)),
         mock.patch.multiple(Path, exists=os.path.exists, is_dir=lambda path: os.path.isdir(path)),
-        mock.patch("obikmer.store.transaction.ThreadPoolExecutor", AtOnce),
+        mock.patch("obikmer.store.writing.transaction.ThreadPoolExecutor", AtOnce),
     ):
         yield failed
 

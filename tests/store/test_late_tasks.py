@@ -25,7 +25,7 @@ def client():
 
 def hold_back_writes(folder):
     """On the worker: the next task to write a layer says so, and then waits until it is told to go on."""
-    from obikmer.store.layer_writer import LayerWriter
+    from obikmer.store.writing.layer_writer import LayerWriter
 
     original = LayerWriter.write
 

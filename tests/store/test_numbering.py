@@ -5,7 +5,7 @@ import pytest
 
 from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.store.numbering import PatternNumbers
+from obikmer.store.layers.numbering import PatternNumbers
 
 
 @pytest.mark.parametrize(("repeats", "has_short"), [(0, False), (5000, True)])

@@ -106,7 +106,7 @@ def test_tiles_equal_the_oracle_in_every_awkward_case(size, m, p, with_counts, t
 
 def test_a_damaged_block_is_refused_when_it_is_read_and_only_then():
     genome = dna(40_000, 1)
-    with mock.patch("obikmer.store.mapped.LEAST_BLOCK_BYTES", 1024):
+    with mock.patch("obikmer.store.binary.mapped.LEAST_BLOCK_BYTES", 1024):
         cli("index", "-t1", "-p0", "-o", "idx", fasta("a.fa", genome))
         path, kmers, outcomes = Path("idx/part_00000/layer_0/tiles.bin"), oracle.windows(genome, 31), Counter()
         data = path.read_bytes()

@@ -12,7 +12,7 @@ import pytest
 from helpers import cli, contents, dna, dumped, fasta, shell
 
 import obikmer
-from obikmer.store.transaction import Transaction
+from obikmer.store.writing.transaction import Transaction
 
 WRITERS = {
     "create": "index -t1 -p1 --with-counts --per-file -o out a.fa b.fa",

@@ -20,7 +20,7 @@ import pytest
 from hypothesis import strategies as st
 
 from obikmer.cli.main import run
-from obikmer.formats.parsing import ReadLimits
+from obikmer.formats.sequences.parsing import ReadLimits
 from obikmer.stages import dereplicate
 
 ROOT = Path(__file__).parents[2]
@@ -89,16 +89,16 @@ def tiny_settings(page):
         "stages.querying.stretches.ROWS_AT_ONCE": 3,
         "stages.querying.long_records.COPY_BYTES": 70,
         "stages.querying.long_records.HELD_BYTES": 200,
-        "formats.sequences.LETTERS_AT_ONCE": 60,
-        "formats.graphs.TEXT_BASES": 100,
+        "formats.sequences.files.LETTERS_AT_ONCE": 60,
+        "formats.writing.graphs.TEXT_BASES": 100,
         "stages.querying.markers.TEXT_BASES": 100,
-        "store.exchange.BUFFER_BYTES": 500,
+        "store.scratch.exchange.BUFFER_BYTES": 500,
         "stages.export.TEXT_BASES": 100,
         "stages.rewrite.POOL_FROM_KMERS": 50,
         "stages.superkmers.TAIL_LETTERS": 45,
         "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
-        "operations.query.MAX_BATCH_LETTERS": page,
+        "operations.querying.query.MAX_BATCH_LETTERS": page,
     }
 
 

@@ -12,10 +12,10 @@ import zstandard
 from helpers import dna, fastq_text
 from hypothesis import strategies as st
 
-from obikmer.formats.parsing import Detail, ReadLimits
-from obikmer.formats.records import whole_records
-from obikmer.formats.sequences import SequenceFile
-from obikmer.formats.sources import describe
+from obikmer.formats.sequences.files import SequenceFile
+from obikmer.formats.sequences.parsing import Detail, ReadLimits
+from obikmer.formats.sequences.records import whole_records
+from obikmer.formats.streams.sources import describe
 
 INDEX = ["index", "-t1", "-k11", "--with-counts", "--no-entropy-filter", "-o", "idx"]
 READS = [dna(80, seed) for seed in range(300)]

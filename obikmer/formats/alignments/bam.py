@@ -11,7 +11,7 @@ import numpy as np
 
 from obikmer.errors import InputError
 from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
-from obikmer.formats.parsing import Detail, cut_out
+from obikmer.formats.sequences.parsing import Detail, cut_out
 from obikmer.kernels.arrays.idioms import Bytes, Ints, offsets_of
 
 MAGIC = b"BAM\x01"

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from obikmer.errors import InputError, ResourceError
-from obikmer.formats.compression import Blocks
-from obikmer.formats.sources import InputFile
+from obikmer.formats.streams.compression import Blocks
+from obikmer.formats.streams.sources import InputFile
 
 MAGIC = re.compile(rb"CRAM[\x01-\x04]")
 LEAST_HTSLIB = (1, 22)

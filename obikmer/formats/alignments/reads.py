@@ -5,8 +5,8 @@ import operator
 import numpy as np
 from msgspec import Struct
 
-from obikmer.formats.lines import lines_of, picked
-from obikmer.formats.parsing import Detail, Parser
+from obikmer.formats.sequences.parsing import Detail, Parser
+from obikmer.formats.writing.lines import lines_of, picked
 from obikmer.kernels.arrays.idioms import Ints, Mask, run_borders
 
 REVERSED = 0x10

@@ -3,7 +3,7 @@
 import numpy as np
 
 from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
-from obikmer.formats.parsing import Detail, shown
+from obikmer.formats.sequences.parsing import Detail, shown
 
 FIELDS = 11
 NAME = 0

@@ -12,12 +12,12 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import InputError
-from obikmer.formats.compression import Blocks
-from obikmer.formats.input_lists import LIST_OF_FILES, looks_like_a_path
-from obikmer.formats.parsing import count_lines, shown
-from obikmer.formats.small_texts import whole_number
+from obikmer.formats.inputs.input_lists import LIST_OF_FILES, looks_like_a_path
+from obikmer.formats.sequences.parsing import count_lines, shown
+from obikmer.formats.sequences.titles import decode_title
+from obikmer.formats.streams.compression import Blocks
+from obikmer.formats.streams.small_texts import whole_number
 from obikmer.formats.tables import column_key, row_cells
-from obikmer.formats.titles import decode_title
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
 from obikmer.kernels.kmers.encoding import breaks_in, encode
 from obikmer.kernels.parameters import MAX_STORED_SIZE

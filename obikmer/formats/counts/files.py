@@ -5,13 +5,13 @@ import stat
 from collections.abc import Iterator
 
 from obikmer.errors import InputError
-from obikmer.formats.compression import Warn, decompressed, peek
 from obikmer.formats.counts.dumps import CountRows, DumpReader, NotCountsError
 from obikmer.formats.counts.kff_reading import KffReader
-from obikmer.formats.parsing import ReadLimits
-from obikmer.formats.sniffing import BINARY_FOREIGN, foreign_kind
-from obikmer.formats.sources import InputFile, RawStream, describe, input_mode
-from obikmer.formats.text import as_utf8, whole_lines
+from obikmer.formats.sequences.parsing import ReadLimits
+from obikmer.formats.sequences.sniffing import BINARY_FOREIGN, foreign_kind
+from obikmer.formats.streams.compression import Warn, decompressed, peek
+from obikmer.formats.streams.sources import InputFile, RawStream, describe, input_mode
+from obikmer.formats.streams.text import as_utf8, whole_lines
 
 KFF = re.compile(rb"KFF[\0-\x08]")
 SNIFFED_BYTES = 264

@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from obikmer.errors import InputError
-from obikmer.formats.compression import Blocks
 from obikmer.formats.counts.dumps import CountRows
+from obikmer.formats.streams.compression import Blocks
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, offsets_of, ragged_range
 from obikmer.kernels.kmers.encoding import WORD_BASES, pack_codes, read_kmers
 from obikmer.kernels.parameters import MAX_STORED_SIZE

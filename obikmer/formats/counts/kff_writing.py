@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from obikmer.formats.counts.kff_reading import MAGIC
-from obikmer.formats.output import Output
-from obikmer.formats.text_arrays import TextBlock
+from obikmer.formats.outputs.output import Output
+from obikmer.formats.writing.text_arrays import TextBlock
 from obikmer.kernels.arrays.idioms import Array, Words
 
 HEADER = MAGIC + bytes([1, 0, 0b00_01_10_11, 1, 1]) + bytes(4)  # version 1.0, ACGT, unique, canonical, no free text

@@ -7,7 +7,7 @@ from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.output import Output, open_output
+from obikmer.formats.outputs.output import Output, open_output
 from obikmer.optional import required
 
 FORMATS = ("png", "svg", "pdf")

@@ -8,7 +8,7 @@ The words hold the bases from the top bits down. The low 27 bits of the last wor
                                                       [--- extent ---]
 
 *Start* is the base at which the first k-mer begins. With the number of k-mers, it makes the *extent*. The route is
-drawn in `store/scatter_files.py`. An array of super-kmers has a row for each, and so a *column* for each word.
+drawn in `store/scratch/scatter_files.py`. An array of super-kmers has a row for each, and so a *column* for each word.
 
 `index` packs its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words
 for 256 bases.

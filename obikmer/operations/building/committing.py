@@ -6,10 +6,10 @@ import msgspec
 
 from obikmer.errors import InputError
 from obikmer.kernels.parameters import MAX_COUNT
-from obikmer.operations.annotate import updated_meta
 from obikmer.operations.building.request import BuildRequest
-from obikmer.store.built import BuiltPartitions
+from obikmer.operations.maintaining.annotate import updated_meta
 from obikmer.store.snapshot import Genome, Manifest, Snapshot, encode_spectrum
+from obikmer.store.writing.built import BuiltPartitions
 
 
 def _require_same_kmers(request: BuildRequest, old: Genome, identity: tuple[int, str]) -> None:

@@ -9,17 +9,17 @@ from msgspec.structs import replace
 
 from obikmer.errors import InputError, UsageError
 from obikmer.formats.counts.files import CountFile, is_kff
-from obikmer.formats.sources import total_size
+from obikmer.formats.streams.sources import total_size
 from obikmer.kernels.arrays.hashing import splitmix
 from obikmer.kernels.parameters import MAX_STORED_SIZE
+from obikmer.operations.building.options import Options
 from obikmer.operations.building.request import BuildRequest
+from obikmer.operations.gathering.samples import NewGenome
 from obikmer.operations.job import Job, Phase
-from obikmer.operations.options import Options
-from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead
 from obikmer.stages.scatter import buffer_within
 from obikmer.stages.scatter_counts import GenomeRows, ScatterCounts
-from obikmer.store.scatter_files import ScatterFile
+from obikmer.store.scratch.scatter_files import ScatterFile
 from obikmer.store.snapshot import require_label
 
 

@@ -5,9 +5,9 @@ from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
 from obikmer.operations.job import Job
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
-from obikmer.store.built import BuiltPartitions
 from obikmer.store.memory import UNEVENNESS, partition_bytes
-from obikmer.store.scatter_files import ScatterFile
+from obikmer.store.scratch.scatter_files import ScatterFile
+from obikmer.store.writing.built import BuiltPartitions
 
 DEREPLICATE_SHARE = 0.25
 

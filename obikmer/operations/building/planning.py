@@ -14,7 +14,7 @@ from obikmer.operations.job import Job
 from obikmer.pipeline.stage import run_in_process
 from obikmer.stages.count import CountingRules, CountOnly
 from obikmer.stages.dereplicate import BinRange, Dereplicate, bin_ranges
-from obikmer.store.scatter_files import BIN_BITS, BINS, ScatterFile
+from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, ScatterFile
 
 
 class Forecast(msgspec.Struct, frozen=True):

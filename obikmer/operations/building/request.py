@@ -7,18 +7,18 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
-from obikmer.formats.compression import Warn
-from obikmer.formats.histograms import read_histogram
+from obikmer.formats.counts.histograms import read_histogram
 from obikmer.formats.spectrum import Spectrum
+from obikmer.formats.streams.compression import Warn
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
-from obikmer.operations.advice import unevenness_warnings
-from obikmer.operations.options import Options, parameters_for
+from obikmer.operations.building.advice import unevenness_warnings
+from obikmer.operations.building.options import Options, parameters_for
 from obikmer.stages.count import CountingRules
 from obikmer.stages.index import Indexer
 from obikmer.store.snapshot import Genome, Snapshot
-from obikmer.store.transaction import Transaction
+from obikmer.store.writing.transaction import Transaction
 
 
 class BuildRequest(Struct, frozen=True):

@@ -10,15 +10,15 @@ from obikmer import __version__
 from obikmer.kernels.counting.tally import Tally
 from obikmer.operations.building.planning import Plan
 from obikmer.operations.building.request import BuildRequest
+from obikmer.operations.gathering.samples import NewGenome
 from obikmer.operations.job import Job
-from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead, Source
 from obikmer.stages.scatter import ScatterFileWritten
-from obikmer.store.built import BuiltPartitions, PartitionBuilt
-from obikmer.store.files import checksum, file_problem
-from obikmer.store.journal import Journal
-from obikmer.store.scatter_files import ScatterFile
+from obikmer.store.binary.files import checksum, file_problem
+from obikmer.store.scratch.scatter_files import ScatterFile
 from obikmer.store.snapshot import LayerRecord, layer_files
+from obikmer.store.writing.built import BuiltPartitions, PartitionBuilt
+from obikmer.store.writing.journal import Journal
 
 GENOMES_PER_PARTITION_IN_ENTRY = 80  # a tally grows with the genomes, so more partitions then share one entry
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from msgspec import Struct
 
-from obikmer.formats.sources import total_size
+from obikmer.formats.streams.sources import total_size
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
+from obikmer.operations.gathering.samples import NewGenome
 from obikmer.operations.job import Job
-from obikmer.operations.samples import NewGenome
 from obikmer.stages.reader import InputRead, NucPage, default_pages, reader_for, record_texts
 from obikmer.stages.scatter import Scatter, buffer_within
-from obikmer.store.scatter_files import ScatterFile
+from obikmer.store.scratch.scatter_files import ScatterFile
 
 IN_PROCESS_INPUT_BYTES = 3 << 20  # less is scattered sooner than workers could be started for it
 

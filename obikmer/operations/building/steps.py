@@ -7,20 +7,20 @@ from typing import Any
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.counts.files import count_files
-from obikmer.formats.sources import total_size
+from obikmer.formats.streams.sources import total_size
 from obikmer.operations.building.committing import commit_genomes
 from obikmer.operations.building.importing import require_same_k, scatter_counts, split_off_counts, with_kmer_size
 from obikmer.operations.building.indexing import index_partitions
+from obikmer.operations.building.options import Options
 from obikmer.operations.building.planning import make_plan, report_automatic_counts
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.resume import FinishedWork
 from obikmer.operations.building.scattering import Scattered, scatter_inputs
 from obikmer.operations.building.summary import BuildSummary, build_warnings, summarise
+from obikmer.operations.gathering.samples import Inputs, Naming, Sample, new_genomes
 from obikmer.operations.job import Job, Resources
-from obikmer.operations.options import Options
 from obikmer.operations.reporting import Reporter, shown
-from obikmer.operations.samples import Inputs, Naming, Sample, new_genomes
-from obikmer.store.transaction import Transaction
+from obikmer.store.writing.transaction import Transaction
 
 
 def build(

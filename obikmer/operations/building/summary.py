@@ -6,7 +6,7 @@ from typing import Any
 
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import MAX_COUNT
-from obikmer.operations.advice import crowding_warnings, twin_warnings
+from obikmer.operations.building.advice import crowding_warnings, twin_warnings
 from obikmer.operations.building.request import BuildRequest
 from obikmer.optional import frame_of_objects
 from obikmer.stages.reader import InputRead

@@ -11,18 +11,18 @@ from obikmer.aliases import PathLike
 from obikmer.errors import UsageError, warn_caller
 from obikmer.kernels.parameters import Parameters
 from obikmer.operations.building.committing import commit_genomes
+from obikmer.operations.building.options import Options
 from obikmer.operations.building.planning import Forecast
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.building.summary import build_warnings, summarise
-from obikmer.operations.options import Options
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import MEMORY_BYTES, Dereplicate, Gather
 from obikmer.stages.scatter import Scatter
-from obikmer.store.built import BuiltPartitions, PartitionBuilt
-from obikmer.store.scatter_files import ScatterFile
+from obikmer.store.scratch.scatter_files import ScatterFile
 from obikmer.store.snapshot import Genome, require_label
-from obikmer.store.transaction import Transaction
+from obikmer.store.writing.built import BuiltPartitions, PartitionBuilt
+from obikmer.store.writing.transaction import Transaction
 
 EMBEDDED_WORKER_BYTES = 8 * MEMORY_BYTES
 

@@ -11,9 +11,9 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from obikmer.formats.bins import BinText
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.outputs.bins import BinText
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
 from obikmer.kernels.arrays.idioms import Array, Ints, Mask, bounded_slices
 from obikmer.kernels.patterns.hits import Hits, Matches, Needs
 from obikmer.stages.querying.long_records import LongRecord

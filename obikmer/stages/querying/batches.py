@@ -11,12 +11,12 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from obikmer.formats.pairs import interleaved, looks_interleaved, paired
-from obikmer.formats.parsing import Detail, ReadLimits
-from obikmer.formats.records import Fragment, Records, gathered, whole_records
-from obikmer.formats.sequences import SequenceFile
-from obikmer.formats.sources import Descriptors, InputFile
-from obikmer.formats.titles import raw_ids
+from obikmer.formats.sequences.files import SequenceFile
+from obikmer.formats.sequences.pairs import interleaved, looks_interleaved, paired
+from obikmer.formats.sequences.parsing import Detail, ReadLimits
+from obikmer.formats.sequences.records import Fragment, Records, gathered, whole_records
+from obikmer.formats.sequences.titles import raw_ids
+from obikmer.formats.streams.sources import Descriptors, InputFile
 from obikmer.pipeline.stage import InterleavingStage, Progress
 from obikmer.stages.reader import input_read
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from obikmer.formats.bins import BinText, suffix_for
-from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.outputs.bins import BinText, suffix_for
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
+from obikmer.formats.sequences.titles import record_ids
 from obikmer.formats.tables import cell, table_line
-from obikmer.formats.text_arrays import separated
-from obikmer.formats.titles import record_ids
+from obikmer.formats.writing.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.writing.text_arrays import separated
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.hits import Hits

@@ -4,9 +4,9 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 
-from obikmer.formats.lines import lines_of
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
+from obikmer.formats.writing.lines import lines_of
 from obikmer.kernels.arrays.idioms import Mask
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.stages.querying.answers import Answer, Answerer, reaches

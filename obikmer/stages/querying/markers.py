@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.formats.lines import lines_of, picked, row_texts
-from obikmer.formats.records import Records
-from obikmer.formats.text_arrays import digits, separated
-from obikmer.formats.titles import raw_ids, record_ids
+from obikmer.formats.sequences.records import Records
+from obikmer.formats.sequences.titles import raw_ids, record_ids
+from obikmer.formats.writing.lines import lines_of, picked, row_texts
+from obikmer.formats.writing.text_arrays import digits, separated
 from obikmer.kernels.arrays.idioms import Ints, bounded_slices
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.patterns.hits import Hits, Needs, record_borders

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from obikmer.formats.titles import record_ids
+from obikmer.formats.sequences.titles import record_ids
 from obikmer.kernels.patterns.hits import Hits, Needs
 from obikmer.stages.querying.answers import Answer, GenomeAnswerer, Match
 from obikmer.stages.querying.long_records import LongRecord

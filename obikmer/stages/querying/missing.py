@@ -3,8 +3,8 @@
 import numpy as np
 from msgspec import Struct
 
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
 from obikmer.kernels.arrays.idioms import Ints, Mask, ragged_range
 from obikmer.kernels.kmers.encoding import base_codes, normalise, pack_codes, read_kmers
 from obikmer.kernels.kmers.entropy_filter import low_entropy

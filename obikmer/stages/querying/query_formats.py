@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.sequences.titles import header_parts, json_text
 from obikmer.formats.tables import table_line
-from obikmer.formats.text_arrays import digits, separated, side_by_side, squeezed
-from obikmer.formats.titles import header_parts, json_text
+from obikmer.formats.writing.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.writing.text_arrays import digits, separated, side_by_side, squeezed
 from obikmer.kernels.arrays.grouping import find_repeats
 from obikmer.kernels.arrays.idioms import Array
 from obikmer.kernels.patterns.hits import Hits, Matches, Needs

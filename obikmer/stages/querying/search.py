@@ -6,14 +6,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
 from obikmer.kernels.patterns.hits import Needs
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import OverlappingFragment
 from obikmer.stages.querying.long_records import FragmentHits, LongRecord
-from obikmer.store.lookup import Lookup
+from obikmer.store.layers.lookup import Lookup
 
 
 class Query(Stage):

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from obikmer.formats.parsing import Detail
-from obikmer.formats.records import Records
+from obikmer.formats.sequences.parsing import Detail
+from obikmer.formats.sequences.records import Records
 from obikmer.kernels.arrays.idioms import Words, join
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.hits import Hits, Needs
 from obikmer.kernels.screening.abundances import Abundances
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.querying.batches import OverlappingFragment
+from obikmer.store.layers.lookup import Lookup
 from obikmer.store.layouts import layers_of
-from obikmer.store.lookup import Lookup
 from obikmer.store.memory import slots_at_once
-from obikmer.store.slot_counter import SlotCounts
+from obikmer.store.scratch.slot_counter import SlotCounts
 from obikmer.store.snapshot import Snapshot
 
 Batch = Records | OverlappingFragment

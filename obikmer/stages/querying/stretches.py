@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from obikmer.formats.lines import lines_of, picked, row_texts
+from obikmer.formats.sequences.titles import raw_ids
 from obikmer.formats.tables import table_line
-from obikmer.formats.text_arrays import separated
-from obikmer.formats.titles import raw_ids
+from obikmer.formats.writing.lines import lines_of, picked, row_texts
+from obikmer.formats.writing.text_arrays import separated
 from obikmer.kernels.arrays.idioms import Ints
 from obikmer.kernels.patterns.hits import Hits, Needs
 from obikmer.stages.querying.answers import Answer, GenomeAnswerer, matched_outcomes

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obikmer.formats.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.sequences.titles import record_ids
 from obikmer.formats.tables import cell, table_line
-from obikmer.formats.text_arrays import decimals, separated
-from obikmer.formats.titles import record_ids
+from obikmer.formats.writing.lines import id_cells, lines_of, picked, row_texts
+from obikmer.formats.writing.text_arrays import decimals, separated
 from obikmer.kernels.arrays.grouping import sum_equal_keys
 from obikmer.kernels.arrays.idioms import Array, Floats, Ints, offsets_of, sum_runs
 from obikmer.kernels.patterns.hits import Hits, Needs

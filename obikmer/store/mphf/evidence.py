@@ -11,7 +11,7 @@ from obikmer.kernels.arrays.idioms import Array, Ints, Mask, Words
 from obikmer.kernels.kmers.encoding import canonical, read_kmers
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.unitigs.stream import Unitigs, chunk_spans
-from obikmer.store.container import Contents, Opener, framed
+from obikmer.store.binary.container import Contents, Opener, framed
 
 MAX_CHUNKS = 1 << 25
 MAX_WALKED_BLOCK_BITS = 4

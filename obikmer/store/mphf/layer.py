@@ -17,8 +17,8 @@ from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.unitigs.ordering import order_unitigs
 from obikmer.kernels.unitigs.stream import DESCRIPTOR_BITS, Unitigs
-from obikmer.store.container import Contents, framed
-from obikmer.store.layer import Layer, SlotValues
+from obikmer.store.binary.container import Contents, framed
+from obikmer.store.layers.layer import Layer, SlotValues
 from obikmer.store.mphf.evidence import MAX_CHUNKS, ExactEvidence, FingerprintEvidence, SlotVerifier, encode_evidence
 from obikmer.store.mphf.presence import SlotPresence
 

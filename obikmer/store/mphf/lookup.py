@@ -31,9 +31,9 @@ from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.kernels.patterns.vectors import Vectors, blank_patterns, join_patterns
-from obikmer.store.lookup import Lookup
+from obikmer.store.layers.lookup import Lookup
 from obikmer.store.mphf.layer import MphfLayer
-from obikmer.store.slot_counter import packed_ranges
+from obikmer.store.scratch.slot_counter import packed_ranges
 
 SCAN_WINDOWS = 1 << 16
 

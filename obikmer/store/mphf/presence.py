@@ -8,9 +8,9 @@ from obikmer.kernels.patterns.bitmaps import bitmap_bytes, bitmap_words
 from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.store.container import Contents, Opener, framed
-from obikmer.store.numbering import PatternNumbers
-from obikmer.store.vectors import StoredVectors
+from obikmer.store.binary.container import Contents, Opener, framed
+from obikmer.store.layers.numbering import PatternNumbers
+from obikmer.store.layers.vectors import StoredVectors
 
 COMPRESSION_LEVEL = 6
 

@@ -20,8 +20,8 @@ from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners, round_up
 from obikmer.kernels.tiles.chaining import StoredOrder
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape, spans_of
-from obikmer.store.container import Contents, framed, section_starts
-from obikmer.store.mapped import MappedFile
+from obikmer.store.binary.container import Contents, framed, section_starts
+from obikmer.store.binary.mapped import MappedFile
 
 KIND = b"TILE"
 TAG_BITS = 8

@@ -16,9 +16,9 @@ from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import Tiles, TileShape
 from obikmer.kernels.unitigs.ordering import order_unitigs
 from obikmer.kernels.unitigs.stream import Unitigs
-from obikmer.store.container import Contents
-from obikmer.store.layer import Layer, SlotValues
-from obikmer.store.mapped import MappedFile, block_numbers
+from obikmer.store.binary.container import Contents
+from obikmer.store.binary.mapped import MappedFile, block_numbers
+from obikmer.store.layers.layer import Layer, SlotValues
 from obikmer.store.tiles.file import MAX_SLOTS, MAX_TILES_IN_FILE, TileFile, encode_tiles
 from obikmer.store.tiles.finding import FoundRanges, find_tiles
 from obikmer.store.tiles.presence import RunPresence

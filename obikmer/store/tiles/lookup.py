@@ -29,8 +29,8 @@ from obikmer.kernels.superkmers.scan import Scan, scan
 from obikmer.kernels.tiles.cutting import minimizers_of, tiles_of_kmers, tiles_of_superkmers
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.tile import Tiles, TileShape
-from obikmer.store.lookup import Lookup
-from obikmer.store.slot_counter import packed_ranges
+from obikmer.store.layers.lookup import Lookup
+from obikmer.store.scratch.slot_counter import packed_ranges
 from obikmer.store.tiles.finding import FoundRanges, find_tiles
 from obikmer.store.tiles.layer import TileLayer
 

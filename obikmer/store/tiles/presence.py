@@ -17,9 +17,9 @@ from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.store.container import Contents, Opener, framed
-from obikmer.store.numbering import PatternNumbers
-from obikmer.store.vectors import RangeVectors, StoredVectors
+from obikmer.store.binary.container import Contents, Opener, framed
+from obikmer.store.layers.numbering import PatternNumbers
+from obikmer.store.layers.vectors import RangeVectors, StoredVectors
 
 KIND = b"PRUN"
 COMPRESSION_LEVEL = 1

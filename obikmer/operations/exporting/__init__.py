@@ -1,0 +1,5 @@
+"""The content of an index, in the formats of other programs.
+
+export.py  `dump`, `unitig` and `superkmer`
+graph.py   `graph`
+"""

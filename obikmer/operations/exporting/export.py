@@ -1,0 +1,154 @@
+"""`dump`, `unitig` and `superkmer`: text, in an order that no number of workers changes."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+
+import msgspec
+import numpy as np
+
+from obikmer.aliases import PathLike
+from obikmer.errors import UsageError
+from obikmer.formats.counts.kff_writing import write_kff
+from obikmer.formats.outputs.output import Output, chosen_format, format_suffix, open_output
+from obikmer.formats.streams.sources import total_size
+from obikmer.formats.tables import table_line
+from obikmer.formats.writing.superkmer_file import SuperKmerWriter
+from obikmer.formats.writing.text_arrays import TextBlock
+from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.parameters import max_planned_bits
+from obikmer.operations.building.options import Options, parameters_for
+from obikmer.operations.gathering.samples import Inputs, as_paths
+from obikmer.operations.job import Job, Resources
+from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.pipeline.stage import Stage
+from obikmer.stages.dereplicate import Dereplicate, bin_ranges
+from obikmer.stages.export import Dump, DumpKff, SpellUnitigs
+from obikmer.stages.reader import Source
+from obikmer.stages.scatter import buffer_within
+from obikmer.stages.superkmers import WriteSuperKmers, maximal_reader, maximal_scatter
+from obikmer.store.layouts import layer_type
+from obikmer.store.memory import partition_bytes, reading_bytes
+from obikmer.store.scratch.scatter_files import BIN_BITS, ScatterFile
+from obikmer.store.snapshot import Snapshot
+
+DUMP_FORMATS = ("csv", "tsv", "kff")
+
+
+def _written(texts: Iterable[TextBlock], output: Output) -> int:
+    count = 0
+    for text in texts:
+        output.write(text.data.data)
+        count += text.count
+    return count
+
+
+def _export(job: Job, snapshot: Snapshot, stage: Stage, needed: int) -> Iterator[TextBlock]:
+    partitions = snapshot.filled_partitions()
+    workers = job.workers(job.require(needed), len(partitions))
+    with job.phase("write", len(partitions)) as phase:
+        yield from job.run(partitions, [stage], workers, phase.notice, ordered=True)
+
+
+def dump_format(asked: str | None, path: PathLike | None) -> str:
+    """By default CSV, unless the file is named like KFF."""
+    is_kff = asked is None and format_suffix(path) == ".kff"
+    return "kff" if is_kff else chosen_format(asked or "csv", None, DUMP_FORMATS)
+
+
+def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: Output) -> int:
+    ingroup = np.flatnonzero(quorum.ingroup).tolist() if quorum else range(len(snapshot.genomes))
+    if len(ingroup) != 1:
+        raise UsageError(f"KFF holds one genome, and there are {len(ingroup)}; choose one with --ingroup")
+    greatest = max(snapshot.spectrum(ingroup[0]).kmers, default=1) if snapshot.parameters.with_counts else 1
+    stage = DumpKff(snapshot, quorum, ingroup[0], -(-greatest.bit_length() // 8))
+    sections = _export(
+        job, snapshot, stage, max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
+    )
+    return write_kff(output, sections, stage.k, stage.count_bytes)
+
+
+def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output, output_format: str) -> int:
+    """Returns the number of k-mers."""
+    quorum = quorum_for(snapshot.genomes, sets)
+    delimiter = "," if output_format == "csv" else "\t"
+    if output_format == "kff":
+        return _dump_kff(job, snapshot, quorum, output)
+    output.write(table_line(["kmer", *snapshot.labels], delimiter))
+    return _written(_export(job, snapshot, Dump(snapshot, quorum, delimiter.encode()), reading_bytes(snapshot)), output)
+
+
+def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output) -> int:
+    """Returns the number of unitigs."""
+    if format_suffix(output.name) == ".gfa":
+        job.warn("`unitig` writes FASTA, whatever the file is called; `obikmer graph` writes GFA")
+    quorum = quorum_for(snapshot.genomes, sets)
+    made_anew = quorum or not layer_type(snapshot.parameters).stores_unitigs
+    needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if made_anew else 0
+    return _written(_export(job, snapshot, SpellUnitigs(snapshot, quorum), needed), output)
+
+
+def write_superkmers(
+    job: Job, inputs: Inputs, options: Options, output: Output, *, dereplicated: bool, binary: bool
+) -> int:
+    """Returns the number of records."""
+    parameters = parameters_for(options, None)
+    if options.partition_bits is None:  # the output starts before the k-mers could be counted
+        bits = min(BIN_BITS, max_planned_bits(parameters.minimizer_size))
+        parameters = msgspec.structs.replace(parameters, partition_bits=bits)
+    files = job.find_inputs(as_paths(inputs))
+    workers = job.workers()
+    sources = [Source(file, 0, number) for number, file in enumerate(files)]
+    write = WriteSuperKmers(parameters, binary=binary, min_count=int(options.min_count))
+    if not dereplicated:
+        phase = job.enter_context(job.phase("cut", total_size(files), "B"))
+        texts = job.run(sources, [maximal_reader(files, 1, parameters), write], workers, phase.notice, ordered=True)
+    else:
+        folder = job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))
+        scatter = maximal_scatter(parameters, folder, buffer_within(job.share(workers)))
+        with job.phase("read and scatter", total_size(files), "B") as phase:
+            stages = [maximal_reader(files, workers, parameters), scatter]
+            scatter_files = [ScatterFile(written.path) for written in job.run(sources, stages, workers, phase.notice)]
+        phase = job.enter_context(job.phase("dereplicate", 1 << BIN_BITS))
+        # These super-kmers are four times as wide as those that Dereplicate plans for.
+        stages = [Dereplicate(job.share(workers) // 8), write]
+        texts = job.run(bin_ranges(scatter_files, BIN_BITS), stages, workers, phase.notice, ordered=True)
+    if not binary:
+        return _written(texts, output)
+    file = SuperKmerWriter(output, parameters)
+    count = 0
+    for text in texts:
+        file.write_block(text.data.data, text.count)
+        count += text.count
+    file.finish()
+    return count
+
+
+def superkmers(
+    inputs: Inputs,
+    output: PathLike,
+    options: Options | None = None,
+    *,
+    dereplicate: bool = False,
+    format: str = "fasta",
+    reference: PathLike | None = None,
+    resources: Resources | None = None,
+    reporter: Reporter | None = None,
+    progress: bool = False,
+) -> int:
+    """Write the canonical super-kmers of some sequence files, as "fasta" or "binary". Returns their number.
+
+    `options` gives k, m, p and the entropy filter. A `min_count` above 1 dereplicates, and cuts out rarer k-mers.
+    """
+    options = options or Options()
+    inputs = as_paths(inputs)
+    binary = chosen_format(format, None, ("fasta", "binary")) == "binary"
+    if options.min_count == "auto":
+        raise UsageError('min_count must be a number here, not "auto"')
+    with (
+        open_output(output, [*inputs, reference]) as file,
+        Job(resources, shown("superkmer", reporter, progress=progress), reference=reference) as job,
+    ):
+        return write_superkmers(
+            job, inputs, options, file, dereplicated=dereplicate or options.min_count > 1, binary=binary
+        )

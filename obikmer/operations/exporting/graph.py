@@ -1,0 +1,177 @@
+"""`graph`: the maximal unitigs of the chosen k-mers, across partitions and layers, and their links."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obikmer.aliases import PathLike
+from obikmer.errors import ResourceError
+from obikmer.formats.outputs.output import Output, chosen_format, open_output
+from obikmer.formats.writing.graphs import fasta_blocks, gfa_blocks
+from obikmer.kernels.arrays.idioms import Ints, cache_blocks, offsets_of
+from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.parameters import require_range
+from obikmer.kernels.unitigs.graph import CompactedGraph, GraphSpeller
+from obikmer.kernels.unitigs.joining import Chains, JoinedUnitigs
+from obikmer.operations.job import MB, PARENT_BYTES, Job
+from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.optional import frame
+from obikmer.stages.graph import AnnounceNodes, CompactLocally, LocalUnitigs, SettleEnds
+from obikmer.store.memory import partition_bytes, reading_bytes
+from obikmer.store.scratch import exchange
+from obikmer.store.snapshot import Snapshot
+
+FORMATS = ("gfa", "fasta")
+USUAL_BYTES_PER_KMER = 6  # a local unitig has about nine k-mers, and a maximal one tens or more
+BYTES_PER_LOCAL_UNITIG = 36
+BYTES_PER_UNITIG = 130  # beside its letters
+
+
+class Graph:
+    """A compacted de Bruijn graph, as `Index.graph` gives it. `len` is its number of unitigs, numbered from 0."""
+
+    def __init__(self, graph: CompactedGraph) -> None:
+        self._graph = graph
+
+    def __len__(self) -> int:
+        return len(self._graph)
+
+    def __repr__(self) -> str:
+        return f"<obikmer.Graph: {len(self):,} unitig(s), {self.link_count:,} link(s), N50 {self.n50:,}>"
+
+    @property
+    def kmer_size(self) -> int:
+        """Linked unitigs overlap by one base less than this."""
+        return self._graph.k
+
+    @property
+    def lengths(self) -> NDArray[np.intp]:
+        """The bases of each unitig."""
+        return self._graph.lengths.copy()
+
+    @property
+    def kmer_counts(self) -> NDArray[np.uint64]:
+        """For each unitig, the stored values of its k-mers in the ingroup, added up. This is `KC` in the files."""
+        return self._graph.counts.copy()
+
+    @property
+    def n50(self) -> int:
+        """The greatest length such that unitigs at least as long hold half of all bases; 0 if there is none."""
+        lengths = np.sort(self._graph.lengths)[::-1]
+        return int(lengths[np.searchsorted(2 * np.cumsum(lengths), lengths.sum())]) if len(lengths) else 0
+
+    @property
+    def link_count(self) -> int:
+        return sum(len(self._graph.distinct_links(part)[0]) for part in cache_blocks(len(self)))
+
+    def sequences(self) -> Iterator[str]:
+        """Each unitig, in the order of their numbers."""
+        return (sequence.decode() for part in cache_blocks(len(self)) for sequence in self._graph.sequences(part))
+
+    def links(self) -> NDArray[np.intp]:
+        """A row (from, its strand, to, its strand) for each link. Strand 1 is the sequence, and -1 its reverse."""
+        sources, targets = self._graph.distinct_links(slice(0, len(self)))
+        return np.column_stack([sources >> 1, 1 - 2 * (sources & 1), targets >> 1, 1 - 2 * (targets & 1)])
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the `sequence`, `length` and `kmer_count` of each unitig."""
+        return frame(
+            zip(self.sequences(), self.lengths, self.kmer_counts, strict=True), ["sequence", "length", "kmer_count"]
+        )
+
+    def write(self, path: PathLike, format: str | None = None) -> None:
+        """Write "gfa" or "fasta"; by default GFA, unless the name has a FASTA suffix. A `.gz` name compresses."""
+        format = chosen_format(format, path, FORMATS)
+        with open_output(path) as output:
+            write_graph(self, output, format)
+
+
+def write_graph(graph: Graph, output: Output, output_format: str) -> None:
+    output.writelines((gfa_blocks if output_format == "gfa" else fasta_blocks)(graph._graph))
+
+
+def _require_memory(job: Job, needed: int) -> None:
+    if needed > job.own_memory:
+        least = -(-(needed + PARENT_BYTES) // MB)
+        raise ResourceError(f"this graph needs about {least}M of memory; raise --max-memory, or choose fewer k-mers")
+
+
+def _worker_bytes(snapshot: Snapshot) -> int:
+    largest = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
+    return largest + 3 * exchange.BUFFER_BYTES
+
+
+def _local_unitigs(
+    job: Job, snapshot: Snapshot, quorum: Quorum | None, folder: Path
+) -> tuple[list[LocalUnitigs], list[Path]]:
+    """Those of every partition, in order, and the files that have their ends."""
+    partitions = snapshot.filled_partitions()
+    each = _worker_bytes(snapshot)
+    # How many k-mers the set options choose is known only after the first pass.
+    _require_memory(job, each + (0 if quorum else USUAL_BYTES_PER_KMER * sum(snapshot.partition_sizes())))
+    with job.phase("find shared nodes", len(partitions)) as phase:
+        stages = [AnnounceNodes(snapshot, quorum, folder)]
+        outputs = list(job.run(partitions, stages, job.workers(each, len(partitions)), phase.notice))
+    node_files = [output for output in outputs if isinstance(output, Path)]
+    kmers = sum(output for output in outputs if isinstance(output, int))
+    _require_memory(job, each + USUAL_BYTES_PER_KMER * kmers)
+    with job.phase("compact", len(partitions)) as phase:
+        workers = job.workers(each, len(partitions), set_aside=kmers)
+        outputs = list(
+            job.run(partitions, [CompactLocally(snapshot, quorum, folder, node_files)], workers, phase.notice)
+        )
+    for path in node_files:
+        path.unlink()
+    local = sorted((output for output in outputs if isinstance(output, LocalUnitigs)), key=lambda part: part.partition)
+    return local, [output for output in outputs if isinstance(output, Path)]
+
+
+def _joined(
+    job: Job, snapshot: Snapshot, local: list[LocalUnitigs], end_files: list[Path]
+) -> tuple[Chains, JoinedUnitigs, Ints]:
+    """Also returns the number of the first local unitig of each partition."""
+    parameters = snapshot.parameters
+    sizes = np.zeros(snapshot.parameters.partitions, np.intp)
+    sizes[[part.partition for part in local]] = [len(part.lengths) for part in local]
+    firsts = offsets_of(sizes)
+    held = BYTES_PER_LOCAL_UNITIG * int(sizes.sum())
+    _require_memory(job, held)
+    lengths = np.concatenate([np.zeros(0, np.uint32), *(part.lengths for part in local)])
+    chains = Chains(lengths)
+    open_ends = [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
+    with job.phase("join", parameters.partitions) as phase:
+        stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts)]
+        workers = job.workers(_worker_bytes(snapshot), parameters.partitions, set_aside=held)
+        for settled in job.run(range(parameters.partitions), stages, workers, phase.notice):
+            chains.join(settled.one, settled.other)
+            open_ends.append((settled.open_walks.copy(), settled.open_heads.copy()))
+        walks, heads = map(np.concatenate, zip(*open_ends, strict=True))
+        del open_ends
+        letters = int(lengths.sum(dtype=np.uint64)) + len(walks) // 2 * parameters.stored_size
+        _require_memory(job, held + letters + BYTES_PER_UNITIG * len(walks) // 2)
+        order = np.argsort(walks)
+        return chains, chains.unitigs(walks.take(order), heads.take(order)), firsts
+
+
+def build_graph(job: Job, snapshot: Snapshot, sets: SetOptions | None, min_length: int) -> Graph:
+    require_range("--min-length", min_length, 0, 2**62)
+    quorum = quorum_for(snapshot.genomes, sets)
+    if (size := snapshot.parameters.stored_size) != snapshot.parameters.kmer_size:
+        job.warn(f"{snapshot.root} stores shorter k-mers than it answers for, so this is the graph of its {size}-mers")
+    with tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir) as folder:
+        local, end_files = _local_unitigs(job, snapshot, quorum, Path(folder))
+        chains, unitigs, firsts = _joined(job, snapshot, local, end_files)
+        with job.phase("spell", len(local)) as phase:
+            speller = GraphSpeller(unitigs, snapshot.parameters.stored_size)
+            for part in local:
+                speller.add(*part.read(), chains.placement(*firsts[part.partition : part.partition + 2].tolist()))
+                phase.advance()
+            del chains
+            graph = Graph(speller.graph(min_length))
+    if not len(graph):
+        job.warn(f"the graph is empty: {f'no unitig has {min_length:,} bases' if local else 'no k-mer is chosen'}")
+    return graph

@@ -1,0 +1,6 @@
+"""Changing and checking an index that exists.
+
+rewrite.py   `merge`, `rebuild` and `reindex`
+annotate.py  `annotate` and `utils`
+check.py     `check`
+"""

@@ -1,0 +1,39 @@
+"""`check`: every checksum, and every stored k-mer."""
+
+from obikmer.aliases import PathLike
+from obikmer.errors import StoreError
+from obikmer.kernels.counting.tally import Tally
+from obikmer.operations.job import Job, Resources
+from obikmer.operations.reporting import Reporter, shown
+from obikmer.stages.verify import Verify
+from obikmer.store.binary.files import file_problem
+from obikmer.store.memory import reading_bytes
+from obikmer.store.snapshot import SPECTRA, Snapshot
+
+
+def check(
+    path: PathLike, *, resources: Resources | None = None, reporter: Reporter | None = None, progress: bool = False
+) -> list[str]:
+    """Verify an index, and return one message for each damaged file: an empty list means that it is sound.
+
+    If the metadata or the manifest cannot be read, nothing else can be checked, and StoreError is raised.
+    """
+    with Job(resources, shown("check", reporter, progress=progress)) as job:
+        snapshot = Snapshot.open(path, check_sizes=False)
+        spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
+        problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]
+        partitions = snapshot.filled_partitions()
+        total = Tally.zero()
+        workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
+        with job.phase("check", len(partitions)) as phase:
+            for found, tally in job.run(partitions, [Verify(snapshot)], workers, phase.notice, ordered=True):
+                problems += found
+                total += tally
+                phase.advance()
+        if problems and Snapshot.open(path, check_sizes=False).identity != snapshot.identity:
+            raise StoreError(f"{snapshot.root} was changed by another command while it was being checked; try again")
+        return problems or [
+            f"{snapshot.root}: the stored k-mers of {genome.label!r} do not match its digest"
+            for number, genome in enumerate(snapshot.genomes)
+            if (genome.kmers, genome.digest) != total.identity(number)
+        ]

@@ -1,0 +1,8 @@
+"""Questions about a whole sample.
+
+abundances.py          how often an input has each stored k-mer, for the next two
+screen.py              `screen`
+qc.py                  `qc`
+sequence_qualities.py  its figures for each record
+estimate.py            `estimate`
+"""

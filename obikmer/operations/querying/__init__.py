@@ -1,0 +1,6 @@
+"""Questions about each record of an input.
+
+query.py    `query`
+reads.py    `classify` and `extract`
+markers.py  `markers`
+"""

@@ -1,0 +1,199 @@
+"""`query`, and what `classify`, `extract` and `markers` share with it: from inputs to answers."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from obikmer.aliases import PathLike
+from obikmer.errors import UsageError
+from obikmer.formats.inputs.folders import find_inputs
+from obikmer.formats.inputs.given_sequences import given_records
+from obikmer.formats.outputs.output import Output
+from obikmer.formats.sequences.files import SequenceFile
+from obikmer.formats.sequences.parsing import Detail, ParsedText
+from obikmer.formats.sequences.records import whole_records
+from obikmer.formats.sequences.titles import GivenId
+from obikmer.formats.streams.compression import Warn
+from obikmer.formats.streams.paths import real_path
+from obikmer.formats.streams.sources import InputFile, describe, has_sequence_name, total_size
+from obikmer.kernels.patterns.hits import Needs
+from obikmer.operations.gathering.sample_names import by_sample
+from obikmer.operations.gathering.samples import Inputs, as_paths
+from obikmer.operations.job import Job
+from obikmer.pipeline.lanes import lane_by_lane
+from obikmer.stages.querying.answers import Answer, Answerer
+from obikmer.stages.querying.batches import Mates, RecordReader, batches
+from obikmer.stages.querying.query_formats import FastaAnswerer, TsvAnswerer
+from obikmer.stages.querying.search import Query, answers_in_order
+from obikmer.stages.querying.stretches import BedAnswerer
+from obikmer.stages.querying.summaries import SummaryAnswerer
+from obikmer.stages.reader import sequence_letters
+from obikmer.store.layers.lookup import Lookup
+from obikmer.store.layouts import lookup_type, open_lookup
+from obikmer.store.memory import READING_BYTES_PER_COUNT, counts_per_kmer
+from obikmer.store.snapshot import Snapshot
+
+FORMATS = ("fasta", "tsv", "bed", "summary")
+USUAL_BATCH_LETTERS = 1 << 21
+MAX_BATCH_LETTERS = 1 << 24
+LEAST_BATCH_LETTERS = 1 << 10
+NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
+MAX_PATH_LETTERS = 1000
+MAX_BATCH_BYTES = 1 << 30
+BYTES_PER_HIT = 110
+READER_BYTES = 40 << 20
+WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
+
+
+def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
+    """The letters of a batch: as many as are quickest, unless their look-up and their hits would not fit."""
+    kind = lookup_type(snapshot.parameters)
+    layer_count = sum(map(len, snapshot.partitions))
+    wanted = min(max(USUAL_BATCH_LETTERS, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
+    counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
+    per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
+    if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
+        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its result
+    return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
+
+
+def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> Answerer:
+    if output_format not in FORMATS:
+        raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {output_format!r}")
+    if output_format == "fasta":
+        return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, with_coverage=detail)
+    if detail:
+        raise UsageError("--detail adds to the FASTA header, so it needs --format fasta")
+    if output_format == "summary":
+        return SummaryAnswerer(
+            snapshot.labels, snapshot.parameters.kmer_size, with_counts=snapshot.parameters.with_counts
+        )
+    return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
+
+
+def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> list[tuple[InputFile, ...]]:
+    files = job.find_inputs(as_paths(inputs))
+    if mate is None:
+        if mates is Mates.UNEXPECTED and len(files) == 2 and len(by_sample(files, lambda message: None)) == 1:
+            job.reporter.info(f"if {files[1].name} has the mates of {files[0].name}, give it as --mate to judge pairs")
+        return [(file,) for file in files]
+    second = replace(describe(mate), reference=files[0].reference if files else None)
+    if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
+        raise UsageError("--mate pairs one file with another one")
+    if second.size and real_path(second.path) == real_path(files[0].path):
+        job.warn(f"{second.name} is given as its result mate, so each read is paired with itself")
+    return [(files[0], second)]
+
+
+def _answers(
+    job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]], mates: Mates
+) -> Iterator[Answer]:
+    files = [file for item in items for file in item]
+    workers = job.workers()
+    readers = max(1, min(len(items), workers // WORKERS_PER_READER))
+    share = job.share(workers) - readers * READER_BYTES // workers
+    reader = RecordReader(
+        files,
+        readers,
+        answerer.detail,
+        batch_letters(snapshot, share // 2, answerer.needs),
+        snapshot.parameters.kmer_size,
+    )
+    answerer.tmp_dir = job.tmp_dir
+    reader.mates = mates
+    reader.names_unnamed = answerer.needs_ids
+    stages = [reader, Query(open_lookup(snapshot, share // 3), answerer)]
+    with job.phase("look up k-mers", total_size(files), "B") as phase:
+        results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
+        yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size)
+
+
+def answers_to_files(
+    job: Job,
+    snapshot: Snapshot,
+    answerer: Answerer,
+    inputs: Inputs,
+    mate: PathLike | None = None,
+    mates: Mates = Mates.IRRELEVANT,
+) -> Iterator[Answer]:
+    """The inputs are found at once, and read as the answers are taken."""
+    if mate is not None and mates is Mates.INTERLEAVED:
+        raise UsageError("--mate conflicts with --interleaved: the mates are either in a second file or in the first")
+    return _answers(job, snapshot, answerer, _items(job, inputs, mate, mates), mates)
+
+
+def _may_be_path(text: str) -> bool:
+    if len(text) > MAX_PATH_LETTERS or not NOT_DNA.search(text):
+        return False
+    return has_sequence_name(text) or ("\0" not in text and os.path.exists(text))
+
+
+def _parsed(sequences: Any, warn: Warn, reference: PathLike | None) -> Iterator[ParsedText]:
+    if isinstance(sequences, tuple) and len(sequences) == 2:
+        name = sequences[0]
+        if isinstance(name, str) and NOT_DNA.search(name) and not _may_be_path(name):
+            warn(f"{name[:40]!r} is searched as a sequence of letters; put a pair (id, sequence) inside a list")
+    for number, (name, sequence) in enumerate(given_records(sequences), 1):
+        if isinstance(sequence, os.PathLike):
+            for input_file in find_inputs([sequence], warn, reference=reference):
+                yield from (file := SequenceFile(input_file, Detail.TITLES))
+                for warning in file.warnings:
+                    warn(warning)
+            continue
+        if sequence[:1] in (">", "@", b">", b"@"):
+            warn("a sequence starts with a title, which is searched as letters too; give a file as a Path instead")
+        elif isinstance(sequence, str) and _may_be_path(sequence):
+            warn(f"{sequence!r} is searched as a sequence of letters; to search that file, give Path({sequence!r})")
+        title = b"sequence_%d\n" % number if name is None else GivenId(name.encode(errors="replace"))
+        yield ParsedText(sequence_letters(sequence) + b"\n", 1, [title])
+
+
+def answers_to_sequences(
+    lookup: Lookup[Any],
+    memory_bytes: int,
+    answerer: Answerer,
+    sequences: Any,
+    warn: Warn,
+    reference: PathLike | None = None,
+) -> Iterator[Answer]:
+    """The answers for whatever `given_records` takes, found in this process. A path stands for its file's records."""
+    k = lookup.snapshot.parameters.kmer_size
+    most_letters = batch_letters(lookup.snapshot, memory_bytes, answerer.needs)
+    records = whole_records(_parsed(sequences, warn, reference), most_letters)
+    query = Query(lookup, answerer)
+    results = (result for batch in batches(records, most_letters, k) for result in query.results(batch))
+    return answers_in_order(results, answerer, k)
+
+
+def answers_to_typed(job: Job, snapshot: Snapshot, answerer: Answerer, sequences: list[str]) -> Iterator[Answer]:
+    """The answers for `--sequence`, where a file's name or a protein is a likely mistake."""
+    for number, sequence in enumerate(sequences, 1):
+        if wrong := NOT_DNA.search(sequence):
+            problem = f"--sequence takes the letters of DNA, and {sequence[:40]!r} has {wrong[0]!r}"
+            raise UsageError(f"{problem}; give a file as INPUT, without --sequence")
+        if len(sequence_letters(sequence)) < (k := snapshot.parameters.kmer_size):
+            job.warn(f"sequence_{number} is shorter than k = {k}, so it cannot match")
+    return answers_to_sequences(
+        open_lookup(snapshot, job.own_memory // 3), job.own_memory // 2, answerer, sequences, job.warn
+    )
+
+
+def write_answers(
+    answerer: Answerer, answers: Iterable[Answer], output: Output | None, mate_output: Output | None = None
+) -> Counter[str]:
+    """Write the answers as they come, if there is an output. Returns the number of records by outcome."""
+    outcomes: Counter[str] = Counter()
+    if output:
+        output.write(answerer.header())
+    for answer in answers:
+        if output:
+            output.write(answer.data)
+            output.flush()
+        if mate_output:
+            mate_output.write(answer.mate_data)
+        outcomes.update(answer.outcomes)
+    return outcomes
