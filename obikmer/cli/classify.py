@@ -36,7 +36,9 @@ def run(arguments: Arguments) -> None:
     reads = Reads(arguments["INPUT"], arguments["--mate"], arguments["--interleaved"])
     min_fraction = arguments.real("--min-fraction", CLASSIFY_FRACTION)
     with reading(arguments) as (job, snapshot, outputs):
-        counts = classify(job, snapshot, reads, outputs.main, arguments["--by"], min_fraction, outputs.bins).counts
+        counts = classify(
+            job, snapshot, reads, outputs.main, arguments["--by"], min_fraction, outputs.assignment_files
+        ).counts
         if report := outputs.get("--report"):
             report.writelines(
                 table_line([name, str(number)], "\t") for name, number in [("assignment", "reads"), *counts.items()]

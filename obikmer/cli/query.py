@@ -9,7 +9,7 @@ Usage:
   obikmer query [options] INDEX [--sequence DNA]...
 
 Options:
-  --format FORMAT           fasta: the record, with the tallies as JSON in its header (default);
+  --format FORMAT           fasta: the record, with its figures as JSON in its header (default);
                             tsv: a row per record and a column per genome;
                             bed: the stretches that each genome's k-mers cover;
                             summary: a row per record and matching genome, with the share found and its depth.

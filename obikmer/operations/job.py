@@ -15,6 +15,7 @@ from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.inputs.folders import Chooser, find_inputs, given_twice, sequence_files
 from obikmer.formats.streams.paths import make_folder
 from obikmer.formats.streams.sources import InputFile
+from obikmer.kernels.arrays.idioms import ceil_div
 from obikmer.kernels.parameters import require_range
 from obikmer.operations.reporting import PythonWarnings, Reporter
 from obikmer.pipeline.cluster import Cluster
@@ -166,7 +167,7 @@ class Job(contextlib.ExitStack):
     def require(self, needed: int, advice: str = "run `obikmer rebuild -p N` with a larger N") -> int:
         """`needed`, if one worker can have that much."""
         if needed > self.share(1):
-            least = -(-(needed + PARENT_BYTES) // MB)
+            least = ceil_div(needed + PARENT_BYTES, MB)
             raise ResourceError(f"this needs about {least}M of memory; raise --max-memory, or {advice}")
         return needed
 

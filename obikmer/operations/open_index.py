@@ -38,7 +38,7 @@ from obikmer.operations.querying.query import (
     write_answers,
 )
 from obikmer.operations.querying.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
 from obikmer.stages.querying.answers import Answerer, Match
@@ -211,7 +211,7 @@ class Index:
         client: Any = None,
         reference: PathLike | None = None,
     ) -> Job:
-        return Job(self._resources, shown(command, reporter, progress=progress), client, reference)
+        return Job(self._resources, library_reporter(command, reporter, progress=progress), client, reference)
 
     def write_query(
         self,
@@ -254,7 +254,9 @@ class Index:
         reads = Reads(paths := as_paths(inputs), mate, interleaved)
         job = self._job("classify", reporter, progress=progress, reference=reference)
         with Outputs({"output": output}, [*paths, mate, reference], bin_dir=bin_dir, warn=job.warn) as outputs, job:
-            return classify(job, self._snapshot, reads, outputs.get("output"), by, min_fraction, outputs.bins)
+            return classify(
+                job, self._snapshot, reads, outputs.get("output"), by, min_fraction, outputs.assignment_files
+            )
 
     def extract(
         self,

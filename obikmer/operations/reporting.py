@@ -74,7 +74,7 @@ class Bars(Reporter):
         self._inner.phase_finished(phase, seconds)
 
 
-def shown(command: str, reporter: Reporter | None, *, progress: bool) -> Reporter:
+def library_reporter(command: str, reporter: Reporter | None, *, progress: bool) -> Reporter:
     """The reporter of a library function: the caller's or the default one, with bars if `progress` asks for them."""
     reporter = reporter or PythonWarnings()
     return Bars(reporter, command) if progress else reporter

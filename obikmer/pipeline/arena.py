@@ -90,7 +90,8 @@ def _page_limit(threads: int) -> int:
 
 
 def _aligned(size: int) -> int:
-    return -(-size // ALIGNMENT) * ALIGNMENT
+    padding = -size % ALIGNMENT
+    return size + padding
 
 
 class Arena:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.errors import UsageError
-from obikmer.kernels.arrays.idioms import bounded_slices, run_borders, sum_runs
+from obikmer.kernels.arrays.idioms import bounded_slices, ceil_div, run_borders, sum_runs
 from obikmer.kernels.counting.filters import CountBounds, filter_counted
 from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.counting.tally import Tally
@@ -24,7 +24,9 @@ def route_slices(superkmers: SuperKmers, kmers: int) -> Iterator[SuperKmers]:
     """Slices of about `kmers` k-mers. They end where the route changes, so no k-mer is in two."""
     borders = run_borders(superkmer_routes(superkmers.packed))
     sizes = sum_runs(superkmer_lengths(superkmers.packed), borders)
-    even = -(-int(sizes.sum()) // max(1, -(-int(sizes.sum()) // kmers)))
+    total = int(sizes.sum())
+    slice_count = max(1, ceil_div(total, kmers))
+    even = ceil_div(total, slice_count)
     for part in bounded_slices(sizes, min(kmers, even + even // 8)):
         yield superkmers[borders[part.start] : borders[part.stop]]
 
@@ -55,7 +57,7 @@ class CountingRules(Struct, frozen=True):
     def _counted(self, superkmers: SuperKmers, limit: int) -> Iterator[Table[Any]]:
         kind = table_type(self.parameters)
         lengths = superkmer_lengths(superkmers.packed)
-        passes = -(-int(lengths.sum()) // limit)
+        passes = ceil_div(int(lengths.sum()), limit)
         if passes == 1:
             yield kind.counted(superkmers, self.parameters, self.genome_count)
             return

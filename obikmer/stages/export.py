@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from obikmer.formats.counts.kff_writing import kff_section
+from obikmer.formats.writing import text_arrays
 from obikmer.formats.writing.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
-from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks
+from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks, ceil_div
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable
 from obikmer.kernels.kmers.encoding import WORD_BASES, decode
@@ -16,8 +17,6 @@ from obikmer.kernels.unitigs.stream import Unitigs
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.store.layouts import layers_of
 from obikmer.store.snapshot import Snapshot
-
-TEXT_BASES = 1 << 20
 
 
 def selected_tables(snapshot: Snapshot, partition: int, quorum: Quorum | None) -> Iterator[KmerTable]:
@@ -94,10 +93,10 @@ class SpellUnitigs(_Export):
         for unitigs in self._unitigs(item):
             borders = unitigs.borders()
             lengths = np.diff(borders)
-            for part in bounded_slices(lengths, TEXT_BASES):
+            for part in bounded_slices(lengths, text_arrays.TEXT_BASES):
                 start = int(borders[part.start])
                 stop = int(borders[part.stop])
-                letters = decode(unitigs.stream[start // WORD_BASES : -(-stop // WORD_BASES)]).ravel()
+                letters = decode(unitigs.stream[start // WORD_BASES : ceil_div(stop, WORD_BASES)]).ravel()
                 heads = side_by_side(
                     b"\n>unitig_%d_" % item,
                     digits(first + np.arange(part.start, part.stop)),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
-from obikmer.formats.sequences.parsing import Detail, shown
+from obikmer.formats.sequences.parsing import Detail, quoted
 
 FIELDS = 11
 NAME = 0
@@ -20,7 +20,7 @@ class SamParser(AlignmentParser):
     def _fields(self, line: bytes, lines_ahead: int) -> list[bytes]:
         fields = line.rstrip().split(b"\t", FIELDS)
         if len(fields) < FIELDS or not fields[FLAG].isdigit() or len(fields[FLAG]) > 5 or not fields[SEQUENCE]:
-            raise self.error(f"expected a SAM record, with 11 fields and a flag, found {shown(line)}", lines_ahead)
+            raise self.error(f"expected a SAM record, with 11 fields and a flag, found {quoted(line)}", lines_ahead)
         if fields[QUALITIES] != b"*" and len(fields[QUALITIES]) != len(fields[SEQUENCE]):
             found = f"found {len(fields[QUALITIES])}; the file may be cut short"
             raise self.error(f"expected {len(fields[SEQUENCE])} quality letters, {found}", lines_ahead)

@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from obikmer.errors import InputError
 from obikmer.formats.inputs.input_lists import LIST_OF_FILES, looks_like_a_path
-from obikmer.formats.sequences.parsing import count_lines, shown
+from obikmer.formats.sequences.parsing import count_lines, quoted
 from obikmer.formats.sequences.titles import decode_title
 from obikmer.formats.streams.compression import Blocks
 from obikmer.formats.streams.small_texts import whole_number
@@ -85,7 +85,7 @@ class DumpReader:
             self._read_header()
         first = FIRST_RECORD.match(self._text)
         if self._text and not first:
-            raise self._error(f"expected a k-mer and its count, found {shown(self._text[:80].splitlines()[0])}")
+            raise self._error(f"expected a k-mer and its count, found {quoted(self._text[:80].splitlines()[0])}")
         self.k = len(first[1] or first[2]) if first else None
         self._record_lines = 2 if first and first[2] else 1
 
@@ -119,7 +119,7 @@ class DumpReader:
                 else "sequence files go without --from-counts"
             )
             expected = "a k-mer and its count, or a header that starts with kmer"
-            raise NotCountsError(*self._error(f"expected {expected}, found {shown(line)}; {advice}").args)
+            raise NotCountsError(*self._error(f"expected {expected}, found {quoted(line)}; {advice}").args)
         without_kmer = line[: heading.start()] + (heading[2] or b"" if heading[1] else b"") + line[heading.end() :]
         self.labels = (
             row_cells(decode_title(without_kmer), delimiter.decode(), self._name)
@@ -179,7 +179,7 @@ class DumpReader:
             if not self._rows(b"".join(line for _, line in record), k):
                 break
         expected = f"a k-mer of {k} letters ACGT and {'a whole number' if columns == 1 else f'{columns} whole numbers'}"
-        return self._error(f"expected {expected}, found {shown(b''.join(line for _, line in record))}", record[0][0])
+        return self._error(f"expected {expected}, found {quoted(b''.join(line for _, line in record))}", record[0][0])
 
     def _checked_rows(self, text: bytes, k: int) -> Iterator[CountRows]:
         rows = self._rows(text, k)

@@ -16,7 +16,7 @@ import numpy as np
 from obikmer.errors import InputError
 from obikmer.formats.counts.dumps import CountRows
 from obikmer.formats.streams.compression import Blocks
-from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, offsets_of, ragged_range
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, ceil_div, offsets_of, ragged_range
 from obikmer.kernels.kmers.encoding import WORD_BASES, pack_codes, read_kmers
 from obikmer.kernels.parameters import MAX_STORED_SIZE
 
@@ -32,7 +32,7 @@ INDEX_ENTRY_BYTES = 9
 
 def _bytes_for(values: int) -> int:
     """The width of a number that has this many values."""
-    return -(-(values - 1).bit_length() // 8)
+    return ceil_div((values - 1).bit_length(), 8)
 
 
 @dataclass
@@ -142,7 +142,7 @@ class KffReader:
 
     def _single_kmers(self, count: int, k: int, datum: int) -> Iterator[CountRows]:
         """Blocks of one k-mer all have one size, so they are read as an array."""
-        width = -(-k // 4)
+        width = ceil_div(k, 4)
         step = min(BATCH_KMERS, MAX_BLOCK_BYTES // (width + datum))
         for start in range(0, count, step):
             rows = np.frombuffer(self._read(min(step, count - start) * (width + datum)), np.uint8).reshape(
@@ -169,7 +169,7 @@ class KffReader:
 
     def _blocks_of_section(self, k: int, m: int, datum: int, most: int) -> Iterator[CountRows]:
         """Each block says how long it is, so they are found one by one, and only then decoded together."""
-        minimizer = self._read(-(-m // 4))
+        minimizer = self._read(ceil_div(m, 4))
         count_bytes = _bytes_for(most)
         position_bytes = _bytes_for(k + most - 1) * bool(m)
         for _ in range(self._number()):
@@ -178,7 +178,7 @@ class KffReader:
             if not 0 < kmers <= min(most, MAX_BLOCK_BYTES // (8 + datum)) or position > kmers + k - 1 - m:
                 raise self._error(f"a block cannot have {kmers} k-mers and its minimizer at {position}")
             waiting = self._waiting
-            waiting.bases += self._read(-(-(kmers + k - 1 - m) // 4)), minimizer
+            waiting.bases += self._read(ceil_div(kmers + k - 1 - m, 4)), minimizer
             waiting.data.append(self._read(kmers * datum))
             waiting.sizes.append((kmers, position))
             waiting.weight += kmers * (1 + datum // 8)

@@ -12,7 +12,7 @@ import numpy as np
 from obikmer.formats.counts.kff_reading import MAGIC
 from obikmer.formats.outputs.output import Output
 from obikmer.formats.writing.text_arrays import TextBlock
-from obikmer.kernels.arrays.idioms import Array, Words
+from obikmer.kernels.arrays.idioms import Array, Words, ceil_div
 
 HEADER = MAGIC + bytes([1, 0, 0b00_01_10_11, 1, 1]) + bytes(4)  # version 1.0, ACGT, unique, canonical, no free text
 
@@ -25,7 +25,7 @@ def kff_section(kmers: Words, counts: Array, k: int, count_bytes: int) -> TextBl
     """From distinct canonical k-mers in any order."""
     order = np.argsort(kmers)
     rows = np.hstack(
-        [_last_bytes(kmers.take(order) >> (64 - 2 * k), -(-k // 4)), _last_bytes(counts.take(order), count_bytes)]
+        [_last_bytes(kmers.take(order) >> (64 - 2 * k), ceil_div(k, 4)), _last_bytes(counts.take(order), count_bytes)]
     )
     return TextBlock.of(b"r" + struct.pack(">Q", len(kmers)) + rows.tobytes(), len(kmers))
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from obikmer.aliases import PathLike
 from obikmer.errors import InputError, UsageError
-from obikmer.formats.outputs.bins import is_bin_name
+from obikmer.formats.outputs.assignment_files import is_assignment_file
 from obikmer.formats.streams.paths import index_at_or_above, real_path, status_of
 from obikmer.formats.streams.sources import files_under
 
@@ -40,19 +40,19 @@ def _input_files(inputs: Iterable[str]) -> Iterator[tuple[str, os.stat_result]]:
                     yield file, os.stat(file)
 
 
-def _require_outside_indexes(shown_name: str, path: PathLike) -> None:
+def _require_outside_indexes(described: str, path: PathLike) -> None:
     if index := index_at_or_above(path):
         place = "an index" if str(index) == real_path(path) else f"inside the index {index}"
-        raise UsageError(f"{shown_name} is {place}; choose another place")
+        raise UsageError(f"{described} is {place}; choose another place")
 
 
-def _require_apart_from_bins(shown_name: str, path: str, bin_dir: PathLike) -> None:
+def _require_apart_from_bins(described: str, path: str, bin_dir: PathLike) -> None:
     real = Path(real_path(path))
     folder = Path(real_path(bin_dir))
     if folder.is_relative_to(real):
-        raise UsageError(f"{shown_name} is also a folder of the bins; choose another file")
-    if real.parent == folder and is_bin_name(real.name):
-        raise UsageError(f"{shown_name} is inside the folder of the bins, where a bin could replace it")
+        raise UsageError(f"{described} is also a folder of the bins; choose another file")
+    if real.parent == folder and is_assignment_file(real.name):
+        raise UsageError(f"{described} is inside the folder of the bins, where a bin could replace it")
 
 
 def require_separate(outputs: Mapping[str, str], inputs: Iterable[PathLike], bin_dir: PathLike | None) -> None:
@@ -62,17 +62,17 @@ def require_separate(outputs: Mapping[str, str], inputs: Iterable[PathLike], bin
     written: dict[Identity, str] = {}
     for option, path in outputs.items():
         is_standard = path == STANDARD_STREAM
-        shown_name = "standard output" if is_standard else f"{option} {path}"
+        described = "standard output" if is_standard else f"{option} {path}"
         status = standard_output_status() if is_standard else status_of(path)
         if not is_standard:
-            _require_outside_indexes(shown_name, path)
+            _require_outside_indexes(described, path)
             if bin_dir is not None:
-                _require_apart_from_bins(shown_name, path, bin_dir)
+                _require_apart_from_bins(described, path, bin_dir)
         if not stat.S_ISREG(status.st_mode) if status else is_standard:
             continue  # a device or a pipe is written in place, and replaces nothing
         identity = (status.st_dev, status.st_ino) if status else real_path(path)
-        if written.setdefault(identity, shown_name) != shown_name:
-            raise UsageError(f"{shown_name} is also {written[identity]}; choose another file")
+        if written.setdefault(identity, described) != described:
+            raise UsageError(f"{described} is also {written[identity]}; choose another file")
     if all(isinstance(identity, str) for identity in written):
         return  # no output exists yet, so the folders of the inputs need not be searched
     named = {os.fspath(path) for path in inputs}

@@ -16,8 +16,8 @@ from typing import IO, Any, Self
 
 from obikmer.aliases import PathLike
 from obikmer.errors import StandardOutputClosed, UsageError, naming, warn_caller
+from obikmer.formats.outputs.assignment_files import AssignmentFiles, open_assignment_files
 from obikmer.formats.outputs.bgzf import BgzfCompressor
-from obikmer.formats.outputs.bins import Bins, open_bins
 from obikmer.formats.outputs.clashes import STANDARD_STREAM, require_separate, standard_output_status
 from obikmer.formats.outputs.publishing import HiddenFile, Move, publish
 from obikmer.formats.streams.compression import Warn
@@ -132,11 +132,11 @@ class Outputs:
     Args:
         paths: each output's path under the name of its option. `-` is standard output, and None is not written.
         inputs: the files and folders that the command reads, which no output may replace.
-        bin_dir: the folder of `bins`.
+        bin_dir: the folder of `assignment_files`.
         mates: the options of the outputs that hold reads and their mates. Neither is of use without the other.
     """
 
-    bins: Bins | None = None
+    assignment_files: AssignmentFiles | None = None
 
     def __init__(
         self,
@@ -202,7 +202,7 @@ class Outputs:
         with contextlib.ExitStack() as self._stack:
             self._stack.push(self._report_lost_mates)
             if self._bin_dir is not None:  # first, as another output may lie in that folder
-                self.bins = self._stack.enter_context(open_bins(self._bin_dir, self._warn))
+                self.assignment_files = self._stack.enter_context(open_assignment_files(self._bin_dir, self._warn))
             self._by_option = {option: self._open(path) for option, path in self._paths.items()}
             self._stack.push(self._publish)
             self._stack = self._stack.pop_all()
@@ -217,7 +217,7 @@ class Outputs:
         for output in dict.fromkeys(self._by_option.values()):
             output.finish()
         moves: list[Move] = [hidden.finish() for hidden in self._hidden_files]
-        publish(moves + (self.bins.finish() if self.bins else []))
+        publish(moves + (self.assignment_files.finish() if self.assignment_files else []))
 
     def _report_lost_mates(self, _: object, error: BaseException | None, __: object) -> None:
         if isinstance(error, StandardOutputClosed):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from obikmer.formats.plots.figures import COLOURS, GREY, new_figure, shortened
-from obikmer.kernels.arrays.idioms import Floats
+from obikmer.kernels.arrays.idioms import Floats, ceil_div
 from obikmer.kernels.comparing.trees import Tree
 
 MAX_LABELLED = 400
@@ -81,11 +81,11 @@ def plot_distances(
     top = float(matrix.max()) or 1.0
     image = axes.imshow(ordered, cmap="viridis", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
     names = [shortened(label) for label in labels]
-    shown = range(0, count, -(-count // MAX_LABELLED))
-    style = {"fontsize": min(10, 0.8 * 72 * side / len(shown)), "parse_math": False}
+    labelled = range(0, count, ceil_div(count, MAX_LABELLED))
+    style = {"fontsize": min(10, 0.8 * 72 * side / len(labelled)), "parse_math": False}
     axes.yaxis.tick_right()
-    axes.set_yticks(shown, [names[order[row]] for row in shown], **style)
-    axes.set_xticks(shown, [names[order[row]] for row in shown], rotation=90, **style)
+    axes.set_yticks(labelled, [names[order[row]] for row in labelled], **style)
+    axes.set_xticks(labelled, [names[order[row]] for row in labelled], rotation=90, **style)
     axes.tick_params(length=0)
     for (row, column), value in np.ndenumerate(ordered) if count <= MAX_ANNOTATED else ():
         colour = "white" if value < 0.6 * top else "black"

@@ -35,9 +35,9 @@ def plot_format(path: PathLike) -> str:
 def new_figure(width: float, height: float, **options: Any) -> Any:
     """The sizes are in inches."""
     required("matplotlib", "--plot", "plot")
-    from obikmer.formats.plots.shown import ShownFigure
+    from obikmer.formats.plots.notebook import NotebookFigure
 
-    return ShownFigure(figsize=(width, height), dpi=SCREEN_DPI, **options)
+    return NotebookFigure(figsize=(width, height), dpi=SCREEN_DPI, **options)
 
 
 def panel(axes: Any, width: float, height: float) -> Any:

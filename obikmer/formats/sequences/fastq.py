@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 
-from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, cut_out, shown
+from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, cut_out, quoted
 
 LINE_FEED, CARRIAGE_RETURN, SPACE, AT, PLUS = b"\n\r @+"
 
@@ -99,7 +99,7 @@ class FastqParser(Parser):
             self._title_line = self.line
             self._bases = self._qualities = 0
         elif line.strip(WHITE_SPACE + b"\x1a"):  # old DOS programs end a file with Ctrl-Z
-            raise self.error(f"expected a FASTQ title starting with '@', found {shown(line)}")
+            raise self.error(f"expected a FASTQ title starting with '@', found {quoted(line)}")
 
     def _parse_sequence(self, line: bytes) -> None:
         mark = b"" if self._in_line else line.lstrip()[:1]
@@ -107,7 +107,7 @@ class FastqParser(Parser):
             self._expecting = _Expecting.QUALITY
             self._in_separator = True
         elif mark == b"@":
-            raise self.error(f"expected the '+' line of the record of line {self._title_line}, found {shown(line)}")
+            raise self.error(f"expected the '+' line of the record of line {self._title_line}, found {quoted(line)}")
         else:
             self.letters.append(line.translate(None, WHITE_SPACE))
             self._bases += len(self.letters[-1])

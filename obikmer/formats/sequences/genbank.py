@@ -6,7 +6,7 @@ keyword only if what surrounds it agrees.
 
 import re
 
-from obikmer.formats.sequences.parsing import WHITE_SPACE, Parser, count_lines, shown
+from obikmer.formats.sequences.parsing import WHITE_SPACE, Parser, count_lines, quoted
 
 KEYWORD = re.compile(rb"\n[ \t]{0,10}(LOCUS\b|DEFINITION|VERSION|FEATURES|ORIGIN|CONTIG|WGS|TSA|TLS|//)([^\n]*)")
 SEQUENCE_END = re.compile(rb"\n(?=[ \t]{0,10}(?:LOCUS\s|CONTIG\s|BASE COUNT|>)|[ \t]*//)")
@@ -67,7 +67,7 @@ class GenBankParser(Parser):
         found = self.keywords.search(self._block, position)
         stop = found.end() if found else len(self._block)
         if not self._in_record and (stray := STRAY_RECORD.search(self._block, position, stop)):
-            text = shown(self._block[stray.start() :].lstrip().partition(b"\n")[0])
+            text = quoted(self._block[stray.start() :].lstrip().partition(b"\n")[0])
             raise self.error(f"expected a {self.first_keyword} line, found {text}", self._lines_to(stray.start()))
         if self._in_record and self._in_features:
             self._quotes += self._block.count(b'"', position, stop)
@@ -116,7 +116,7 @@ class GenBankParser(Parser):
         self._definition += text.removeprefix(b" ") if self._definition.endswith(b" ") else text
         if len(self._definition) > self.limits.line_bytes:
             limit = f"{self.limits.line_bytes / 2**20:g} MB"
-            problem = f"the definition of record {shown(self._id)} is longer than {limit}, the limit for a title"
+            problem = f"the definition of record {quoted(self._id)} is longer than {limit}, the limit for a title"
             raise self.error(problem, self._lines_to(start))
         self._in_definition = stop >= len(self._block) - 1
 
@@ -169,9 +169,9 @@ class GenBankParser(Parser):
             f"expected the {int(self._declared)} bases that its {self.first_keyword} line gives, found {self._bases}"
         )
         if self._bases < int(self._declared) and not self._is_glued:
-            raise self.error(f"record {shown(self._id)} is cut short: {problem}", self._lines_to(position) - 1)
+            raise self.error(f"record {quoted(self._id)} is cut short: {problem}", self._lines_to(position) - 1)
         advice = "it was edited, or other text follows its sequence; all letters were read"
-        self.warnings.setdefault("length", f"{self.name}: record {shown(self._id)}: {problem}; {advice}")
+        self.warnings.setdefault("length", f"{self.name}: record {quoted(self._id)}: {problem}; {advice}")
 
     def _finish_record(self, position: int, *, closed: bool) -> None:
         self._keep_up_to(position)
@@ -184,7 +184,7 @@ class GenBankParser(Parser):
                 "only refers to other records (CONTIG, CO, WGS, TSA or TLS)" if self._refers_elsewhere else "is empty"
             )
             advice = "download it as 'GenBank (full)' or FASTA"
-            message = f"{self.name}: record {shown(self._id)} has no sequence: it {cause}; {advice}"
+            message = f"{self.name}: record {quoted(self._id)} has no sequence: it {cause}; {advice}"
             self.warnings.setdefault("no sequence", message)
         self._give_title()
         self.end_record()

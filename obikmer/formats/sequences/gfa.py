@@ -2,7 +2,7 @@
 
 import re
 
-from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, count_lines, shown
+from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, count_lines, quoted
 
 FIRST_LINE = re.compile(rb"H\t\w\w:\w:|S\t[^\t\n]+\t[A-Za-z*=.\d]|[LJC]\t[^\t\n]+\t[+-]\t|P\t[^\t\n]+\t[^\t\n]+[+-]\s")
 SEGMENT = re.compile(rb"^S\t([^\t\r\n]+)\t(\*|[A-Za-z=.]+)(?![^\t\r\n])([^\n]*\n?)", re.MULTILINE)
@@ -45,14 +45,14 @@ class GfaParser(Parser):
 
     def _refuse_wrong_lines(self, block: bytes, segments: int) -> None:
         if foreign := FOREIGN_LINE.search(block):
-            problem = f"expected a line of GFA, which starts with a letter and a tab, found {shown(foreign[0])}"
+            problem = f"expected a line of GFA, which starts with a letter and a tab, found {quoted(foreign[0])}"
             raise self.error(problem, block.count(b"\n", 0, foreign.start()))
         if segments == block.count(b"\nS") + block.startswith(b"S"):
             return
         for line in SEGMENT_START.finditer(block):
             if not SEGMENT.match(block, line.start()):
                 advice = "; this seems to be GFA 2, and only GFA 1 is read" if GFA_2_SEGMENT.match(line[0]) else ""
-                problem = f"expected S, a name and a sequence between tabs, found {shown(line[0])}{advice}"
+                problem = f"expected S, a name and a sequence between tabs, found {quoted(line[0])}{advice}"
                 raise self.error(problem, block.count(b"\n", 0, line.start()))
 
     def _parse_lines(self, block: bytes) -> None:
@@ -65,7 +65,7 @@ class GfaParser(Parser):
             if self.detail is Detail.TEXT:
                 self.keep_text(segment[0])
             if sequence == b"*":
-                problem = f"{self.name}: the segment {shown(name)} has no sequence, and others may have none"
+                problem = f"{self.name}: the segment {quoted(name)} has no sequence, and others may have none"
                 self.warnings.setdefault("no sequence", f"{problem}; give a graph that holds its sequences")
             else:
                 self.letters.append(sequence)

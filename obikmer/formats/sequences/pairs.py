@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from obikmer.errors import InputError
-from obikmer.formats.sequences.parsing import ParsedText, shown
+from obikmer.formats.sequences.parsing import ParsedText, quoted
 from obikmer.formats.sequences.records import Fragment, Records, whole_records
 from obikmer.formats.sequences.titles import record_ids
 from obikmer.formats.streams.compression import Warn
@@ -104,7 +104,7 @@ class _Joiner:
         if None in names:
             at = list[bytes | None](names).index(None)
             raise InputError(
-                f"{self.out_of_step} at record {self.next_record(at)}: {shown(ours[at])} against {shown(theirs[at])}"
+                f"{self.out_of_step} at record {self.next_record(at)}: {quoted(ours[at])} against {quoted(theirs[at])}"
             )
         suffixed = [] if names is ours else [at for at, name in enumerate(names) if name != ours[at]]
         self._kinds |= {False} if len(suffixed) < len(names) else set()
@@ -116,7 +116,7 @@ class _Joiner:
             is_odd = SRA_SPOT.fullmatch(first) or len(self._kinds) > 1 or names[:1] == names[1:2]
             if is_odd and not first.endswith((b"/1", b"/2")):
                 self._has_warned = True
-                pair = f"{shown(first)} and {shown(second)}"
+                pair = f"{quoted(first)} and {quoted(second)}"
                 self._warn(f"{self.out_of_step}, it seems: {pair} were paired, but look like different reads")
         return [name or b"" for name in names]
 

@@ -58,7 +58,7 @@ def cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
     return data[: stops[-1]][np.repeat(inside, np.diff(borders))]
 
 
-def shown(text: bytes) -> str:
+def quoted(text: bytes) -> str:
     """A short, printable quote of a file's text."""
     text = text.strip()
     return repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))

@@ -14,7 +14,7 @@ from obikmer.formats.sequences.fasta import FastaParser
 from obikmer.formats.sequences.fastq import FastqParser
 from obikmer.formats.sequences.genbank import GenBankParser
 from obikmer.formats.sequences.gff import GffParser
-from obikmer.formats.sequences.parsing import Parser, shown
+from obikmer.formats.sequences.parsing import Parser, quoted
 from obikmer.formats.streams.compression import Blocks
 
 PREAMBLE_BYTES = 1 << 16
@@ -126,5 +126,5 @@ def find_first_record(blocks: Blocks, name: str) -> Opening:
     if free_text and looks_like_a_path(free_text):
         raise refusal(name, LIST_OF_FILES)
     if free_text:
-        raise refusal(name, f"other text: line {text_line} is {shown(free_text)}")
+        raise refusal(name, f"other text: line {text_line} is {quoted(free_text)}")
     return Opening(None, line, blocks)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from obikmer.formats.writing import text_arrays
 from obikmer.formats.writing.lines import lines_of, row_texts
 from obikmer.formats.writing.text_arrays import decimals, digits, side_by_side, squeezed
 from obikmer.kernels.arrays.idioms import Bytes, Ints, bounded_slices, cache_blocks
 from obikmer.kernels.unitigs.graph import CompactedGraph
 
-TEXT_BASES = 1 << 20
 SIGNS = np.frombuffer(b"+-", np.uint8)
 
 
@@ -30,7 +30,7 @@ def _tags(graph: CompactedGraph, part: slice, separator: bytes, mean_tag: bytes,
 
 def gfa_blocks(graph: CompactedGraph) -> Iterator[bytes]:
     yield b"H\tVN:Z:1.0\n"
-    for part in bounded_slices(graph.lengths, TEXT_BASES):
+    for part in bounded_slices(graph.lengths, text_arrays.TEXT_BASES):
         names = row_texts(b"S\t", digits(np.arange(part.start, part.stop)), b"\t")
         yield lines_of(names, graph.sequences(part), row_texts(_tags(graph, part, b"\t", b"DP:f:", 3)), b"\n")
     for part in cache_blocks(len(graph)):
@@ -41,7 +41,7 @@ def gfa_blocks(graph: CompactedGraph) -> Iterator[bytes]:
 
 
 def fasta_blocks(graph: CompactedGraph) -> Iterator[bytes]:
-    for part in bounded_slices(graph.lengths, TEXT_BASES):
+    for part in bounded_slices(graph.lengths, text_arrays.TEXT_BASES):
         sources, targets = graph.links(part)
         links = row_texts(b" L:", _signs(sources), b":", digits(targets >> 1), b":", _signs(targets))
         borders = np.searchsorted(sources >> 1, np.arange(part.start, part.stop + 1)).tolist()

@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints
 
+TEXT_BASES = 1 << 20  # how many bases are spelled at once
+
 
 def digits(values: Array) -> Bytes:
     """Non-negative integers in decimal, right-aligned on a new last axis."""

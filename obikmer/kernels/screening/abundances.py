@@ -59,7 +59,9 @@ class Abundances(Struct, frozen=True):
         vectors = Vectors.concatenate([part.vectors for part in parts])
         patterns = join_patterns([part.patterns for part in parts])
         distinct, numbers = patterns.repeats().renumber(len(patterns))
-        counts, kmers, sizes = (np.concatenate([getattr(p, name) for p in parts]) for name in cls.__struct_fields__[1:])
+        counts = np.concatenate([part.counts for part in parts])
+        kmers = np.concatenate([part.kmers for part in parts])
+        sizes = np.concatenate([part.sizes for part in parts])
         keys, kmers = sum_equal_keys((numbers.take(vectors.ids).view(np.uint64) << COUNT_BITS) | counts, kmers)
         return cls._of_keys(keys, kmers, patterns.take(distinct), sum_by(numbers, sizes, len(distinct)))
 
@@ -89,11 +91,13 @@ class Abundances(Struct, frozen=True):
         seen = np.zeros_like(halves)
         last = PAST_MEDIANS
         borders = run_borders(self.counts.take(rows)).tolist()
-        for own in map(rows.__getitem__, map(slice, borders, borders[1:])):
-            count = int(self.counts[own[0]])
+        for rows_of_count in map(rows.__getitem__, map(slice, borders, borders[1:])):
+            count = int(self.counts[rows_of_count[0]])
             if count > last and (seen >= halves + (totals > 0)).all():
                 break
-            sums = self.patterns.take(self.vectors.ids.take(own)).column_sums(self.kmers.take(own), counted=False)
+            sums = self.patterns.take(self.vectors.ids.take(rows_of_count)).column_sums(
+                self.kmers.take(rows_of_count), counted=False
+            )
             sums = sums.take(genome_numbers)
             if ((seen <= halves) & (sums > 0)).any():
                 last = 2 * count + PAST_MEDIANS

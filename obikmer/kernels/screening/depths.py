@@ -6,7 +6,7 @@ import math
 MIN_HITS = 25
 MIN_KMERS_IN_RATIO = 3  # sylph's
 OUTLIER_TAIL = 1e-10
-WHOLE_SHARE = 0.9
+MIN_SHARE_FOR_UNSEEN = 0.9
 MAX_THIN_SHARE = 0.6  # past this, a k-mer that is unseen is too often one that is not there
 
 
@@ -60,13 +60,16 @@ def _rate_behind(mean_of_seen: float) -> float:
     high = mean_of_seen
     for _ in range(50):
         middle = (low + high) / 2
-        low, high = (middle, high) if middle < mean_of_seen * -math.expm1(-middle) else (low, middle)
+        if middle < mean_of_seen * -math.expm1(-middle):
+            low = middle
+        else:
+            high = middle
     return high
 
 
 def depth(histogram: dict[int, int], found: int, kmers: int, greatest_share: float) -> float:
     """The mean count in random reads of a k-mer that is there. `greatest_share` of the `kmers` may be there."""
     median = median_count(histogram, found)
-    if median <= 2 and greatest_share >= WHOLE_SHARE and found < MAX_THIN_SHARE * kmers:
+    if median <= 2 and greatest_share >= MIN_SHARE_FOR_UNSEEN and found < MAX_THIN_SHARE * kmers:
         return -math.log1p(-found / kmers)
     return (median == 1 and sylph_rate(histogram, found)) or _rate_behind(mean_count(histogram, found))

@@ -28,7 +28,7 @@ RELATED_SHARE = 0.2  # of a genome's found k-mers, those that its chosen relativ
 NEW_STRAIN_SHARE = 0.1  # of a genome, what it must add to relatives that are there whole
 
 
-class Evidence(Struct, frozen=True):
+class KmerFigures(Struct, frozen=True):
     """For each genome, some of its k-mers: how many they are, how many were found, once and twice, and how often."""
 
     kmers: Floats
@@ -66,13 +66,13 @@ class Explanation:
         counts = abundances.counts
         self._patterns = abundances.patterns
         self._by_pattern = [abundances.sizes, *map(abundances.by_pattern, (1, counts == 1, counts == 2, counts))]
-        self.whole = Evidence(*self._sums(np.ones(len(self._patterns), bool)))
+        self.whole = KmerFigures(*self._sums(np.ones(len(self._patterns), bool)))
         self.chosen, self._stands_in, self._barred = np.zeros((3, self._patterns.genome_count), bool)
         self._choose()
 
     def _sums(self, patterns: Mask) -> Floats:
-        own = self._patterns.take(ids := np.flatnonzero(patterns))
-        return np.array([own.column_sums(values.take(ids), counted=False) for values in self._by_pattern], float)
+        private = self._patterns.take(ids := np.flatnonzero(patterns))
+        return np.array([private.column_sums(values.take(ids), counted=False) for values in self._by_pattern], float)
 
     def _found_in(self, patterns: Mask) -> Floats:
         return self._abundances.by_genome(self._by_pattern[1], np.flatnonzero(patterns)).astype(float)
@@ -81,40 +81,40 @@ class Explanation:
         """How many chosen genomes each pattern has."""
         return self._patterns.members(self.chosen)
 
-    def own_evidence(self) -> Evidence:
+    def private_figures(self) -> KmerFigures:
         """That of the chosen genomes."""
-        return Evidence(*self._sums(self.holders() == 1))
+        return KmerFigures(*self._sums(self.holders() == 1))
 
-    def _exceeds_errors(self, own: Evidence, is_thin: Mask) -> Mask:
-        shared = self.whole.kmers - own.kmers
-        shared_occurrences = self.whole.occurrences - own.occurrences
-        reach = np.minimum(own.kmers / np.maximum(shared, 1), NEIGHBOURS_PER_SHARED_KMER)
+    def _exceeds_errors(self, private: KmerFigures, is_thin: Mask) -> Mask:
+        shared = self.whole.kmers - private.kmers
+        shared_occurrences = self.whole.occurrences - private.occurrences
+        reach = np.minimum(private.kmers / np.maximum(shared, 1), NEIGHBOURS_PER_SHARED_KMER)
         noise = ERROR_SHARE * shared_occurrences * reach * self._sampled
         limit = noise + 3 * np.sqrt(self._k * noise) + 2 * self._k * (noise > 0)
-        signal = np.where(is_thin, own.once + 2 * own.twice, own.occurrences)
-        return (signal > limit) & (own.found >= np.minimum(MIN_FOUND, own.kmers / 2))
+        signal = np.where(is_thin, private.once + 2 * private.twice, private.occurrences)
+        return (signal > limit) & (private.found >= np.minimum(MIN_FOUND, private.kmers / 2))
 
-    def _passes(self, own: Evidence, by_stand_ins: Floats) -> Mask:
+    def _passes(self, private: KmerFigures, by_stand_ins: Floats) -> Mask:
         """`by_stand_ins` counts each genome's found k-mers that other genomes have which stand in for a strain."""
-        least, most, is_thin = own.shares(sampled=self._sampled)
+        least, most, is_thin = private.shares(sampled=self._sampled)
         min_share = MIN_IDENTITY**self._k
         related = RELATED_SHARE * self.whole.found
-        added = least * own.kmers / np.maximum(self.whole.kmers, 1)
+        added = least * private.kmers / np.maximum(self.whole.kmers, 1)
         is_present = (most >= PRESENT_SHARE) & (least >= min_share)
-        is_new_species = (added >= min_share) & (self.whole.found - own.found < related)
+        is_new_species = (added >= min_share) & (self.whole.found - private.found < related)
         is_new_strain = (added >= max(min_share, NEW_STRAIN_SHARE)) & (by_stand_ins < related)
-        return self._exceeds_errors(own, is_thin) & (is_present | is_new_species | is_new_strain)
+        return self._exceeds_errors(private, is_thin) & (is_present | is_new_species | is_new_strain)
 
     def _add_while_any_passes(self) -> None:
         explained = self.holders() > 0
         stood_in_for = self._patterns.members(self._stands_in) > 0
         left = self._sums(~explained)
         by_stand_ins = self._found_in(stood_in_for)
-        while (passing := self._passes(own := Evidence(*left), by_stand_ins) & ~self._barred).any():
-            genome = int(np.lexsort((-own.found, -(own.found * passing) / np.maximum(own.kmers, 1)))[0])
+        while (passing := self._passes(private := KmerFigures(*left), by_stand_ins) & ~self._barred).any():
+            genome = int(np.lexsort((-private.found, -(private.found * passing) / np.maximum(private.kmers, 1)))[0])
             has = self._patterns.column(genome, np.arange(len(explained))) > 0
             self.chosen[genome] = True
-            if own.shares(sampled=self._sampled)[1][genome] < WHOLE_SHARE:
+            if private.shares(sampled=self._sampled)[1][genome] < WHOLE_SHARE:
                 self._stands_in[genome] = True
                 by_stand_ins += self._found_in(has > stood_in_for)
                 stood_in_for |= has
@@ -125,12 +125,12 @@ class Explanation:
         """A genome that was chosen early may be explained by later ones. Then it goes, and frees its k-mers."""
         while True:
             self._add_while_any_passes()
-            own = self.own_evidence()
+            private = self.private_figures()
             stand_ins = self._patterns.members(self._stands_in)
             by_others = np.where(self._stands_in, self._found_in(stand_ins > 1), self._found_in(stand_ins > 0))
-            if not len(failing := np.flatnonzero(self.chosen > self._passes(own, by_others))):
+            if not len(failing := np.flatnonzero(self.chosen > self._passes(private, by_others))):
                 return
-            weakest = failing[(own.found / np.maximum(own.kmers, 1))[failing].argmin()]
+            weakest = failing[(private.found / np.maximum(private.kmers, 1))[failing].argmin()]
             self.chosen[weakest] = False
             self._stands_in[weakest] = False
             self._barred[weakest] = True

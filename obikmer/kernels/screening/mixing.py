@@ -22,7 +22,9 @@ def _class_depths(abundances: Abundances, classes: Ints, sizes: Floats, expected
     by_row = classes.take(abundances.vectors.ids)
     counts = abundances.counts
     usual = abundances.kmers * (counts <= (expected + 2 + 4 * np.sqrt(expected)).take(by_row))
-    found, kept, occurrences = (sum_by(by_row, own, len(sizes)) for own in (abundances.kmers, usual, usual * counts))
+    found, kept, occurrences = (
+        sum_by(by_row, values, len(sizes)) for values in (abundances.kmers, usual, usual * counts)
+    )
     unseen = np.maximum(sizes - found, 0.5)
     means = occurrences / np.maximum(kept + unseen * (expected < FULL_DEPTH), 1)
     return np.where(expected < THIN_DEPTH, np.log(np.maximum(sizes, 1) / unseen), means)

@@ -18,11 +18,11 @@ def twin_warnings(genomes: Sequence[Genome], first_new: int = 0) -> Iterator[str
     twins = [group for (kmers, _), group in groups.items() if kmers and len(group) > 1 and group[-1] >= first_new]
     if not twins:
         return
-    shown = "; ".join(f"{genomes[group[0]].label} and {genomes[group[-1]].label}" for group in twins[:TWINS_SHOWN])
+    examples = "; ".join(f"{genomes[group[0]].label} and {genomes[group[-1]].label}" for group in twins[:TWINS_SHOWN])
     if more := sum(len(group) - 1 for group in twins) - len(twins[:TWINS_SHOWN]):
-        shown += f"; {more:,} more copies"
+        examples += f"; {more:,} more copies"
     advice = "keep one of each with `obikmer rebuild --drop`, or classify --by a value that they share"
-    yield f"some genomes have identical k-mers ({shown}), so `classify` will find their reads ambiguous; {advice}"
+    yield f"some genomes have identical k-mers ({examples}), so `classify` will find their reads ambiguous; {advice}"
 
 
 def crowding_warnings(snapshot: Snapshot) -> Iterator[str]:

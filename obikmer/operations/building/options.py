@@ -9,6 +9,7 @@ import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.kernels.arrays.idioms import ceil_div
 from obikmer.kernels.parameters import (
     MAX_COUNT,
     MAX_Z,
@@ -46,7 +47,7 @@ def resolve_approximation(
     needed = max(1, math.ceil(-math.log2(rate) - 1e-9))
 
     def least(other: int) -> int:
-        return -(-needed // other)
+        return ceil_div(needed, other)
 
     if bits and z:
         if bits * z < needed or (bits != least(z) and z != least(bits)):

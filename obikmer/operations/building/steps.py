@@ -19,7 +19,7 @@ from obikmer.operations.building.scattering import Scattered, scatter_inputs
 from obikmer.operations.building.summary import BuildSummary, build_warnings, summarise
 from obikmer.operations.gathering.samples import Inputs, Naming, Sample, new_genomes
 from obikmer.operations.job import Job, Resources
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.store.writing.transaction import Transaction
 
 
@@ -49,7 +49,7 @@ def build(
         keep_intermediate: leave the super-kmer files until the next write to the index.
         client: a `distributed.Client` whose workers share this file system.
     """
-    with Job(resources, shown("index", reporter, progress=progress), client, reference) as job:
+    with Job(resources, library_reporter("index", reporter, progress=progress), client, reference) as job:
         find = functools.partial(job.find_inputs, choose=count_files) if from_counts else job.find_inputs
         genomes = new_genomes(inputs, Naming(label, per_file, per_sample), job, find)
         genomes, counts = split_off_counts(genomes, from_counts=from_counts)

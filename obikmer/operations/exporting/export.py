@@ -14,12 +14,13 @@ from obikmer.formats.streams.sources import total_size
 from obikmer.formats.tables import table_line
 from obikmer.formats.writing.superkmer_file import SuperKmerWriter
 from obikmer.formats.writing.text_arrays import TextBlock
+from obikmer.kernels.arrays.idioms import ceil_div
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import max_planned_bits
 from obikmer.operations.building.options import Options, parameters_for
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
@@ -61,7 +62,7 @@ def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: Outpu
     if len(ingroup) != 1:
         raise UsageError(f"KFF holds one genome, and there are {len(ingroup)}; choose one with --ingroup")
     greatest = max(snapshot.spectrum(ingroup[0]).kmers, default=1) if snapshot.parameters.with_counts else 1
-    stage = DumpKff(snapshot, quorum, ingroup[0], -(-greatest.bit_length() // 8))
+    stage = DumpKff(snapshot, quorum, ingroup[0], ceil_div(greatest.bit_length(), 8))
     sections = _export(
         job, snapshot, stage, max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
     )
@@ -147,7 +148,7 @@ def superkmers(
         raise UsageError('min_count must be a number here, not "auto"')
     with (
         open_output(output, [*inputs, reference]) as file,
-        Job(resources, shown("superkmer", reporter, progress=progress), reference=reference) as job,
+        Job(resources, library_reporter("superkmer", reporter, progress=progress), reference=reference) as job,
     ):
         return write_superkmers(
             job, inputs, options, file, dereplicated=dereplicate or options.min_count > 1, binary=binary

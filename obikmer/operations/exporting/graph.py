@@ -12,7 +12,7 @@ from obikmer.aliases import PathLike
 from obikmer.errors import ResourceError
 from obikmer.formats.outputs.output import Output, chosen_format, open_output
 from obikmer.formats.writing.graphs import fasta_blocks, gfa_blocks
-from obikmer.kernels.arrays.idioms import Ints, cache_blocks, offsets_of
+from obikmer.kernels.arrays.idioms import Ints, cache_blocks, ceil_div, offsets_of
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import require_range
 from obikmer.kernels.unitigs.graph import CompactedGraph, GraphSpeller
@@ -96,7 +96,7 @@ def write_graph(graph: Graph, output: Output, output_format: str) -> None:
 
 def _require_memory(job: Job, needed: int) -> None:
     if needed > job.own_memory:
-        least = -(-(needed + PARENT_BYTES) // MB)
+        least = ceil_div(needed + PARENT_BYTES, MB)
         raise ResourceError(f"this graph needs about {least}M of memory; raise --max-memory, or choose fewer k-mers")
 
 

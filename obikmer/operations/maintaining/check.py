@@ -4,7 +4,7 @@ from obikmer.aliases import PathLike
 from obikmer.errors import StoreError
 from obikmer.kernels.counting.tally import Tally
 from obikmer.operations.job import Job, Resources
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.stages.verify import Verify
 from obikmer.store.binary.files import file_problem
 from obikmer.store.memory import reading_bytes
@@ -18,7 +18,7 @@ def check(
 
     If the metadata or the manifest cannot be read, nothing else can be checked, and StoreError is raised.
     """
-    with Job(resources, shown("check", reporter, progress=progress)) as job:
+    with Job(resources, library_reporter("check", reporter, progress=progress)) as job:
         snapshot = Snapshot.open(path, check_sizes=False)
         spectra = ((snapshot.root / SPECTRA / record.name, record) for record in snapshot.manifest.spectra)
         problems = [f"{file}: {problem}" for file, record in spectra if (problem := file_problem(file, record))]

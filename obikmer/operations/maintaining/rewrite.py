@@ -18,7 +18,7 @@ from obikmer.operations.building.options import DEFAULT_EVIDENCE_BITS, resolve_a
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.maintaining.annotate import updated_meta
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
 from obikmer.store.binary.files import checksum
@@ -157,7 +157,7 @@ def merge(
         partition_bits: by default the largest among the indexes, or more if their union needs it.
         layout: "tiles" or "mphf"; by default that of the first.
     """
-    with Job(resources, shown("merge", reporter, progress=progress), client) as job:
+    with Job(resources, library_reporter("merge", reporter, progress=progress), client) as job:
         sources = list(map(_opened_source, as_paths(indexes)))
         if not sources:
             raise UsageError("there is nothing to merge: give at least one index")
@@ -232,7 +232,7 @@ def rebuild(
         output = None
     if output is not None and in_place:
         raise UsageError("--in-place conflicts with -o")
-    with Job(resources, shown("rebuild", reporter, progress=progress), client) as job:
+    with Job(resources, library_reporter("rebuild", reporter, progress=progress), client) as job:
         transaction = job.enter_context(Transaction(path, tmp_dir=job.tmp_dir)) if output is None else None
         source = transaction.existing if transaction else Snapshot.open(path)
         bounds = None
@@ -272,7 +272,7 @@ def reindex(
     """Convert an index's evidence in place. The stored k-mers stay, so it answers for `stored_size + z - 1`."""
     if not approx and (z, evidence_bits, fp) != (None, None, None):
         raise UsageError("--exact conflicts with -z, --evidence-bits and --fp")
-    with Job(resources, shown("reindex", reporter, progress=progress)) as job:
+    with Job(resources, library_reporter("reindex", reporter, progress=progress)) as job:
         transaction = job.enter_context(Transaction(path))
         base = transaction.existing
         current = (base.parameters.evidence_bits or DEFAULT_EVIDENCE_BITS, base.parameters.z)

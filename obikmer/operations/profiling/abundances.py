@@ -15,7 +15,7 @@ from obikmer.kernels.screening.abundances import Abundances
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
 from obikmer.operations.querying.query import WORKERS_PER_READER, batch_letters
-from obikmer.pipeline.lanes import lane_by_lane
+from obikmer.pipeline.tracks import track_by_track
 from obikmer.stages.querying.batches import RecordReader
 from obikmer.stages.querying.slots import FindSlots, Inspector, MeetVectors
 from obikmer.stages.reader import InputRead
@@ -98,7 +98,9 @@ def count_input(
             read.extend([message] if isinstance(message, InputRead) else [])
 
         results = job.run(enumerate((file,) for file in files), stages, workers, notice, ordered=ordered)
-        for found in lane_by_lane(results, job.tmp_dir) if ordered else filter(None, (result for _, result in results)):
+        for found in (
+            track_by_track(results, job.tmp_dir) if ordered else filter(None, (result for _, result in results))
+        ):
             counter.add(found.ranges)
             windows += found.windows
             on_report(found.report)

@@ -10,7 +10,7 @@ from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.operations.building.options import Options, parameters_for
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
-from obikmer.operations.reporting import Reporter, shown
+from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.stages.reader import Source, reader_for
 from obikmer.stages.sketch import Sketcher
 
@@ -39,7 +39,7 @@ def estimate(
     progress: bool = False,
 ) -> Spectrum:
     """Sketch the spectrum of all k-mers, unfiltered, in one pass and fixed memory. Small inputs come out exact."""
-    with Job(resources, shown("estimate", reporter, progress=progress), reference=reference) as job:
+    with Job(resources, library_reporter("estimate", reporter, progress=progress), reference=reference) as job:
         spectrum = sketched_spectrum(job, inputs, kmer_size)
         for doubt in quiet_fit(spectrum).doubts if spectrum.total else ():
             job.warn(doubt)

@@ -98,7 +98,7 @@ def _is_assembly(inputs: list[InputRead]) -> bool:
 def _depths(abundances: Abundances, explanation: Explanation, *, sampled: bool) -> dict[int, float]:
     """A k-mer that two chosen genomes have is seen for both, so each depth starts from a genome's own k-mers."""
     chosen = np.flatnonzero(explanation.chosen)
-    private = explanation.own_evidence()
+    private = explanation.private_figures()
     histograms = abundances.histograms(chosen, explanation.holders() == 1)
     _, greatest, is_thin = private.shares(sampled=sampled)
     found = np.zeros(len(chosen))

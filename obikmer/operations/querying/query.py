@@ -24,7 +24,7 @@ from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.pipeline.lanes import lane_by_lane
+from obikmer.pipeline.tracks import track_by_track
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import Mates, RecordReader, batches
 from obikmer.stages.querying.query_formats import FastaAnswerer, TsvAnswerer
@@ -108,7 +108,7 @@ def _answers(
     reader.names_unnamed = answerer.needs_ids
     stages = [reader, Query(open_lookup(snapshot, share // 3), answerer)]
     with job.phase("look up k-mers", total_size(files), "B") as phase:
-        results = lane_by_lane(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
+        results = track_by_track(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size)
 
 

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
-from obikmer.formats.outputs.bins import Bins
+from obikmer.formats.outputs.assignment_files import AssignmentFiles
 from obikmer.formats.outputs.output import Output
 from obikmer.formats.sequences.pairs import ALIGNMENTS
 from obikmer.kernels.parameters import require_range
@@ -19,7 +19,7 @@ from obikmer.operations.selection import Selectors, meta_values, select
 from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import Mates
-from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Assignment, BinningClassifier, Classifier
+from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Assignment, Classifier, SortingClassifier
 from obikmer.stages.querying.extract import DROPPED, KEPT, KEPT_WITH_HITS, Extractor
 from obikmer.store.snapshot import Snapshot
 
@@ -93,11 +93,11 @@ def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: flo
     return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
 
 
-def _taken_from(answers: Iterable[Answer], rows: list[Assignment], bins: Bins | None) -> Iterator[Answer]:
+def _taken_from(answers: Iterable[Answer], rows: list[Assignment], files: AssignmentFiles | None) -> Iterator[Answer]:
     for answer in answers:
         rows += answer.objects
-        if bins:
-            bins.add(answer.bins)
+        if files:
+            files.add(answer.assigned_texts)
         yield answer
 
 
@@ -108,15 +108,15 @@ def classify(
     output: Output | None,
     key: str | None,
     min_fraction: float,
-    bins: Bins | None,
+    files: AssignmentFiles | None,
 ) -> Classification:
     """The rows go to `output` as text if there is one, and else into the result."""
     classifier = _classifier(job, snapshot, key, min_fraction)
     classifier.as_objects = output is None
-    answerer = classifier if bins is None else BinningClassifier(classifier, joins_mates=reads.interleaved)
+    answerer = classifier if files is None else SortingClassifier(classifier, joins_mates=reads.interleaved)
     answers = reads.answers(job, snapshot, answerer)
     rows = list[Assignment]()
-    outcomes = write_answers(answerer, _taken_from(answers, rows, bins), output)
+    outcomes = write_answers(answerer, _taken_from(answers, rows, files), output)
     return Classification(dict(sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))), rows)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from obikmer.formats.outputs.bins import BinText
+from obikmer.formats.outputs.assignment_files import AssignedText
 from obikmer.formats.sequences.parsing import Detail
 from obikmer.formats.sequences.records import Records
 from obikmer.kernels.arrays.idioms import Array, Ints, Mask, bounded_slices
@@ -48,7 +48,7 @@ class Answer(Struct, frozen=True):
     data: bytes = b""
     outcomes: Counter[str] = field(default_factory=Counter)
     mate_data: bytes = b""
-    bins: Sequence[BinText] = ()
+    assigned_texts: Sequence[AssignedText] = ()
     objects: Sequence[Any] = ()  # for the library, in place of text
 
 

@@ -79,7 +79,7 @@ def _named(records: Iterable[Records | Fragment], file: SequenceFile) -> Iterato
 
 
 class RecordReader(InterleavingStage):
-    """An item is a lane number with one input, or two that hold mates. Outputs are as `lane_by_lane` takes them."""
+    """An item is a track number with one input, or two that hold mates. Outputs are as `track_by_track` takes them."""
 
     parcel_pages = 64
     mates = Mates.IRRELEVANT
@@ -111,15 +111,15 @@ class RecordReader(InterleavingStage):
                 yield batch
 
     def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
-        lane, inputs = item
+        track, inputs = item
         limits = ReadLimits(min(ReadLimits().block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
         files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
         reported = 0
         records = _named(self._records(files), files[0]) if self.names_unnamed else self._records(files)
         for batch in batches(records, self.batch_letters, self.kmer_size):
-            yield lane, batch
+            yield track, batch
             position = sum(file.stream.position for file in files)
             yield Progress(position - reported)
             reported = position
         yield from (input_read(file) for file in files)
-        yield lane, None
+        yield track, None

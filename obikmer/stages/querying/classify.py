@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from obikmer.formats.outputs.bins import BinText, suffix_for
+from obikmer.formats.outputs.assignment_files import AssignedText, suffix_for
 from obikmer.formats.sequences.parsing import Detail
 from obikmer.formats.sequences.records import Records
 from obikmer.formats.sequences.titles import record_ids
@@ -127,7 +127,7 @@ class Classifier(GenomeAnswerer):
         yield self.assigned(titles, hits)[0]
 
 
-class BinningClassifier(Answerer):
+class SortingClassifier(Answerer):
     """Also hands on each record's text, for the file of its assignment. With `joins_mates`, pairs share one file."""
 
     detail = Detail.TEXT
@@ -140,7 +140,9 @@ class BinningClassifier(Answerer):
     def header(self) -> bytes:
         return self.classifier.header()
 
-    def _bins(self, assignments: list[str], texts: list[bytes], mate_texts: list[bytes]) -> Iterator[BinText]:
+    def _assigned_texts(
+        self, assignments: list[str], texts: list[bytes], mate_texts: list[bytes]
+    ) -> Iterator[AssignedText]:
         sides = {"": list(map(bytes.__add__, texts, mate_texts)) if mate_texts else texts}
         for ending, side_texts in (
             {"_R1": texts, "_R2": mate_texts} if mate_texts and not self.joins_mates else sides
@@ -149,7 +151,7 @@ class BinningClassifier(Answerer):
             for assignment, text in zip(assignments, side_texts, strict=True):
                 by_assignment[assignment].append(text)
             yield from (
-                BinText(name, ending + suffix_for(side_texts[0]), b"".join(parts))
+                AssignedText(name, ending + suffix_for(side_texts[0]), b"".join(parts))
                 for name, parts in by_assignment.items()
             )
 
@@ -157,7 +159,10 @@ class BinningClassifier(Answerer):
         for part in self.classifier.blocks(hits):
             answer, names, numbers = self.classifier.assigned(records.titles[part], hits[part])
             assignments = [names[number] for number in numbers.tolist()]
-            yield replace(answer, bins=list(self._bins(assignments, records.texts[part], records.mate_texts[part])))
+            yield replace(
+                answer,
+                assigned_texts=list(self._assigned_texts(assignments, records.texts[part], records.mate_texts[part])),
+            )
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
         answer, names, (number,) = self.classifier.assigned_long(title, record)
@@ -165,4 +170,4 @@ class BinningClassifier(Answerer):
         are_apart = record.mate_echo.size and not self.joins_mates
         for side, echo in (("_R1", record.echo), ("_R2", record.mate_echo)):
             ending = (side if are_apart else "") + suffix_for(echo.read(0, 100))
-            yield from (Answer(bins=[BinText(names[number], ending, text)]) for text in echo.blocks())
+            yield from (Answer(assigned_texts=[AssignedText(names[number], ending, text)]) for text in echo.blocks())

@@ -8,6 +8,7 @@ import numpy as np
 
 from obikmer.formats.sequences.records import Records
 from obikmer.formats.sequences.titles import raw_ids, record_ids
+from obikmer.formats.writing import text_arrays
 from obikmer.formats.writing.lines import lines_of, picked, row_texts
 from obikmer.formats.writing.text_arrays import digits, separated
 from obikmer.kernels.arrays.idioms import Ints, bounded_slices
@@ -16,8 +17,6 @@ from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.long_records import LongRecord
 from obikmer.stages.querying.sums import RecordSums
-
-TEXT_BASES = 1 << 20
 
 Speller = Callable[[int, int, int], bytes]  # the letters of a record, from a start to an end
 
@@ -70,7 +69,7 @@ class MarkerAnswerer(Answerer):
 
     def _written(self, titles: list[bytes], markers: Ints, spell: Speller) -> Iterator[Answer]:
         ids = raw_ids(titles) if self.output_format else record_ids(titles)
-        for part in bounded_slices(markers[:, 2] - markers[:, 1], TEXT_BASES):
+        for part in bounded_slices(markers[:, 2] - markers[:, 1], text_arrays.TEXT_BASES):
             records, starts, ends = markers[part].T
             names = picked(ids, records)
             outcomes = Counter(markers=len(records), bases=int((ends - starts).sum()))
@@ -78,10 +77,12 @@ class MarkerAnswerer(Answerer):
                 yield Answer(lines_of(names, row_texts(separated(markers[part, 1:], b"\t")), b"\n"), outcomes)
                 continue
             places = row_texts(b":", digits(starts), b"-", digits(ends))
-            if self.output_format == "fasta" and outcomes["bases"] > TEXT_BASES:  # one marker, perhaps a chromosome
+            if (
+                self.output_format == "fasta" and outcomes["bases"] > text_arrays.TEXT_BASES
+            ):  # one marker, perhaps a chromosome
                 yield Answer(b">%b%b\n" % (names[0], places[0]), outcomes)
-                for start in range(starts[0], ends[0], TEXT_BASES):
-                    yield Answer(spell(records[0], start, min(start + TEXT_BASES, ends[0])))
+                for start in range(starts[0], ends[0], text_arrays.TEXT_BASES):
+                    yield Answer(spell(records[0], start, min(start + text_arrays.TEXT_BASES, ends[0])))
                 yield Answer(b"\n")
                 continue
             sequences = list(map(spell, records.tolist(), starts.tolist(), ends.tolist()))

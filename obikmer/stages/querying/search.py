@@ -24,8 +24,8 @@ class Query(Stage):
         self.answerer = answerer
 
     def process(self, item: tuple[int, Records | OverlappingFragment | None]) -> Iterable[tuple[int, Any]]:
-        lane, batch = item
-        return [item] if batch is None else ((lane, result) for result in self.results(batch))
+        track, batch = item
+        return [item] if batch is None else ((track, result) for result in self.results(batch))
 
     def results(self, item: Records | OverlappingFragment) -> Iterable[Answer | FragmentHits]:
         answerer = self.answerer

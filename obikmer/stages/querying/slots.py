@@ -43,7 +43,7 @@ class Inspector:
 
 
 class FindSlots(Stage):
-    """Its items and outputs are in lanes, as those of `Query` are."""
+    """Its items and outputs are in tracks, as those of `Query` are."""
 
     parcel_pages = 80
 
@@ -52,12 +52,12 @@ class FindSlots(Stage):
         self.inspector = inspector
 
     def process(self, item: tuple[int, Batch | None]) -> Iterable[tuple[int, Any]]:
-        lane, batch = item
+        track, batch = item
         if batch is None:
             return (item,)
         self.lookup.found_slots = ranges = [np.zeros(0, np.uint64)]
         hits = self.lookup.hits(letters := batch.letters, self.inspector.needs)
-        return ((lane, FoundSlots(join(ranges), int(hits.totals.sum()), self.inspector.report(batch, letters, hits))),)
+        return ((track, FoundSlots(join(ranges), int(hits.totals.sum()), self.inspector.report(batch, letters, hits))),)
 
 
 class MeetVectors(Stage):

@@ -23,7 +23,7 @@ UNSAFE = re.compile(r"^[.-]|[^\w.+-]+")
 SUFFIXES = {b"@": ".fastq", b">": ".fasta", b"L": ".gb", b"I": ".embl", b"S": ".gfa"}
 
 
-class BinText(Struct, frozen=True):
+class AssignedText(Struct, frozen=True):
     """`ending` follows the assignment in the name of the file, as `_R1.fastq` does."""
 
     assignment: str
@@ -35,13 +35,13 @@ def suffix_for(text: bytes) -> str:
     return SUFFIXES.get(text[:100].lstrip()[:1], ".fasta")
 
 
-def is_bin_name(name: str) -> bool:
-    """Whether a bin could have this name."""
+def is_assignment_file(name: str) -> bool:
+    """Whether the file of an assignment could have this name."""
     return name.lower().endswith(tuple(SUFFIXES.values()))
 
 
-class Bins:
-    """The bins wait in a hidden folder inside their own, until `finish` says where each belongs."""
+class AssignmentFiles:
+    """The files wait in a hidden folder inside their own, until `finish` says where each belongs."""
 
     def __init__(self, hidden_folder: Path, warn: Warn) -> None:
         self._folder = hidden_folder
@@ -66,7 +66,7 @@ class Bins:
             self._taken.add(stem.casefold())
         return self._stems[assignment]
 
-    def add(self, parts: Iterable[BinText]) -> None:
+    def add(self, parts: Iterable[AssignedText]) -> None:
         for part in parts:
             self._waiting[self._stem(part.assignment) + part.ending].append(part.text)
             self._waiting_bytes += len(part.text)
@@ -87,17 +87,17 @@ class Bins:
 
 
 @contextlib.contextmanager
-def open_bins(path: PathLike, warn: Warn) -> Iterator[Bins]:
+def open_assignment_files(path: PathLike, warn: Warn) -> Iterator[AssignmentFiles]:
     """Make the folder if need be. After a failure, the folders that were made here are removed again."""
     folder = Path(path)
     made = [missing for missing in (folder, *folder.parents) if not exists(missing)]
     try:
         make_folder(folder)
-        if earlier := sorted(filter(is_bin_name, os.listdir(folder))):
+        if earlier := sorted(filter(is_assignment_file, os.listdir(folder))):
             problem = f"--bin-dir {folder} has sequence files already, such as {earlier[0]}"
             raise UsageError(f"{problem}; choose a new folder")
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as hidden_folder:
-            yield Bins(Path(hidden_folder), warn)
+            yield AssignmentFiles(Path(hidden_folder), warn)
     except BaseException:
         for empty in made:
             with contextlib.suppress(OSError):

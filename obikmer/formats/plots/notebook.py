@@ -5,7 +5,7 @@ import io
 from matplotlib.figure import Figure
 
 
-class ShownFigure(Figure):
+class NotebookFigure(Figure):
     """Jupyter learns to show matplotlib's own figures only once pyplot has drawn one."""
 
     def _repr_png_(self) -> bytes:
