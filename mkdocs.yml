@@ -19,12 +19,14 @@ plugins:
             show_source: false
             show_signature_annotations: true
             members_order: source
+            inherited_members: true
             filters: ["!^_"]
             merge_init_into_class: true
 validation:
   anchors: warn
 nav:
   - index.md
+  - installing.md
   - tutorial.md
   - recipes.md
   - commands.md

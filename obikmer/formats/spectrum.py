@@ -26,9 +26,15 @@ def require_ploidy(ploidy: int | str) -> int | str:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """`kmers[c]` distinct k-mers were seen c times; `total` counts every occurrence.
+    """How many distinct k-mers were seen once, twice and so on.
 
     `valley`, `peak`, `coverage` and `genome_size` are those of `fit()`, whose `doubts` say how far to trust them.
+
+    Attributes:
+        kmers: {count: the distinct k-mers that were seen that often}.
+        distinct: all distinct k-mers.
+        total: all their occurrences.
+        kmer_size: k, or None if it is not known.
     """
 
     kmers: dict[int, int]
@@ -40,6 +46,17 @@ class Spectrum:
     def of(
         cls, kmers: dict[int, int], distinct: int | None = None, total: int | None = None, kmer_size: int | None = None
     ) -> "Spectrum":
+        """Make a spectrum from its rows.
+
+        Args:
+            kmers: {count: the distinct k-mers that were seen that often}.
+            distinct: all distinct k-mers; by default, the sum of the rows.
+            total: all occurrences; by default, those of the rows.
+            kmer_size: k, if it is known.
+
+        Returns:
+            The spectrum.
+        """
         distinct = sum(kmers.values()) if distinct is None else distinct
         return cls(kmers, distinct, sum(count * n for count, n in kmers.items()) if total is None else total, kmer_size)
 
@@ -48,9 +65,16 @@ class Spectrum:
         return f"<obikmer.Spectrum: {self.distinct:,} distinct k-mers of {self.total:,}; {shape}>"
 
     def fit(self, ploidy: int | str = "auto") -> GenomeModel:
-        """The genome behind these reads, for a ploidy of 1 or 2. "auto" takes 2 if the spectrum has both peaks.
+        """Fit the genome behind these reads. Each of the model's doubts is also raised as an `ObikmerWarning`.
 
-        Each of the model's doubts is also raised as an `ObikmerWarning`.
+        Args:
+            ploidy: 1, 2, or "auto", which takes 2 if the spectrum has both peaks.
+
+        Returns:
+            The model.
+
+        Raises:
+            UsageError: the ploidy is not one of those.
         """
         model = quiet_fit(self, ploidy)
         for doubt in model.doubts if self.total else ():
@@ -88,24 +112,63 @@ class Spectrum:
         return self.fit().genome_size
 
     def distinct_within(self, low: int, high: int | None = None) -> int:
-        """How many k-mers abundance bounds would keep."""
+        """Say how many k-mers abundance bounds would keep.
+
+        Args:
+            low: the least count that is kept.
+            high: the greatest count that is kept; by default there is none.
+
+        Returns:
+            The number of distinct k-mers.
+        """
         outside = sum(n for count, n in self.kmers.items() if count < low or (high is not None and count > high))
         return max(0, self.distinct - outside)
 
     def count_bits(self, low: int = 1) -> int:
-        """The width at which under 1% of the counts from `low` up overflow."""
+        """Suggest a width for the stored counts.
+
+        Args:
+            low: the least count that is kept.
+
+        Returns:
+            The bits at which under 1% of the counts overflow.
+        """
         return count_width({count: kmers for count, kmers in self.kmers.items() if count >= low})
 
     def partition_bits(self, low: int = 1) -> int:
-        """The p that `index` would choose for the k-mers with a count of `low` or more."""
+        """Suggest a number of partitions.
+
+        Args:
+            low: the least count that is kept.
+
+        Returns:
+            The p that `index` would choose.
+        """
         return planned_partition_bits(self.distinct_within(low), fitted_minimizer_size(self.kmer_size or 31))
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the columns `count` and `kmers`."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with the columns `count` and `kmers`.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame(sorted(self.kmers.items()), ["count", "kmers"])
 
     def write(self, path: PathLike, format: str = "tsv", *, max_count: int = MAX_ROWS) -> None:
-        """Write every row from 1, as "tsv" or "jellyfish". Counts past `max_count` gather in the last row."""
+        """Write a row for every count from 1.
+
+        Args:
+            path: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            format: "tsv", or "jellyfish", which has spaces.
+            max_count: higher counts gather in the row of this one.
+
+        Raises:
+            UsageError: an argument is out of range, or conflicts with another or with the index.
+            OSError: the output cannot be written.
+        """
         lines = histogram_lines(self, format, max_count)
         with open_output(path) as output:
             output.writelines(lines)
@@ -119,7 +182,22 @@ class Spectrum:
         linear: bool = False,
         title: str = "",
     ) -> Any:
-        """The Figure of the spectrum and its model, drawn on `ax` if that is given. It is also written to `path`."""
+        """Draw the spectrum and its model.
+
+        Args:
+            path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
+            ax: matplotlib axes to draw on, in place of a new figure.
+            ploidy: as for `fit`.
+            linear: use a linear axis in place of a logarithmic one.
+            title: stands above the picture, before k.
+
+        Returns:
+            The matplotlib Figure.
+
+        Raises:
+            UsageError: the path has another suffix, or lies inside an index.
+            ResourceError: the `plot` extra is not installed.
+        """
         title = ", ".join(filter(None, [title, f"k = {self.kmer_size}" if self.kmer_size else ""]))
         # The picture itself says when there is no valley, which is normal for an assembly.
         model = self.fit(ploidy) if self.valley else quiet_fit(self, ploidy)

@@ -35,12 +35,24 @@ def require_layout(layout: str) -> None:
 
 
 class Parameters(msgspec.Struct, frozen=True, kw_only=True):
-    """Everything that decides what an index stores and where.
+    """Everything that decides what an index stores, and where.
 
-    The index stores k-mers of `stored_size` bases. It answers for those of `kmer_size = stored_size + z - 1`,
-    which is the same size unless z is set. `entropy_word_size` is the longest motif of the entropy score.
-    `evidence_bits` is 0 for exact evidence, else the width of a fingerprint.
-    `layout` is "tiles" or "mphf"; fingerprints and `block_bits` exist only in "mphf".
+    Attributes:
+        stored_size: the length of the stored k-mers. Unless z is set, that is also `kmer_size`.
+        minimizer_size: m, which is odd, at least 3, and below k.
+        partition_bits: p, from 0 to 14. The index has 2**p partitions.
+        hash_seed: seeds the routing of k-mers to partitions.
+        block_bits: in the `mphf` layout, one chunk offset in 2**block_bits is stored. More is smaller, but slower.
+        entropy_filter: whether k-mers of low complexity are dropped.
+        theta: the filter drops k-mers of this entropy or less, from 0 to 1.
+        entropy_word_size: the longest motif of the entropy score, from 1 to 6.
+        with_counts: whether counts are kept, and not only presence.
+        evidence_bits: 0 for exact evidence, and else the bits of a fingerprint.
+        z: how many overlapping s-mers confirm a k-mer.
+        layout: "tiles" or "mphf". Only "mphf" has fingerprints and blocks.
+
+    Raises:
+        UsageError: a value is out of range, or two conflict.
     """
 
     stored_size: int = 31
@@ -89,6 +101,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def evidence(self) -> str:
+        """Either "exact", or "approx" if k-mers are confirmed by fingerprints."""
         return "approx" if self.evidence_bits else "exact"
 
 

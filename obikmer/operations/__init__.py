@@ -4,6 +4,7 @@ job.py         the resources and messages of one operation; read this first
 reporting.py   where its messages and progress go
 selection.py   choosing genomes and k-mers
 open_index.py  the class `Index`
+index_base.py  what its methods share
 frames.py      results as pandas frames and SciPy arrays
 kmers.py       k-mers between strings and uint64
 moved.py       keeps the pickles of release 1.1 loading

@@ -48,6 +48,16 @@ def to_frame(results: Any) -> Any:
 
     Each genome that some match has gets a column, and so does each metadata key. If another column has that name, such
     as `id`, the new one is called `kmer_matches.id` or `meta.id`.
+
+    Args:
+        results: a result that has a method `to_frame`, or some `Match`, `MatchSummary`, `Marker` or `Genome` objects.
+
+    Returns:
+        The frame, with a row for each object.
+
+    Raises:
+        UsageError: an object is no result of ours.
+        ResourceError: the `frames` extra is not installed.
     """
     if hasattr(results, "to_frame"):
         return results.to_frame()

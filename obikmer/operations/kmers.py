@@ -38,7 +38,17 @@ def smers_of(kmers: Array, k: int, s: int) -> tuple[list[Words], Mask]:
 
 
 def encode_kmers(kmers: Iterable[str | bytes]) -> NDArray[np.uint64]:
-    """Strings of one length, up to 32, as left-aligned uint64: A=0 C=1 G=2 T=3, the first base in the top bits."""
+    """Turn k-mers into numbers. A, C, G and T are 0 to 3, and the first base is in the top two bits.
+
+    Args:
+        kmers: strings of one length, up to 32.
+
+    Returns:
+        A uint64 for each k-mer. The bits below its last base are zero.
+
+    Raises:
+        UsageError: the lengths differ, or a letter is not one of ACGTU.
+    """
     letters = letter_matrix(kmers, None)
     require_range("the length of a k-mer", letters.shape[1], 1, WORD_BASES)
     if not letters.all():
@@ -47,7 +57,18 @@ def encode_kmers(kmers: Iterable[str | bytes]) -> NDArray[np.uint64]:
 
 
 def decode_kmers(kmers: NDArray[np.uint64], size: int) -> list[str]:
-    """The inverse of `encode_kmers`."""
+    """The inverse of `encode_kmers`.
+
+    Args:
+        kmers: k-mers as `encode_kmers` gives them.
+        size: their number of bases.
+
+    Returns:
+        The k-mers, in upper case.
+
+    Raises:
+        UsageError: the size is not from 1 to 32.
+    """
     require_range("size", size, 1, WORD_BASES)
     letters = np.ascontiguousarray(decode(np.asarray(kmers, np.uint64))[:, :size])
     return letters.view(f"S{size}").ravel().astype(str).tolist()

@@ -11,16 +11,36 @@ class Reporter:
     """Receives an operation's messages. This one ignores them all; subclass it to show or log some."""
 
     def info(self, message: str) -> None:
-        """Something worth knowing, such as that a build resumes."""
+        """Something worth knowing, such as that a build resumes.
+
+        Args:
+            message: one line of text.
+        """
 
     def warning(self, message: str) -> None:
-        """The work goes on, but its result may not be what was meant."""
+        """The work goes on, but its result may not be what was meant.
+
+        Args:
+            message: one line of text.
+        """
 
     def progress(self, phase: str, done: int, total: int | None, unit: str) -> None:
-        """`done` of `total` units ("B" for bytes) of a phase are finished."""
+        """A phase has got further.
+
+        Args:
+            phase: its name.
+            done: the units that are finished.
+            total: all its units, or None if that is not known, as with a pipe.
+            unit: what is counted: "B" for bytes, or a word such as "partitions".
+        """
 
     def phase_finished(self, phase: str, seconds: float) -> None:
-        """A phase has ended, or failed."""
+        """A phase has ended, or failed.
+
+        Args:
+            phase: its name.
+            seconds: how long it took.
+        """
 
 
 class PythonWarnings(Reporter):

@@ -75,8 +75,11 @@ class SetOptions:
     glob too, or a rank of a lineage.
 
     Attributes:
-        ingroup: by default, every genome outside the outgroup.
-        min_in: a number, "all", or a percentage such as "80%", which is rounded up.
+        ingroup: the genomes that should have a k-mer; by default, all outside the outgroup.
+        outgroup: the genomes that should lack it.
+        min_in: how many of the ingroup must have it: a number, "all", or a percentage such as "80%", which is rounded
+            up.
+        max_out: how many of the outgroup may have it.
         max_in: the most genomes of the ingroup that may have a k-mer. A percentage is rounded down.
     """
 

@@ -46,6 +46,9 @@ class Pipeline:
         in_process: run the same stages in this process, one item at a time.
         start_method: "fork", "forkserver" or "spawn".
         tmp_dir: where parcels too large for shared memory pass.
+
+    Raises:
+        UsageError: an argument is not a stage, or a number of workers is under 1.
     """
 
     def __init__(
@@ -71,10 +74,19 @@ class Pipeline:
     def run(
         self, *sources: Iterable[Any], on_notice: Callable[[Any], None] | None = None
     ) -> Generator[Any, None, None]:
-        """Merge the sources into one stream, and yield what leaves the last stage.
+        """Run the stages. Closing the generator ends the workers.
 
         A stage's exception is raised here, with the worker's traceback as its cause.
-        Closing the generator ends the workers.
+
+        Args:
+            sources: iterables of items for the first stage. They are merged into one stream, an item from each in turn.
+            on_notice: is called with each `Notice` that a stage yields.
+
+        Returns:
+            The outputs of the last stage.
+
+        Raises:
+            WorkerError: a worker could not start, or died.
         """
         items = _merged(sources)
         handler = on_notice or leave_unheard

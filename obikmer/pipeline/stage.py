@@ -38,11 +38,22 @@ class Stage:
     parcel_pages = 17
 
     def process(self, item: Any) -> Iterable[Any]:
-        """Yield the outputs for one item, or return a list of them: none, one or many. By default it is passed on."""
+        """Work on one item. By default it is passed on.
+
+        Args:
+            item: an output of the stage before, or an item of the pipeline's sources.
+
+        Returns:
+            Its outputs, yielded or in a list: none, one or many.
+        """
         return (item,)
 
     def finish(self) -> Iterable[Any]:
-        """Return or yield the last outputs. Each worker calls this once, after its last item."""
+        """Give up what is left. Each worker calls this once, after its last item.
+
+        Returns:
+            The last outputs, yielded or in a list.
+        """
         return ()
 
 
@@ -51,7 +62,12 @@ class InterleavingStage(Stage):
 
 
 class FlatMap(Stage):
-    """1→N: `function(item)` returns or yields any number of outputs."""
+    """A stage that turns each item into any number of outputs.
+
+    Args:
+        function: takes an item, and returns or yields its outputs.
+        workers: the processes that run it; None for one for each thread.
+    """
 
     parcel_items = 16
 
@@ -64,14 +80,23 @@ class FlatMap(Stage):
 
 
 class Map(FlatMap):
-    """1→1: the output is `function(item)`."""
+    """A stage that turns each item into one output.
+
+    Args:
+        function: takes an item, and returns its output.
+        workers: the processes that run it; None for one for each thread.
+    """
 
     def process(self, item: Any) -> Iterable[Any]:
         return (self.function(item),)
 
 
 class Batch(Stage):
-    """Gathers items into lists of `size`; the last list may be shorter."""
+    """A stage that gathers items into lists.
+
+    Args:
+        size: the items in a list. The last list may be shorter.
+    """
 
     workers = 1
 

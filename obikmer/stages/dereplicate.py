@@ -44,9 +44,13 @@ def bin_ranges(files: Sequence[ScatterFile], partition_bits: int, built: Collect
 
 
 class Gather(Stage):
-    """Stands between Scatter and Dereplicate: waits for every file, then hands out the partitions.
+    """Stands between Scatter and Dereplicate: it waits for every file, and then hands out the partitions.
 
-    `partition_bits` is p, or a function that chooses it from the files.
+    Args:
+        partition_bits: p, or a function that chooses it from the files.
+
+    Raises:
+        UsageError: p is not from 0 to 14.
     """
 
     workers = 1
@@ -72,14 +76,26 @@ class Gather(Stage):
 
 @dataclass
 class Partition:
-    """The distinct super-kmers of one partition, out of `2**partition_bits`. They can be read once."""
+    """The distinct super-kmers of one partition. They can be read once.
+
+    Attributes:
+        number: which partition it is.
+        partition_bits: p. There are 2**p partitions.
+    """
 
     number: int
     partition_bits: int
     _batches: list[SuperKmers | ScatterFile] = field(default_factory=list)
 
     def superkmers(self, parameters: Parameters) -> Iterator[tuple[Array, Words, Array]]:
-        """Batches of (canonical sequences as an array of bytes strings, their counts, their genome numbers)."""
+        """Read the super-kmers.
+
+        Args:
+            parameters: those of the index.
+
+        Returns:
+            Batches of three arrays: the canonical sequences as bytes, their counts, and the numbers of their genomes.
+        """
         for batch in take_batches(self):
             letters = batch.canonical(parameters.stored_size).letters(parameters.stored_size)
             yield letters.view(f"S{letters.shape[1]}").ravel(), batch.counts, batch.genome_numbers
@@ -97,7 +113,11 @@ def take_batches(partition: Partition) -> Iterator[SuperKmers]:
 
 
 class Dereplicate(Stage):
-    """Merges equal super-kmers and sums their counts. What does not fit `memory_bytes` goes through bucket files."""
+    """Merges equal super-kmers and sums their counts. Each output is a `Partition`.
+
+    Args:
+        memory_bytes: what a worker may use. What does not fit goes through temporary files.
+    """
 
     parcel_pages = 64
 

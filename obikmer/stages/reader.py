@@ -27,10 +27,15 @@ Pager = Callable[..., Iterator[Bytes]]  # like `paged`: from raw letters and `pa
 
 @dataclass(frozen=True)
 class NucPage:
-    """Up to 64 KB of sequence: ASCII `ACGT`, with a zero byte between records and for any other letter.
+    """Up to 64 KB of sequence, on its way from the reader to the next stage.
 
     A page repeats the last k - 1 letters of the one before it, so every k-mer is whole in exactly one page.
-    `letters` is yours to change; whatever is not upper-case ACGT is a break.
+
+    Attributes:
+        letters: ASCII `ACGT`, with a zero byte between records and for any other letter. It is yours to change;
+            whatever is not upper-case ACGT is a break.
+        genome: the number of its genome.
+        source: the number of its input.
     """
 
     letters: Bytes
@@ -48,7 +53,19 @@ class Source(Struct, frozen=True):
 
 @dataclass
 class InputRead(Notice):
-    """An input has been read to its end."""
+    """The notice that an input has been read to its end.
+
+    Attributes:
+        name: the input, as the user wrote it.
+        genome: the number of its genome.
+        source: the number that its pages have as their source.
+        pages: how many pages it gave.
+        records: its sequences.
+        bases: their letters.
+        warnings: what was odd about it.
+        has_qualities: it is in a format of reads, such as FASTQ.
+        checksum: of its letters, which shows the same content under another name.
+    """
 
     name: str
     genome: int
@@ -121,13 +138,30 @@ def default_pages(texts: Iterable[bytes], k: int) -> Iterator[Bytes]:
 
 
 def pages(sequences: Sequences, parameters: Parameters, genome: int = 0) -> Iterator[NucPage]:
-    """NucPages from sequences held in Python, for a pipeline that starts after the reader."""
+    """Cut sequences that are held in Python into pages, for a pipeline that starts after the reader.
+
+    Args:
+        sequences: strings of letters, in any container that `Index.query` takes.
+        parameters: those of the index, such as `IndexWriter.parameters`.
+        genome: the number of their genome among the writer's labels.
+
+    Returns:
+        The pages.
+
+    Raises:
+        UsageError: an item is not a sequence.
+    """
     texts = record_texts(sequences, InputRead("", genome, 0))
     return (NucPage(letters, genome) for letters in default_pages(texts, parameters.stored_size))
 
 
 class Reader(Stage):
-    """Reads sequence files. An item is a path, or (path, genome number); a NucPage is passed on as it is."""
+    """Reads sequence files. An item is a path, or (path, genome number); a NucPage is passed on as it is.
+
+    Args:
+        parameters: those of the index. They say by how much pages overlap.
+        workers: the processes that run it; None for one for each thread.
+    """
 
     parcel_items = 62  # every change of worker idles a CPU for about a millisecond, so parcels are large
     parcel_pages = 64

@@ -68,7 +68,13 @@ def _scanned(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
 
 
 class Scatter(Stage):
-    """Cuts pages into super-kmers, and writes them by route to files in `folder`, which must exist."""
+    """Cuts pages into super-kmers, and writes them to files by their routes.
+
+    Args:
+        parameters: those of the index.
+        folder: where the files go. It must exist.
+        buffer_bytes: how much a worker gathers before it writes a file.
+    """
 
     parcel_pages = 1
 

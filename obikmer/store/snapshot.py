@@ -34,10 +34,13 @@ class Genome(msgspec.Struct, frozen=True, kw_only=True):
     """One genome or sample of an index.
 
     Attributes:
+        label: its name.
         kmers: its distinct stored k-mers.
         digest: identifies those k-mers and their counts, whatever their order.
-        min_count, max_count: the abundance bounds that it went through.
+        min_count: the least count that was kept of it.
+        max_count: the greatest count that was kept of it.
         count_bits: the width of its stored counts, or 0 to choose for each layer.
+        meta: its metadata, as {key: value}.
     """
 
     label: str

@@ -47,10 +47,12 @@ class GenomeModel:
     """What a spectrum says about the genome, as `Spectrum.fit` gives it.
 
     Attributes:
+        ploidy: the number of haplotypes.
         genome_size: the length of one haplotype.
         coverage: the mean count of a k-mer that every haplotype has once.
         heterozygosity: the share of the bases that differ between the haplotypes; None if k is not known.
-        valley, peak: the count that parts errors from genome, and the commonest one past it; None if there is none.
+        valley: the count that parts errors from genome; None if there is none.
+        peak: the commonest count past the valley; None if there is none.
         doubts: a sentence for each thing that is odd. If there is any, read it before you use the figures.
         curve: the k-mers that the model expects at each count; empty if nothing was fitted.
     """

@@ -65,11 +65,33 @@ def resolve_approximation(
 class Options:
     """The options of `obikmer index` that shape an index, under their long names with `_` for `-`.
 
-    None means the value that the index has already, or else the default. `min_count` (a number or "auto"),
-    `max_count`, `count_bits` and `histogram` belong to the new genomes. All others belong to the index, and must agree
-    with it when genomes are added. `no_entropy_filter=True` is another way to say `entropy_filter=False`.
+    None means the value that the index has already, or else the default. `min_count`, `max_count`, `count_bits` and
+    `histogram` belong to the new genomes. All others belong to the index, and must agree with it when genomes are
+    added. The options that name genomes are arguments of `build`, and those for threads and memory are in `Resources`.
 
-    The options that name genomes are arguments of `build`, and those for threads and memory are in `Resources`.
+    Attributes:
+        kmer_size: k.
+        minimizer_size: m, which is odd, at least 3, and below k.
+        partition_bits: p, from 0 to 14. The index has 2**p partitions.
+        hash_seed: seeds the routing of k-mers to partitions.
+        block_bits: in the `mphf` layout, one chunk offset in 2**block_bits is stored. More is smaller, but slower.
+        entropy_filter: whether k-mers of low complexity are dropped.
+        theta: the filter drops k-mers of this entropy or less, from 0 to 1.
+        entropy_word_size: the longest motif of the entropy score, from 1 to 6.
+        with_counts: whether counts are kept, and not only presence.
+        approx: confirm k-mers by fingerprints, with false positives.
+        z: how many overlapping s-mers confirm a k-mer.
+        evidence_bits: the bits of a fingerprint, from 1 to 32.
+        fp: the greatest rate of false positives. Any two of these three give the third.
+        layout: "tiles" or "mphf".
+        min_count: drop rarer k-mers. "auto" takes the valley of each genome's spectrum.
+        max_count: drop commoner k-mers.
+        count_bits: the bits of a stored count, from 2 to 32. Larger counts stay exact.
+        histogram: a histogram of ntCard, KMC or Jellyfish, which gives p, the count bits and "auto".
+        no_entropy_filter: True is another way to say `entropy_filter=False`.
+
+    Raises:
+        UsageError: a value is out of range, or two conflict.
     """
 
     kmer_size: int | None = None

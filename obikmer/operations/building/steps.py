@@ -39,15 +39,31 @@ def build(
     progress: bool = False,
     client: Any = None,
 ) -> BuildSummary:
-    """Create the index at `path`, or add genomes to it. An interrupted build resumes when it is run again.
+    """Create an index, or add genomes to it. An interrupted build resumes when it is run again.
 
     Args:
+        path: the folder of the index.
         inputs: files and directories, which make one genome unless `per_file` or `per_sample`; or `Sample` objects.
+        options: the settings of the index and of the new genomes.
         label: the genome's name; by default, that of the first input without its extensions.
+        per_file: each file is a genome, named after it.
         per_sample: files whose names show them to be mates, lanes or chunks make one genome.
         from_counts: the files are text dumps of k-mer counts. A KFF file is known without this.
+        reference: the FASTA file that CRAM inputs were aligned to.
         keep_intermediate: leave the super-kmer files until the next write to the index.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
         client: a `distributed.Client` whose workers share this file system.
+
+    Returns:
+        What was read and kept of each genome, and the warnings.
+
+    Raises:
+        UsageError: an argument is out of range, or conflicts with another or with the index.
+        InputError: an input is missing or broken, or the index has its label with other k-mers.
+        StoreError: the folder holds something else, or another command is writing it.
+        ResourceError: the work does not fit in the memory that is allowed.
     """
     with Job(resources, library_reporter("index", reporter, progress=progress), client, reference) as job:
         find = functools.partial(job.find_inputs, choose=count_files) if from_counts else job.find_inputs

@@ -18,10 +18,16 @@ BOUNDS_WARNING_SHARE = 0.95
 
 @dataclass(frozen=True)
 class GenomeSummary:
-    """What was read for one genome. The k-mer figures count distinct k-mers.
+    """What was read for one genome.
 
     Attributes:
+        label: its name.
         added: False if the index had this genome already.
+        records: the sequences of its inputs.
+        bases: their letters.
+        kmers_kept: the distinct k-mers that the index has of it.
+        dropped_by_entropy: the distinct k-mers that the entropy filter dropped.
+        dropped_by_bounds: those that `min_count` and `max_count` dropped.
         max_count: the greatest count seen, before the bounds.
     """
 
@@ -37,7 +43,13 @@ class GenomeSummary:
 
 @dataclass(frozen=True)
 class BuildSummary:
-    """`intermediate` is the folder of the super-kmer files, if they were kept."""
+    """What `build` has read and kept.
+
+    Attributes:
+        genomes: the figures of each genome that was given.
+        warnings: the text of each warning.
+        intermediate: the folder of the super-kmer files, if they were kept.
+    """
 
     genomes: list[GenomeSummary]
     warnings: list[str]
@@ -51,7 +63,14 @@ class BuildSummary:
         )
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each genome."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with a row for each genome.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame_of_objects(self.genomes, list(GenomeSummary.__dataclass_fields__))
 
 

@@ -36,9 +36,19 @@ class IndexWriter:
 
     Pages of genome g belong to `labels[g]`. Nothing changes unless `commit` is called.
 
+    Args:
+        path: the folder of the index.
+        labels: those of the new genomes.
+        options: the settings of the index and of the new genomes.
+        tmp_dir: where `folder` is made; by default, inside the index.
+
     Attributes:
         parameters: give these to `Reader` or `pages`.
         folder: a temporary folder, for `Scatter`.
+
+    Raises:
+        UsageError: a label is blank or repeated, or `min_count` is "auto" without a histogram.
+        StoreError: the index is missing or damaged, or another command is writing it.
     """
 
     parameters: Parameters
@@ -71,7 +81,14 @@ class IndexWriter:
         self._stack.__exit__(*exception)
 
     def stages(self, memory_bytes: int = EMBEDDED_WORKER_BYTES) -> list[Stage]:
-        """Scatter, Gather, Dereplicate and the index stage. `memory_bytes` is for each index worker."""
+        """Make the stages that turn pages into the partitions of the index.
+
+        Args:
+            memory_bytes: what each worker of the index stage may use.
+
+        Returns:
+            Scatter, Gather, Dereplicate and the index stage.
+        """
         bits = self._request.stated_partition_bits
         min_counts = self._request.stated_min_counts
         forecast = functools.partial(_forecast_bits, self._request.counting(min_counts, memory_bytes))
@@ -84,7 +101,18 @@ class IndexWriter:
         ]
 
     def commit(self, outputs: Iterable[Any]) -> list[Genome]:
-        """Take every output of the index stage, publish the result, and return the index's genomes."""
+        """Publish the new genomes.
+
+        Args:
+            outputs: every output of the index stage.
+
+        Returns:
+            All genomes of the index.
+
+        Raises:
+            UsageError: these are not the outputs of one whole run, or the writer has committed already.
+            InputError: the index has one of the labels already, with other k-mers.
+        """
         if self._committed:
             raise UsageError("an IndexWriter commits once; open another to add more")
         bits = self._request.stated_partition_bits

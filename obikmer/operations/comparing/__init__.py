@@ -3,4 +3,5 @@
 distance.py    `distance`
 comparison.py  its matrix, in memory or row by row
 pangenome.py   `pangenome`
+methods.py     their methods of `Index`
 """

@@ -44,7 +44,14 @@ def require_tree_method(method: str, metric: str) -> None:
 
 @dataclass(frozen=True)
 class Distances:
-    """`matrix[i, j]` is the distance from `labels[i]` to `labels[j]`."""
+    """The distances between all genomes of an index.
+
+    Attributes:
+        labels: those of the genomes.
+        metric: the name of the distance.
+        matrix: `matrix[i, j]` is the distance from `labels[i]` to `labels[j]`.
+        genomes: the genomes, whose metadata can colour a plot.
+    """
 
     labels: list[str]
     metric: str
@@ -55,28 +62,65 @@ class Distances:
         return f"<obikmer.Distances: {self.metric}, {len(self.labels):,} genome(s), up to {self.matrix.max():.4g}>"
 
     def to_frame(self) -> Any:
-        """A square pandas DataFrame, with the labels as its index and its columns."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with the labels as its index and its columns.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame(self.matrix, self.labels, self.labels)
 
     def _tree(self, method: str) -> Tree:
         return (neighbour_joining if method == "nj" else upgma)((self.matrix + self.matrix.T) / 2)
 
     def tree(self, method: str = "nj", *, plain_labels: bool = False) -> str:
-        """The "nj" (neighbour-joining) or "upgma" tree, in Newick. `plain_labels` changes them to need no quotes."""
+        """Build a tree of the genomes.
+
+        Args:
+            method: "nj" for neighbour joining, or "upgma".
+            plain_labels: change the labels so that they need no quotes, and stay distinct.
+
+        Returns:
+            The tree, in Newick.
+
+        Raises:
+            UsageError: the method is unknown, or the metric is not symmetric.
+        """
         require_tree_method(method, self.metric)
         return newick(self._tree(method), (plain_names if plain_labels else quoted_names)(self.labels))
 
     def write(self, path: PathLike, format: str = "tsv", *, plain_labels: bool = False) -> None:
-        """Write the matrix as "tsv" or "phylip"."""
+        """Write the matrix.
+
+        Args:
+            path: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            format: "tsv" or "phylip".
+            plain_labels: in PHYLIP, change the labels so that they need no quotes, and stay distinct.
+
+        Raises:
+            UsageError: the format is unknown or needs a symmetric metric, or the path lies inside an index.
+            OSError: the output cannot be written.
+        """
         require_matrix_format(format, self.metric)
         with open_output(path) as output:
             output.writelines(matrix_lines(self.labels, self.matrix, format, Reporter(), plain_labels=plain_labels))
 
     def plot(self, path: PathLike | None = None, method: str = "upgma", *, colour_by: str | None = None) -> Any:
-        """The Figure of a heat map with its tree. It is also written to `path`, as PNG, SVG or PDF.
+        """Draw a heat map with its tree. Containment is clustered by its mean of both ways.
 
-        An "nj" tree is drawn with its root at its midpoint. Containment is clustered by its mean of both ways.
-        `colour_by` is a metadata key, whose values colour a strip beside the tree.
+        Args:
+            path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
+            method: "upgma", or "nj", which is drawn with its root at its midpoint.
+            colour_by: a metadata key, whose values colour a strip beside the tree.
+
+        Returns:
+            The matplotlib Figure.
+
+        Raises:
+            UsageError: the method or the key is unknown, or the path has another suffix.
+            ResourceError: the `plot` extra is not installed.
         """
         require_tree_method(method, "")
         groups = None if colour_by is None else (colour_by, meta_values(self.genomes, colour_by))

@@ -23,11 +23,14 @@ ONE_SPECIES_SHARE = 0.2  # of the 31-mers, at an identity of 95%
 
 @dataclass(frozen=True)
 class Pangenome:
-    """Element i - 1 of each array is for i genomes.
+    """How the k-mers of a collection are shared. Element i - 1 of each array is for i genomes.
 
     Attributes:
+        labels: those of the genomes used.
+        kmer_size: k.
         kmers: the k-mers that are in exactly i genomes.
-        growth, core: the k-mers in any of i genomes, and in all of them, as exact means over all sets of i.
+        growth: the k-mers in any of i genomes, as the exact mean over all sets of i.
+        core: the k-mers in all of i genomes, as the same mean.
     """
 
     labels: list[str]
@@ -46,11 +49,29 @@ class Pangenome:
         return heaps_exponent(self.growth)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the columns `genomes`, `kmers`, `growth` and `core`."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with the columns `genomes`, `kmers`, `growth` and `core`.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame(zip(range(1, len(self.kmers) + 1), self.kmers, self.growth, self.core, strict=True), COLUMNS)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """The Figure of the three columns. It is also written to `path`, as PNG, SVG or PDF."""
+        """Draw how many genomes share each k-mer, and the curves of growth and core.
+
+        Args:
+            path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
+
+        Returns:
+            The matplotlib Figure.
+
+        Raises:
+            UsageError: the path has another suffix, or lies inside an index.
+            ResourceError: the `plot` extra is not installed.
+        """
         return saved(plot_pangenome(self.kmers, self.growth, self.core, self.kmer_size), path)
 
 

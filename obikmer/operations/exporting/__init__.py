@@ -2,4 +2,5 @@
 
 export.py  `dump`, `unitig` and `superkmer`
 graph.py   `graph`
+methods.py  their methods of `Index`
 """

@@ -137,9 +137,26 @@ def superkmers(
     reporter: Reporter | None = None,
     progress: bool = False,
 ) -> int:
-    """Write the canonical super-kmers of some sequence files, as "fasta" or "binary". Returns their number.
+    """Write the canonical super-kmers of some sequence files, as `obikmer superkmer` does.
 
-    `options` gives k, m, p and the entropy filter. A `min_count` above 1 dereplicates, and cuts out rarer k-mers.
+    Args:
+        inputs: one or more sequence files or folders.
+        output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+        options: gives k, m, p and the entropy filter. A `min_count` above 1 dereplicates, and cuts out rarer k-mers.
+        dereplicate: write each distinct super-kmer once, with its count.
+        format: "fasta" or "binary".
+        reference: the FASTA file that CRAM inputs were aligned to.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+
+    Returns:
+        The number of super-kmers written.
+
+    Raises:
+        UsageError: an argument is out of range, or conflicts with another or with the index.
+        InputError: an input is missing, broken or of the wrong kind.
+        OSError: the output cannot be written.
     """
     options = options or Options()
     inputs = as_paths(inputs)

@@ -32,7 +32,11 @@ BYTES_PER_UNITIG = 130  # beside its letters
 
 
 class Graph:
-    """A compacted de Bruijn graph, as `Index.graph` gives it. `len` is its number of unitigs, numbered from 0."""
+    """A compacted de Bruijn graph, as `Index.graph` gives it. `len` is its number of unitigs, numbered from 0.
+
+    Args:
+        graph: the arrays that `Index.graph` has built. A program does not make a Graph itself.
+    """
 
     def __init__(self, graph: CompactedGraph) -> None:
         self._graph = graph
@@ -66,25 +70,51 @@ class Graph:
 
     @property
     def link_count(self) -> int:
+        """The number of links. A link and its reverse complement are one."""
         return sum(len(self._graph.distinct_links(part)[0]) for part in cache_blocks(len(self)))
 
     def sequences(self) -> Iterator[str]:
-        """Each unitig, in the order of their numbers."""
+        """Spell the unitigs.
+
+        Returns:
+            The bases of each, in the order of their numbers.
+        """
         return (sequence.decode() for part in cache_blocks(len(self)) for sequence in self._graph.sequences(part))
 
     def links(self) -> NDArray[np.intp]:
-        """A row (from, its strand, to, its strand) for each link. Strand 1 is the sequence, and -1 its reverse."""
+        """List the links between the unitigs.
+
+        Returns:
+            A row (from, its strand, to, its strand) for each link. Strand 1 is the sequence, and -1 its reverse
+            complement.
+        """
         sources, targets = self._graph.distinct_links(slice(0, len(self)))
         return np.column_stack([sources >> 1, 1 - 2 * (sources & 1), targets >> 1, 1 - 2 * (targets & 1)])
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the `sequence`, `length` and `kmer_count` of each unitig."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with the `sequence`, `length` and `kmer_count` of each unitig.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame(
             zip(self.sequences(), self.lengths, self.kmer_counts, strict=True), ["sequence", "length", "kmer_count"]
         )
 
     def write(self, path: PathLike, format: str | None = None) -> None:
-        """Write "gfa" or "fasta"; by default GFA, unless the name has a FASTA suffix. A `.gz` name compresses."""
+        """Write the graph.
+
+        Args:
+            path: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            format: "gfa" or "fasta". The default is GFA, unless the name has a FASTA suffix.
+
+        Raises:
+            UsageError: the format is unknown, or the path lies inside an index.
+            OSError: the output cannot be written.
+        """
         format = chosen_format(format, path, FORMATS)
         with open_output(path) as output:
             write_graph(self, output, format)

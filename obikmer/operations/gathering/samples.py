@@ -26,7 +26,14 @@ MANY_ASSEMBLIES = 3
 
 @dataclass(frozen=True)
 class Sample:
-    """One genome to index, from files or directories, from an iterable of sequences (str or bytes), or both."""
+    """One genome to index, from files, from sequences held in Python, or from both.
+
+    Attributes:
+        label: its name.
+        paths: one or more sequence files or folders.
+        sequences: strings of letters, in any container that `Index.query` takes.
+        meta: its metadata, as {key: value}.
+    """
 
     label: str
     paths: Inputs = ()

@@ -152,6 +152,16 @@ def read_samples(path: PathLike, *, reporter: Reporter | None = None) -> list[Sa
     """The samples of a table with a `label` or `sample` column, and columns of files, such as `path` or `fastq_1`.
 
     Paths are relative to the table. The rows of one label are one sample, and the other columns are its metadata.
+
+    Args:
+        path: the CSV or TSV file.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+
+    Returns:
+        The samples, as `build` takes them.
+
+    Raises:
+        InputError: a column or a file is missing, or the rows of one label disagree.
     """
     reporter = reporter or PythonWarnings()
     with open_table(path, LABEL_COLUMNS, reporter.warning) as table:

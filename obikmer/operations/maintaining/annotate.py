@@ -76,9 +76,21 @@ def genome_number(label: str, labels: list[str]) -> int:
 def annotate(
     path: PathLike, metadata: PathLike | Mapping[str, Mapping[str, str | None]], *, reporter: Reporter | None = None
 ) -> int:
-    """Add or update metadata, from a table or from {label: {key: value}}. Returns how many genomes changed.
+    """Add or update the metadata of genomes.
 
-    A table's empty cell changes nothing; "" or None in a mapping removes its key.
+    Args:
+        path: the folder of the index.
+        metadata: a CSV or TSV file, in which an empty cell changes nothing; or {label: {key: value}}, in which "" or
+            None removes the key.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+
+    Returns:
+        How many genomes changed.
+
+    Raises:
+        UsageError: a mapping names a label that the index lacks.
+        InputError: the table is broken, or its rows disagree.
+        StoreError: the index is missing or damaged, or another command is writing it.
     """
     with Transaction(path) as transaction:
         base = transaction.existing
@@ -93,7 +105,17 @@ def annotate(
 
 
 def rename(path: PathLike, old: str, new: str) -> None:
-    """Give a genome a new label."""
+    """Give a genome a new label.
+
+    Args:
+        path: the folder of the index.
+        old: the genome's present label.
+        new: its new label.
+
+    Raises:
+        UsageError: there is no such genome, or the new label is taken or blank.
+        StoreError: the index is missing or damaged, or another command is writing it.
+    """
     require_label(new)
     with Transaction(path) as transaction:
         base = transaction.existing

@@ -14,9 +14,19 @@ from obikmer.store.snapshot import SPECTRA, Snapshot
 def check(
     path: PathLike, *, resources: Resources | None = None, reporter: Reporter | None = None, progress: bool = False
 ) -> list[str]:
-    """Verify an index, and return one message for each damaged file: an empty list means that it is sound.
+    """Verify every checksum of an index, and that each stored k-mer finds its own slot.
 
-    If the metadata or the manifest cannot be read, nothing else can be checked, and StoreError is raised.
+    Args:
+        path: the folder of the index.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+
+    Returns:
+        A message for each damaged file. An empty list means that the index is sound.
+
+    Raises:
+        StoreError: the metadata or the manifest cannot be read, so nothing else can be checked.
     """
     with Job(resources, library_reporter("check", reporter, progress=progress)) as job:
         snapshot = Snapshot.open(path, check_sizes=False)

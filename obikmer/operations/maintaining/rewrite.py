@@ -153,9 +153,20 @@ def merge(
     """Write a new index of all the genomes of others. It has the m, the seed and the evidence of the first.
 
     Args:
+        output: the folder of the new index.
+        indexes: the folders of the indexes to join.
         rename_duplicates: give a repeated label the suffix _2, _3 and so on, rather than fail.
         partition_bits: by default the largest among the indexes, or more if their union needs it.
         layout: "tiles" or "mphf"; by default that of the first.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+        client: a `distributed.Client` that runs the work. Its workers must share this file system.
+
+    Raises:
+        UsageError: the indexes differ in k, z or the entropy filter, or share a label.
+        StoreError: an index is missing or damaged, or the output is another index.
+        ResourceError: the work does not fit in the memory that is allowed.
     """
     with Job(resources, library_reporter("merge", reporter, progress=progress), client) as job:
         sources = list(map(_opened_source, as_paths(indexes)))
@@ -223,10 +234,30 @@ def rebuild(
     progress: bool = False,
     client: Any = None,
 ) -> None:
-    """Rewrite an index as one layer, in place unless there is an `output`.
+    """Rewrite an index as one layer, and filter it if you wish.
 
-    The count bounds apply first, then `sets`, then `keep` and `drop`; k-mers left in no genome go.
-    Any of these, in place, needs `in_place=True`. `layout` converts an exact index to "tiles" or "mphf".
+    The count bounds apply first, then `sets`, then `keep` and `drop`. A k-mer that is left in no genome goes.
+
+    Args:
+        path: the folder of the index.
+        output: the folder of a new index; by default, the index is rewritten in place.
+        partition_bits: the new p; by default, as it is.
+        layout: "tiles" or "mphf"; by default, as it is.
+        min_count: remove lower counts from each genome.
+        max_count: remove higher counts from each genome.
+        sets: chooses the k-mers; by default, all.
+        keep: keep only these genomes. It takes selectors, as `SetOptions` does.
+        drop: remove these genomes.
+        in_place: agree to lose k-mers or genomes from the index itself.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+        client: a `distributed.Client` that runs the work. Its workers must share this file system.
+
+    Raises:
+        UsageError: a filter would lose data without `in_place`, or an argument does not fit the index.
+        StoreError: the index is missing or damaged, or another command is writing it.
+        ResourceError: the work does not fit in the memory that is allowed.
     """
     if output is not None and real_path(output) == real_path(path):
         output = None
@@ -269,7 +300,23 @@ def reindex(
     reporter: Reporter | None = None,
     progress: bool = False,
 ) -> None:
-    """Convert an index's evidence in place. The stored k-mers stay, so it answers for `stored_size + z - 1`."""
+    """Convert an index's evidence in place. The stored k-mers stay, so it answers for `stored_size + z - 1`.
+
+    Args:
+        path: the folder of the index.
+        approx: True for fingerprints, and False for exact evidence.
+        z: how many overlapping s-mers confirm a k-mer.
+        evidence_bits: the bits of a fingerprint, from 1 to 32.
+        fp: the greatest rate of false positives. Any two of these three give the third.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+
+    Raises:
+        UsageError: an argument is out of range, or conflicts with another or with the index.
+        StoreError: the index is missing or damaged, or another command is writing it.
+        ResourceError: the work does not fit in the memory that is allowed.
+    """
     if not approx and (z, evidence_bits, fp) != (None, None, None):
         raise UsageError("--exact conflicts with -z, --evidence-bits and --fp")
     with Job(resources, library_reporter("reindex", reporter, progress=progress)) as job:

@@ -5,4 +5,5 @@ screen.py              `screen`
 qc.py                  `qc`
 sequence_qualities.py  its figures for each record
 estimate.py            `estimate`
+methods.py             their methods of `Index`
 """

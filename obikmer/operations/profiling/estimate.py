@@ -38,7 +38,23 @@ def estimate(
     reporter: Reporter | None = None,
     progress: bool = False,
 ) -> Spectrum:
-    """Sketch the spectrum of all k-mers, unfiltered, in one pass and fixed memory. Small inputs come out exact."""
+    """Sketch the spectrum of all k-mers, unfiltered, in one pass and fixed memory. Small inputs come out exact.
+
+    Args:
+        inputs: one or more sequence files or folders.
+        kmer_size: k.
+        reference: the FASTA file that CRAM inputs were aligned to.
+        resources: the threads, the memory and the temporary folder to use.
+        reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+        progress: show a bar for each phase.
+
+    Returns:
+        The spectrum, whose `fit` gives the size of the genome.
+
+    Raises:
+        UsageError: an argument is out of range, or conflicts with another or with the index.
+        InputError: an input is missing, broken or of the wrong kind.
+    """
     with Job(resources, library_reporter("estimate", reporter, progress=progress), reference=reference) as job:
         spectrum = sketched_spectrum(job, inputs, kmer_size)
         for doubt in quiet_fit(spectrum).doubts if spectrum.total else ():
@@ -48,10 +64,15 @@ def estimate(
 
 @dataclass(frozen=True)
 class Approximation:
-    """An approximate index that answers for k-mers by z stored s-mers, with a fingerprint of `evidence_bits` each.
+    """The parameters of an approximate index.
 
     Attributes:
-        fp_word, fp_kmer: the chance that an unrelated s-mer, and an unrelated k-mer, is taken for a stored one.
+        k: the length of the k-mers that it answers for.
+        s: the length of the s-mers that it stores.
+        z: how many overlapping s-mers confirm a k-mer.
+        evidence_bits: the bits of a fingerprint.
+        fp_word: the chance that an unrelated s-mer is taken for a stored one.
+        fp_kmer: the same chance for an unrelated k-mer.
     """
 
     k: int
@@ -65,7 +86,20 @@ class Approximation:
 def approximation(
     kmer_size: int = 31, *, z: int | None = None, evidence_bits: int | None = None, fp: float | None = None
 ) -> Approximation:
-    """Any two of z, the bits and the false-positive rate give the third, as they would for a new index."""
+    """Work out the parameters that a new approximate index would get.
+
+    Args:
+        kmer_size: the k that the index is to answer for.
+        z: how many overlapping s-mers confirm a k-mer.
+        evidence_bits: the bits of a fingerprint, from 1 to 32.
+        fp: the greatest rate of false positives. Any two of these three give the third.
+
+    Returns:
+        The parameters, and their rates of false positives.
+
+    Raises:
+        UsageError: a value is out of range, or the three disagree.
+    """
     parameters = parameters_for(
         Options(kmer_size=kmer_size, approx=True, z=z, evidence_bits=evidence_bits, fp=fp), None
     )

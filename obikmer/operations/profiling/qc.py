@@ -43,12 +43,17 @@ class AssemblyQuality:
     """An assembly beside its reads.
 
     Attributes:
-        kmer_total, kmer_missing: the assembly's windows that could be in the index, and those that the reads lack.
-        qv, error_rate: the share of wrong bases that would explain those, and -10 log10 of it.
-        solid_kmers, solid_found: the distinct k-mers that the reads have `min_count` times or more, and those of them
-            that the assembly has.
-        completeness: the second as a percentage of the first.
+        kmer_total: its windows that could be in the index.
+        kmer_missing: those of them that the reads lack.
+        qv: -10 log10 of `error_rate`. It is infinite if no window is missing.
+        error_rate: the share of wrong bases that would explain the missing windows.
+        solid_kmers: the distinct k-mers that the reads have `min_count` times or more.
+        solid_found: those of them that the assembly has.
+        completeness: `solid_found` as a percentage of `solid_kmers`.
+        min_count: the least count of a solid k-mer.
+        sequences: the figures of each record.
         by_copies: {count in the reads: k-mers}, for those that the assembly has 0, 1, 2, 3, 4, and 5 or more times.
+        spectrum: that of the reads.
     """
 
     kmer_total: int
@@ -64,11 +69,30 @@ class AssemblyQuality:
     spectrum: Spectrum = field(repr=False)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each sequence."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with a row for each record of the assembly.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame_of_objects(self.sequences, SEQUENCE_FIGURES)
 
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
-        """The Figure of Merqury's spectra-cn, drawn on `ax` if that is given. It is also written to `path`."""
+        """Draw the reads' spectrum, split by the copies in the assembly, as Merqury's spectra-cn does.
+
+        Args:
+            path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
+            ax: matplotlib axes to draw on, in place of a new figure.
+
+        Returns:
+            The matplotlib Figure.
+
+        Raises:
+            UsageError: the path has another suffix, or lies inside an index.
+            ResourceError: the `plot` extra is not installed.
+        """
         title = f"QV {self.qv:.1f}, completeness {self.completeness:.2f}%"
         return saved(plot_copies(self.by_copies, self.kmer_missing, quiet_fit(self.spectrum), title, ax), path)
 

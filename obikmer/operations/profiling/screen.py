@@ -30,8 +30,12 @@ class ScreenedGenome:
     """One genome in a sample.
 
     Attributes:
-        kmers, found, containment: its distinct k-mers, those of them that the sample has, and their share.
-        identity, median_count: Mash's estimate of the identity of the bases, and its median count of the found k-mers.
+        genome: its label.
+        kmers: its distinct k-mers.
+        found: those of them that the sample has.
+        containment: `found` over `kmers`.
+        identity: Mash's estimate of the share of equal bases.
+        median_count: the median count in the sample of the found k-mers, as Mash takes it.
         assigned: the found k-mers that are left to it when each genome in turn, the best first, takes its private.
         depth: the mean count of a k-mer, corrected for those unseen; 0 for a genome that others explain.
         adjusted_identity: sylph's, which is `identity` corrected for low depth.
@@ -55,8 +59,10 @@ class Screen:
     """The genomes in a sample, most abundant first.
 
     Attributes:
+        genomes: a row for each genome.
         kmer_total: the windows of the sample that could be in the index.
-        kmer_found, kmer_explained: those in any genome of the index, and those in a genome that has a depth.
+        kmer_found: those of them that are in any genome of the index.
+        kmer_explained: those that are in a genome that has a depth.
     """
 
     genomes: list[ScreenedGenome]
@@ -74,11 +80,30 @@ class Screen:
         return self.kmer_explained / max(1, self.kmer_total)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each genome."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with a row for each genome.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame_of_objects(self.genomes, list(ScreenedGenome.__dataclass_fields__))
 
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
-        """The Figure of the depths, drawn on `ax` if that is given. It is also written to `path`."""
+        """Draw the depth of each genome.
+
+        Args:
+            path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
+            ax: matplotlib axes to draw on, in place of a new figure.
+
+        Returns:
+            The matplotlib Figure.
+
+        Raises:
+            UsageError: the path has another suffix, or lies inside an index.
+            ResourceError: the `plot` extra is not installed.
+        """
         rows = [row for row in self.genomes if row.depth]
         columns = [row.genome for row in rows], [row.depth for row in rows], [row.adjusted_identity for row in rows]
         return saved(plot_screen(*columns, f"{self.explained:.1%} of the sample's k-mers explained", ax), path)

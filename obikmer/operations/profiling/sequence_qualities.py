@@ -32,9 +32,15 @@ def qv_of(error_rate: float) -> float:
 
 @dataclass(frozen=True)
 class SequenceQuality:
-    """One record of an assembly, with the figures of `AssemblyQuality`. With no window, it has NaN for a QV.
+    """One record of an assembly. If it has no window, its QV and its error rate are NaN.
 
     Attributes:
+        id: the first word of the record's title.
+        length: its letters.
+        kmer_total: its windows that could be in the index.
+        kmer_missing: those of them that the reads lack.
+        qv: -10 log10 of `error_rate`. It is infinite if no window is missing.
+        error_rate: the share of wrong bases that would explain the missing windows.
         errors: a row (start, end), as in BED, for each maximal stretch that its missing windows cover.
     """
 

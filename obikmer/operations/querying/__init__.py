@@ -3,4 +3,5 @@
 query.py    `query`
 reads.py    `classify` and `extract`
 markers.py  `markers`
+methods.py  their methods of `Index`
 """

@@ -63,13 +63,25 @@ class Classification:
         return f"<obikmer.Classification: {largest or 'no reads'}{', ...' * (len(self.counts) > 5)}>"
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of the rows."""
+        """Give the result as a table.
+
+        Returns:
+            A pandas DataFrame with a row for each read or pair.
+
+        Raises:
+            ResourceError: the `frames` extra is not installed.
+        """
         return frame_of_objects(self.rows, list(Assignment.__dataclass_fields__))
 
 
 @dataclass(frozen=True)
 class Extraction:
-    """How many records, or pairs, `Index.extract` read, and how many of them it wrote."""
+    """What `Index.extract` did.
+
+    Attributes:
+        total: the records, or pairs, that it read.
+        written: those of them that it wrote.
+    """
 
     total: int
     written: int

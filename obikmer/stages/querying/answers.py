@@ -27,11 +27,12 @@ class Match:
     """What an index has of one sequence.
 
     Attributes:
+        length: its letters.
         kmer_total: the windows that could be in the index: unbroken, and not dropped by its entropy filter.
         kmer_found: those that are in any genome.
         kmer_matches: those in each genome, by label, with zeros left out.
         coverage: if asked for, each matching genome's count (or 1) at every window, else 0.
-        id: that of a record of a file. Strings are called sequence_1, sequence_2 and so on.
+        id: that of its record, or the one that it was given. Bare strings are sequence_1, sequence_2 and so on.
     """
 
     length: int

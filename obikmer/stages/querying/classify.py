@@ -39,10 +39,13 @@ def common_ancestor(lineages: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Assignment:
-    """Where one read, or one pair, belongs: a label, a lineage, "ambiguous" or "unclassified".
+    """Where one read, or one pair, belongs.
 
     Attributes:
-        kmer_total, kmer_best: its windows that could be in the index, and the most that one genome has.
+        id: the first word of the record's title.
+        assignment: a label, a lineage, "ambiguous" or "unclassified".
+        kmer_total: its windows that could be in the index.
+        kmer_best: the most of them that one genome has.
     """
 
     id: str

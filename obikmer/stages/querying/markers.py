@@ -23,7 +23,14 @@ Speller = Callable[[int, int, int], bytes]  # the letters of a record, from a st
 
 @dataclass(frozen=True)
 class Marker:
-    """A stretch of the record `id` of a reference. As in BED, `start` counts from 0 and `end` is one past the last."""
+    """A stretch of a reference in which every window is a chosen k-mer.
+
+    Attributes:
+        id: that of its record.
+        start: its first base, counted from 0, as in BED.
+        end: one past its last base.
+        sequence: its letters.
+    """
 
     id: str
     start: int

@@ -22,9 +22,13 @@ class MatchSummary:
     """What one genome has of one sequence.
 
     Attributes:
+        id: that of the sequence, as in `Match`.
+        genome: the genome's label.
         kmer_total: the sequence's windows that could be in the index.
-        kmer_found, fraction: those that the genome has, and their share.
-        mean_count, median_count: of the genome's counts at those windows; 1 in a presence index.
+        kmer_found: those of them that the genome has.
+        fraction: `kmer_found` over `kmer_total`.
+        mean_count: the mean of the genome's counts at the windows found; 1 in a presence index.
+        median_count: their median.
     """
 
     id: str

@@ -1,0 +1,241 @@
+"""The methods of `Index` that ask about each record of an input."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from obikmer.aliases import PathLike
+from obikmer.errors import UsageError, warn_caller
+from obikmer.formats.inputs.given_sequences import Sequences
+from obikmer.formats.outputs.output import Outputs, open_output
+from obikmer.operations.gathering.samples import Inputs, as_paths
+from obikmer.operations.index_base import IndexBase
+from obikmer.operations.querying.markers import MIN_LENGTH, find_markers
+from obikmer.operations.querying.query import (
+    answers_to_files,
+    answers_to_sequences,
+    query_answerer,
+    write_answers,
+)
+from obikmer.operations.querying.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
+from obikmer.operations.reporting import Reporter
+from obikmer.operations.selection import Selectors, SetOptions
+from obikmer.stages.querying.answers import Answerer, Match
+from obikmer.stages.querying.markers import Marker
+from obikmer.stages.querying.matches import MatchAnswerer
+from obikmer.stages.querying.summaries import MatchSummary, SummaryAnswerer
+
+
+class QueryingMethods(IndexBase):
+    def query(
+        self, sequences: Sequences, *, detail: bool = False, reference: PathLike | None = None
+    ) -> Iterator[Match]:
+        """Count each sequence's k-mers in each genome. The work is done in this process, as the results are taken.
+
+        Args:
+            sequences: a string of letters; a `Path` of a sequence file; or several, in a list, a mapping, pairs of id
+                and sequence, Biopython records, or a pandas Series or frame.
+            detail: also give each genome's count at every window, as `Match.coverage`.
+            reference: the FASTA file that CRAM inputs were aligned to.
+
+        Returns:
+            One `Match` for each sequence, in order.
+
+        Raises:
+            UsageError: an item is not a sequence.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+        """
+        return self._objects(
+            MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences, reference
+        )
+
+    def summarise(self, sequences: Sequences, *, reference: PathLike | None = None) -> list[MatchSummary]:
+        """Say how much of each sequence each genome has, and at what counts.
+
+        Args:
+            sequences: a string of letters; a `Path` of a sequence file; or several, in a list, a mapping, pairs of id
+                and sequence, Biopython records, or a pandas Series or frame.
+            reference: the FASTA file that CRAM inputs were aligned to.
+
+        Returns:
+            A `MatchSummary` for each sequence and each genome that has some of it.
+
+        Raises:
+            UsageError: an item is not a sequence.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+        """
+        k = self.parameters.kmer_size
+        with_counts = self.parameters.with_counts
+        return list(
+            self._objects(
+                SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences, reference
+            )
+        )
+
+    def _objects(self, answerer: Answerer, sequences: Sequences, reference: PathLike | None) -> Iterator[Any]:
+        answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences, warn_caller, reference)
+        return (found for answer in answers for found in answer.objects)
+
+    def write_query(
+        self,
+        inputs: Inputs,
+        output: PathLike,
+        format: str = "fasta",
+        *,
+        detail: bool = False,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> None:
+        """Write what `obikmer query` prints.
+
+        Args:
+            inputs: one or more sequence files or folders.
+            output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            format: "fasta", "tsv", "bed" or "summary".
+            detail: add each genome's count at every window to the FASTA header.
+            reference: the FASTA file that CRAM inputs were aligned to.
+            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+            progress: show a bar for each phase.
+
+        Raises:
+            UsageError: an argument is out of range, or conflicts with another or with the index.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+            OSError: the output cannot be written.
+        """
+        answerer = query_answerer(self._snapshot, format, detail=detail)
+        paths = as_paths(inputs)
+        with (
+            open_output(output, [*paths, reference]) as file,
+            self._job("query", reporter, progress=progress, reference=reference) as job,
+        ):
+            write_answers(answerer, answers_to_files(job, self._snapshot, answerer, paths), file)
+
+    def classify(
+        self,
+        inputs: Inputs,
+        output: PathLike | None = None,
+        *,
+        by: str | None = None,
+        min_fraction: float = CLASSIFY_FRACTION,
+        mate: PathLike | None = None,
+        interleaved: bool = False,
+        bin_dir: PathLike | None = None,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Classification:
+        """Assign each read to the genome that has most of its k-mers, or to that genome's lineage.
+
+        Args:
+            inputs: one or more sequence files or folders.
+            output: a file for the rows, as TSV. Give one for many reads, as the result otherwise holds every row.
+            by: a metadata key whose values are assigned in place of the labels. A `;` in them separates ranks.
+            min_fraction: a read is unclassified if the best genome has a lesser share of its k-mers.
+            mate: a file with the mates of the reads. A pair is judged as one.
+            interleaved: each read is followed by its mate, and a pair is judged as one.
+            bin_dir: a folder in which each read is also written to a file of its assignment.
+            reference: the FASTA file that CRAM inputs were aligned to.
+            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+            progress: show a bar for each phase.
+
+        Returns:
+            The number of reads of each assignment, and the rows unless they were written.
+
+        Raises:
+            UsageError: an argument is out of range, or conflicts with another or with the index.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+            OSError: the output cannot be written.
+        """
+        reads = Reads(paths := as_paths(inputs), mate, interleaved)
+        job = self._job("classify", reporter, progress=progress, reference=reference)
+        with Outputs({"output": output}, [*paths, mate, reference], bin_dir=bin_dir, warn=job.warn) as outputs, job:
+            return classify(
+                job, self._snapshot, reads, outputs.get("output"), by, min_fraction, outputs.assignment_files
+            )
+
+    def extract(
+        self,
+        inputs: Inputs,
+        output: PathLike,
+        *,
+        invert: bool = False,
+        ingroup: Selectors = (),
+        min_fraction: float | None = None,
+        min_kmers: int | None = None,
+        mate: PathLike | None = None,
+        mate_output: PathLike | None = None,
+        interleaved: bool = False,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Extraction:
+        """Write the reads that match the index, unchanged.
+
+        Args:
+            inputs: a sequence file.
+            output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            invert: write those that do not match.
+            ingroup: count matches in these genomes only. It takes selectors, as `SetOptions` does.
+            min_fraction: the share of a read's k-mers that must match. The default is 0.5, or 0 if `min_kmers` is
+                given.
+            min_kmers: the number of a read's k-mers that must match; by default 1.
+            mate: a file with the mates of the reads. A pair is judged as one.
+            mate_output: where the mates go. Interleaved mates otherwise follow their reads.
+            interleaved: each read is followed by its mate, and a pair is judged as one.
+            reference: the FASTA file that CRAM inputs were aligned to.
+            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+            progress: show a bar for each phase.
+
+        Returns:
+            How many reads, or pairs, were read and written.
+
+        Raises:
+            UsageError: an argument is out of range, or conflicts with another or with the index.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+            OSError: the output cannot be written.
+        """
+        if (mate is None) != (mate_output is None) and not interleaved:
+            raise UsageError("mate and mate_output go together")
+        reads = Reads(paths := as_paths(inputs), mate, interleaved)
+        written = {"output": output, "mate_output": mate_output}
+        job = self._job("extract", reporter, progress=progress, reference=reference)
+        with Outputs(written, [*paths, mate, reference], mates=list(written), warn=job.warn) as outputs, job:
+            files = outputs.main, outputs.get("mate_output")
+            return extract(job, self._snapshot, reads, files, ingroup, min_fraction, min_kmers, invert=invert)
+
+    def markers(
+        self,
+        references: Inputs,
+        sets: SetOptions | None = None,
+        *,
+        min_length: int = MIN_LENGTH,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> list[Marker]:
+        """Find the maximal stretches of a reference in which every window is a chosen k-mer.
+
+        Args:
+            references: one or more sequence files, usually of a genome of the ingroup.
+            sets: chooses the k-mers; by default, all.
+            min_length: the fewest bases of a marker.
+            reference: the FASTA file that CRAM inputs were aligned to.
+            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+            progress: show a bar for each phase.
+
+        Returns:
+            The markers, in the order of the references.
+
+        Raises:
+            UsageError: a selector matches no genome, or the index is approximate.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+        """
+        with self._job("markers", reporter, progress=progress, reference=reference) as job:
+            answers = find_markers(job, self._snapshot, references, sets, min_length, None)
+            return [marker for answer in answers for marker in answer.objects]
