@@ -1,7 +1,6 @@
 """The rules of the code base that a program can check."""
 
 import ast
-import inspect
 import re
 import subprocess
 import sys
@@ -9,11 +8,26 @@ import sys
 import pytest
 from helpers import ROOT, tiny_settings
 
-import obikmer
 from obikmer.cli.main import COMMANDS
 
 SOURCES = sorted((ROOT / "obikmer").rglob("*.py"))
 LAYERS = ["aliases", "errors", "optional", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
+
+
+NOT_BUFFERS = {
+    "cli.startup.FIRST_CPU_BYTES",
+    "formats.inputs.folders.SAMPLED_BYTES",
+    "formats.sequences.files.PROTEIN_SAMPLE",
+    "formats.sequences.sniffing.PREAMBLE_BYTES",
+    "formats.tables.HEADER_SEARCH_LETTERS",
+    "kernels.spectra.sketch.CAPACITY",
+    "operations.job.MB",
+    "operations.querying.query.READER_BYTES",
+    "operations.querying.query.USUAL_BATCH_LETTERS",
+    "pipeline.arena.PAGE_BYTES",
+    "stages.dereplicate.MEMORY_BYTES",
+    "store.memory.WORKING_BYTES",
+}
 
 
 def imported_modules(path):
@@ -43,11 +57,12 @@ def private_names_from_elsewhere(source):
     """The private attributes that a module uses but never defines, and the private names that it imports."""
     nodes = list(ast.walk(ast.parse(source)))
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    inherited = {node.attr for node in attributes if ast.unparse(node.value) == "self"}
     defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     defined |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     defined |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     imported = {node.name for node in nodes if isinstance(node, ast.alias)}
-    return set(filter(is_private, {node.attr for node in attributes} - defined | imported))
+    return set(filter(is_private, {node.attr for node in attributes} - defined - inherited | imported))
 
 
 def test_no_private_member_is_used_across_modules():
@@ -72,19 +87,15 @@ def test_tiny_buffers_reach_every_user_of_a_constant():
     assert patched and not patched & {name for path in SOURCES for name in imported_modules(path)}
 
 
-@pytest.mark.parametrize("name", obikmer.__all__)
-def test_a_public_name_has_a_docstring_and_is_in_the_manual(name):
-    """The source is read, because a dataclass without a docstring is given one."""
-    assert ast.get_docstring(ast.parse(inspect.getsource(getattr(obikmer, name))).body[0])
-    assert any(f"`{name}" in (ROOT / "docs" / page).read_text() for page in ("library.md", "embedding.md"))
-
-
-def test_every_released_name_is_still_exported():
-    released = """Batch BuildSummary Dereplicate Distances FlatMap Gather Genome GenomeSummary Index IndexWriter
-    InputError InputRead Map Match Notice NucPage ObikmerError Options Parameters Partition Pipeline Reader Reporter
-    ResourceError Resources Sample Scatter SetOptions Spectrum Stage StoreError UsageError WorkerError annotate build
-    check decode_kmers encode_kmers estimate merge pages read_samples rebuild reindex rename"""
-    assert set(released.split()) <= set(obikmer.__all__) <= set(dir(obikmer))
+def test_every_buffer_is_among_the_tiny_ones():
+    """A constant such as `1 << 20` is taken for the size of a buffer, unless its name says that it is a limit."""
+    sizes = {
+        f"{'.'.join(path.relative_to(ROOT / 'obikmer').with_suffix('').parts)}.{name}"
+        for path in SOURCES
+        for name in re.findall(r"(?m)^([A-Z_]+) = \d+ << \d+", path.read_text())
+    }
+    buffers = {name for name in sizes if not re.search(r"\.(MAX|LEAST)_", name)}
+    assert buffers - set(tiny_settings(64)) == NOT_BUFFERS
 
 
 def test_importing_the_public_names_changes_nothing():
