@@ -106,7 +106,7 @@ def open_file_limit() -> int:
 def keep_freed_memory() -> None:
     """Stop glibc from returning each large temporary to the kernel, which would fault it in again page by page.
 
-    This changes the whole process, so only our cgroup workers and the command line call it.
+    This changes the whole process, so only our own workers and the command line call it.
     """
     with contextlib.suppress(OSError, AttributeError):
         libc = ctypes.CDLL(None)

@@ -85,7 +85,7 @@ def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> lis
     if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
         raise UsageError("--mate pairs one file with another one")
     if second.size and real_path(second.path) == real_path(files[0].path):
-        job.warn(f"{second.name} is given as its result mate, so each read is paired with itself")
+        job.warn(f"{second.name} is given as its own mate, so each read is paired with itself")
     return [(files[0], second)]
 
 
