@@ -173,10 +173,11 @@ def _joined(
     lengths = np.concatenate([np.zeros(0, np.uint32), *(part.lengths for part in local)])
     chains = Chains(lengths)
     open_ends = [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
-    with job.phase("join", parameters.partitions) as phase:
+    partitions = exchange.receivers(end_files)
+    with job.phase("join", len(partitions)) as phase:
         stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts)]
-        workers = job.workers(_worker_bytes(snapshot), parameters.partitions, set_aside=held)
-        for settled in job.run(range(parameters.partitions), stages, workers, phase.notice):
+        workers = job.workers(_worker_bytes(snapshot), len(partitions), set_aside=held)
+        for settled in job.run(partitions, stages, workers, phase.notice):
             chains.join(settled.one, settled.other)
             open_ends.append((settled.open_walks.copy(), settled.open_heads.copy()))
         walks, heads = map(np.concatenate, zip(*open_ends, strict=True))

@@ -56,3 +56,12 @@ def received_by_file(paths: Sequence[Path], partition: int, width: int) -> Itera
 def received(paths: Sequence[Path], partition: int, width: int) -> Words:
     """Return the rows for one partition from all of the files, shape (rows, width)."""
     return np.concatenate([np.zeros((0, width), np.uint64), *received_by_file(paths, partition, width)])
+
+
+def receivers(paths: Sequence[Path]) -> list[int]:
+    """Return the partitions for which some files have any row, in order."""
+    filled: set[int] = set()
+    for path in paths:
+        borders = unframed(map_file(path), KIND, path)[1][0].view(np.intp)
+        filled.update(np.flatnonzero(np.diff(borders)).tolist())
+    return sorted(filled)
