@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: install demo test coverage lint package floors collection doc benchmark clean
+.PHONY: install demo test quick coverage lint package floors collection doc benchmark clean
 
 install: $(VENV)/.installed
 
@@ -23,8 +23,15 @@ demo: install
 	rm -rf build/demo
 	PATH="$(BIN):$$PATH" examples/demo.sh build/demo
 
+# Many tests start the command, which is slow if Python may not save its bytecode.
 test: $(VENV)/.with-test
+	$(BIN)/python -m compileall -q obikmer
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+quick: $(VENV)/.with-test
+	$(BIN)/ruff check .
+	$(BIN)/python -m compileall -q obikmer
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal --hypothesis-profile quick -m 'not slow'
 
 coverage: $(VENV)/.with-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal --timeout 600 --cov --cov-report term-missing:skip-covered

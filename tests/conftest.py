@@ -1,10 +1,18 @@
+import functools
+import gc
+import os
+import shutil
+import tempfile
 from pathlib import Path
 
+import docopt
 import pytest
 from helpers import GENOME, cli, dna, fasta, mutated
 from hypothesis import HealthCheck, Phase, settings
+from threadpoolctl import threadpool_limits
 
 import obikmer
+from obikmer.operations import job
 
 # For a long hunt that also shrinks what it finds: pytest --hypothesis-profile thorough --timeout 0
 settings.register_profile(
@@ -13,7 +21,36 @@ settings.register_profile(
 settings.register_profile(
     "seeded", settings.get_profile("thorough"), derandomize=True, max_examples=24, phases=[Phase.generate]
 )
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=4)
 settings.load_profile("seeded")
+
+MEMORY_FOLDER = "/dev/shm"
+NEEDED_BYTES = 4 << 30
+
+
+def pytest_configure():
+    """The tests commit thousands of indexes, which takes a disk far longer than a folder in memory."""
+    if (
+        "TMPDIR" not in os.environ
+        and os.path.isdir(MEMORY_FOLDER)
+        and shutil.disk_usage(MEMORY_FOLDER).free > NEEDED_BYTES
+    ):
+        os.environ["TMPDIR"] = tempfile.tempdir = MEMORY_FOLDER
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_commands():
+    """Spare the commands that run in this process what a process of their own would pay only once."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    match = functools.cache(lambda usage, words: parse(usage, list(words), default_help=False))
+    parse = docopt.docopt
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setattr(docopt, "docopt", lambda usage, words, **_: match(usage, tuple(words)))
+        patch.setattr(job, "usable_memory", functools.cache(job.usable_memory))
+        patch.setattr(job, "release_freed_memory", lambda: None)
+        patch.setattr(job, "usable_cpus", lambda: 1)  # a test of workers asks for them, or starts the real command
+        yield
 
 
 @pytest.fixture(autouse=True)

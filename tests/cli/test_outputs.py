@@ -82,6 +82,7 @@ def test_every_option_that_names_a_file_is_known_to_be_read_or_written():
     assert set(WRITERS) == set(ARGUMENTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", WRITERS)
 def test_the_outputs_appear_together_or_not_at_all(files, quick_plots, command):
     paths = paths_of(command)
@@ -124,6 +125,7 @@ def test_an_output_that_would_destroy_something_is_refused(files, command):
     assert contents(".") == before
 
 
+@pytest.mark.slow
 def test_inputs_are_known_however_they_are_given(files):
     Path("folder").mkdir()
     os.symlink("../in.fq", "folder/link.fq")
@@ -174,6 +176,7 @@ def closed_pipe(script, status=0):
         os.close(writer)
 
 
+@pytest.mark.slow
 def test_a_closed_standard_output_costs_no_other_output(files):
     Path("many.fq").write_text(fastq_text([GENOME] * 2000))
     assert closed_pipe("obikmer query -t2 idx many.fq; obikmer --help; obikmer completion bash").err == ""
@@ -186,6 +189,7 @@ def test_a_closed_standard_output_costs_no_other_output(files):
     assert "2.fq was not written" in err and not Path("2.fq").exists()
 
 
+@pytest.mark.slow
 def test_no_other_broken_pipe_is_a_success(files):
     cli("rebuild", "-p2", "idx")
     damaged = next(Path("idx").rglob("tiles.bin"))

@@ -28,6 +28,7 @@ def test_odd_names():
     assert "caf\ufffd.v1.2" in cli("info", "an idx").out
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_only():
     script = f"(echo '>a'; sleep 1; echo {dna(99, 1)}) | {shlex.join(COMMAND)} index -v -o "
     assert "\r" not in shell(script + "plain -").err

@@ -64,6 +64,7 @@ def test_of_two_records_of_a_read_the_one_with_qualities_is_kept():
     assert read_back("in.sam", 1 << 20)[0] == ["CCCC", "TTTT"] and "same name" in cli(*INDEX, "in.sam").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("package", "name"),
     [("bowtie2-examples", "combined_reads.bam.gz"), ("python3-nanoget-examples", "alignment.bam.gz")],
@@ -86,6 +87,7 @@ def test_damage_gives_a_result_or_our_own_error(seed, block, is_binary):
         read_back("in", block)
 
 
+@pytest.mark.slow
 def test_a_cut_file_or_an_absurd_length_is_refused_in_little_memory():
     Path("in.sam").write_text(HEADER + "r\t4\t*\t0\t0\t*\t*\t0\t0\tACGTACGTACGTA\t*\n")
     data = gzip.decompress(Path(converted("in.bam", "-b")).read_bytes())

@@ -89,6 +89,7 @@ BROKEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", BROKEN)
 def test_broken_input_is_named_and_changes_no_index(case):
     data, message = BROKEN[case]

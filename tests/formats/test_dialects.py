@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import oracle
+import pytest
 from helpers import cli, counts_in, dna, fasta, fastq_text, scratch, tiny_buffers
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,6 +31,7 @@ def test_mixed_files_index_to_the_oracles_kmers(files, threads):
         assert counts_in("idx") == oracle.count([sequence for sequences, _ in files for sequence in sequences], 11)
 
 
+@pytest.mark.slow
 def test_records_longer_than_any_buffer():
     unit = dna(1000, 1)
     Path("long.fq").write_text(fastq_text([dna(60_000, 2)]))

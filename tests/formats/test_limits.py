@@ -12,6 +12,7 @@ def index():
     cli("index", "-t1", "-o", "idx", fasta("a.fa", dna(99, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     ["DEFINITION  x\n" + (" " * 12 + "ab " * 3000 + "\n") * 2000, "DEFINITION " + "ab " * 6_000_000 + "\n"],

@@ -8,6 +8,8 @@ import pytest
 from helpers import cli, counts_in
 from sequence_files import INDEX
 
+pytestmark = pytest.mark.slow
+
 PUBLIC_FILES = Path(os.path.abspath(os.environ.get("OBIKMER_TEST_FORMATS", "")))
 
 

@@ -26,6 +26,7 @@ def test_directories():
     assert "holds no FASTA" in cli("index", "-o", "other", "nothing", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 def test_pipes(threads):
     Path("a.gz").write_bytes(gzipped(FASTQ))

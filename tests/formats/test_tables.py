@@ -26,6 +26,7 @@ def metas(path="idx"):
     return [genome["meta"] for genome in info(path)["genomes"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize("above", ["", "Samples, June; draft{0}{0}\r\n{0}{0}\r\n", "sep={0}\r\n"])

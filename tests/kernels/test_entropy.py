@@ -27,6 +27,7 @@ def test_known_entropies():
     assert scores(list(known)) == list(known.values()) == [oracle.entropy(word) for word in known]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [4, 5, 7, 8, 11, 16, 21, 30, 31])
 def test_entropy_filter_equals_the_definition(size):
     words = borderline_words(size, 400)
@@ -37,6 +38,7 @@ def test_entropy_filter_equals_the_definition(size):
         assert dropped.tolist() == [oracle.entropy(word, largest) <= theta for word in words]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [13, 21, 27, 31])
 def test_entropy_bounds_never_clear_a_low_score(size):
     words = borderline_words(size, 8000)

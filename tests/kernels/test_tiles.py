@@ -39,6 +39,7 @@ def uniform(tiles):
     return TileTable(tiles, Vectors.uniform(len(tiles), PresencePatterns.of_bitmaps(np.ones((1, 1), np.uint64), 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", range(4, 32))
 def test_every_kmer_gets_the_oracles_anchor_offset_and_digest(size):
     for m in range(3, size, 2):
@@ -84,6 +85,7 @@ def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
         assert sorted(np.diff(stored.loose_borders).tolist()) == sorted(heavy) and (heavy or size - m < 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "m"), [(4, 3), (7, 3), (11, 9), (16, 5), (21, 13), (30, 13), (31, 3), (31, 13)])
 def test_bounds_on_anchors_never_clear_a_low_score(size, m):
     sequence = "".join(borderline_words(45, 60))

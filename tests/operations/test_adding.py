@@ -67,6 +67,7 @@ def test_every_way_of_building_gives_the_oracles_matrix(collection, with_counts,
         assert identities("together") == identities("added") == identities("merged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("with_counts", "layout"), [(False, "tiles"), (True, "tiles"), (False, "mphf")])
 def test_many_genomes_one_by_one_keep_a_short_stack(with_counts, layout):
     ancestor = dna(400, 1)
@@ -98,6 +99,7 @@ def test_a_genome_costs_nothing_where_it_has_no_kmers(options, layout):
     assert options or len(before["part_00000/layer_0/presence.bin"]) < 2000 // 8  # over 2000 slots
 
 
+@pytest.mark.slow
 def test_thousands_of_genomes_and_partitions_need_few_open_files():
     Path("many").mkdir()
     for number in range(2000):

@@ -67,6 +67,7 @@ def test_index_equals_the_oracle(layout, sequences, k, p, page, threads, theta, 
     )
 
 
+@pytest.mark.slow
 def test_a_file_its_gzip_and_a_pipe_give_the_same_index():
     bases = np.frombuffer(b"ACGT", np.uint8)[np.random.default_rng(1).integers(0, 4, (14_000, 130))]
     Path("in.fq").write_text(fastq_text(row.tobytes().decode() for row in bases))

@@ -42,6 +42,7 @@ def test_distances_equal_the_oracles(collection, with_counts, approx, threads):
             assert np.allclose([list(map(float, row[1:])) for row in rows], expected, rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["jaccard", "bray-curtis"])
 def test_distances_of_more_genomes_than_a_word_or_a_block_holds(metric):
     collection = [[mutated(dna(150, n % 7), 0.01, n)] * (1 + n % 3) for n in range(140)]

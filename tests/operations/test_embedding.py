@@ -18,6 +18,7 @@ def masked(page):
     return page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*multiprocessing.get_all_start_methods(), "in process"])
 def test_embedding_our_stages_among_others(method):
     mode = {"in_process": True} if method == "in process" else {"threads": 2, "start_method": method}
@@ -58,6 +59,7 @@ def test_an_index_writer_without_a_commit_changes_nothing():
     assert not Path("idx").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_start_methods_give_the_same_index_and_read_pipes(method):
     fasta("a.fa", GENOMES["a"])
@@ -68,6 +70,7 @@ def test_start_methods_give_the_same_index_and_read_pipes(method):
     assert contents("piped") == contents("plain")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
 def test_stages_defined_as_in_a_notebook(method):
     """Like a notebook's, the main module of `python -c` has no file from which a worker could import it."""

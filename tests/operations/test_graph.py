@@ -25,7 +25,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import obikmer
-from obikmer.operations import graph as graph_operation
+from obikmer.operations.exporting import graph as graph_operation
 
 UNFILTERED = ["-t1", "--no-entropy-filter"]
 
@@ -90,6 +90,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_cycles_hairpins_and_loops_are_the_same_at_every_p(shape):
     sequences, unitigs, links = SHAPES[shape]
@@ -118,6 +119,7 @@ def strains():
     cli("index", "-p4", "--per-file", "-o", "idx", *files)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_file_and_leave_nothing_behind(strains):
     Path("tmp").mkdir()
     with tiny_buffers():

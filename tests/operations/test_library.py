@@ -41,6 +41,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", CALLS)
 def test_the_library_writes_what_the_command_prints(index, command):
     CALLS[command](index, Path("out.gz"))
@@ -104,6 +105,7 @@ def test_the_sparse_matrix_is_the_dump(index, sets):
     )
 
 
+@pytest.mark.slow
 def test_every_plot_is_a_figure_and_every_repr_is_short(index):
     summary = obikmer.build("reads", "r.fq", obikmer.Options(with_counts=True))
     with pytest.warns(obikmer.ObikmerWarning, match="no valley"):

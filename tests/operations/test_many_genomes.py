@@ -31,6 +31,7 @@ def family():
     return {f"g{number}": own for number, own in enumerate(sequences)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"layout": "mphf"}, {"with_counts": True}], ids=str)
 def test_every_answer_equals_the_oracles(family, options):
     samples = [
@@ -65,13 +66,16 @@ def test_every_answer_equals_the_oracles(family, options):
     quorum = {kmer for kmer, own in oracle.matrix(counts).items() if len(own) >= 297 and "g5" not in own}
     assert dumped("idx", "--min-in", "90%", "--outgroup", "g5").keys() == quorum != set()
 
-    sets = [set(own) for own in counts.values()]
-    expected = [[1 - len(one & other) / len(one | other) for other in sets] for one in sets]
+    kmers = sorted(oracle.matrix(counts))
+    has = np.array([[kmer in genome for kmer in kmers] for genome in counts.values()], float)
+    shared = has @ has.T
+    expected = 1 - shared / (has.sum(axis=1)[:, None] + has.sum(axis=1) - shared)
     assert np.allclose(obikmer.Index("idx").distances().matrix, expected, rtol=0, atol=1e-12)
     obikmer.rebuild("idx", "few", keep="g?", resources=SERIAL)
     assert dumped("few") == oracle.matrix({f"g{n}": counts[f"g{n}"] for n in range(10)}, options.with_counts)
 
 
+@pytest.mark.slow
 def test_the_journal_of_many_genomes_stays_small_and_resumes():
     files = [fasta(f"g{number}.fa", dna(400, number)) for number in range(800)]
     command = ["index", "-t1", "-p6", "--per-file", *files, "-o"]
@@ -91,6 +95,7 @@ def test_the_journal_of_many_genomes_stays_small_and_resumes():
     assert contents("idx") == contents("whole")
 
 
+@pytest.mark.slow
 def test_the_coverage_of_a_long_record_in_many_samples_is_not_held_in_memory():
     genome, rng = dna(30_000, 1), random.Random(1)
     pieces = ([genome, *(genome[rng.randrange(30_000) :][:40] for _ in range(2000))] for _ in range(30))

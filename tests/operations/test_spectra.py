@@ -75,6 +75,7 @@ def test_spectrum_plots(sequenced):
         assert "[plot]" in cli("estimate", "--plot", "e.png", "absent.fa", status=1).err
 
 
+@pytest.mark.slow
 def test_a_diploid_gets_its_haploid_size_and_keeps_its_heterozygous_kmers():
     haplotypes = dna(20_000, 1), mutated(dna(20_000, 1), 0.01, 1)
     fasta("in.fa", [read for seed, own in enumerate(haplotypes) for read in reads_of(own, 4000, 100, 0.002, seed)])

@@ -14,6 +14,8 @@ from helpers import cli, contents, dna, fasta, mutated, shell
 import obikmer
 from obikmer.operations.job import Job
 
+pytestmark = pytest.mark.slow
+
 LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 

@@ -132,6 +132,7 @@ def test_the_end_of_a_fifo_is_seen_without_poll():
     assert info("idx")["kmers"] == 69
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the features are those of x86")
 @pytest.mark.parametrize(
     ("family", "flags", "features", "expected"),

@@ -51,6 +51,7 @@ def fail(error):
     raise error()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_order_is_kept_through_fan_out_and_batches(mode):
     pipeline = Pipeline(FlatMap(uneven), Map(str), Batch(7), ordered=True, **mode)
@@ -118,6 +119,7 @@ def test_a_small_dev_shm_gives_a_smaller_pool(room):
     assert len(granted) == bool(room)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES[2:], ids=str)
 def test_an_exception_arrives_with_its_traceback(mode):
     with pytest.raises(KeyError) as caught:

@@ -10,6 +10,8 @@ import oracle
 import pytest
 from helpers import ROOT, debian_file, shell, table
 
+pytestmark = pytest.mark.slow
+
 
 def blocks(page, language):
     found = re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text())

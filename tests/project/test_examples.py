@@ -10,6 +10,8 @@ import pytest
 from helpers import ROOT, counts_in, dna, fasta, shell
 from nbclient import NotebookClient
 
+pytestmark = pytest.mark.slow
+
 
 def example(name, *arguments):
     return shell(f"{sys.executable} {ROOT / 'examples' / name} {' '.join(arguments)}").out

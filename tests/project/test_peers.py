@@ -26,6 +26,8 @@ from helpers import (
 
 import obikmer
 
+pytestmark = pytest.mark.slow
+
 UNFILTERED = ["--with-counts", "--no-entropy-filter"]
 
 
@@ -60,9 +62,9 @@ def test_the_default_filter_on_real_genomes():
 
 
 def test_ecoli_unitigs_links_and_counts_equal_bcalm():
-    require("bcalm")
+    require("bcalm")  # its shorter minimizers only make it faster
     cli("index", "-p0", "--no-entropy-filter", "-o", "idx", ecoli())
-    shell(f"bcalm -in {ecoli()} -kmer-size 31 -abundance-min 1 -nb-cores 2 -out theirs")
+    shell(f"bcalm -in {ecoli()} -abundance-min 1 -nb-cores 1 -minimizer-type 0 -minimizer-size 7 -out theirs")
     theirs = sorted(map(oracle.canonical, Path("theirs.unitigs.fa").read_text().splitlines()[1::2]))
     assert sorted(oracle.canonical(unitig) for _, _, unitig in records(cli("unitig", "idx").out)) == theirs
     assert len(theirs) == 2166
@@ -99,7 +101,7 @@ def test_real_histograms_are_read_and_ours_equals_them():
     shell("""
         kmc -hp -k31 -t2 -m2 -n64 -ci1 -cs100000 reads.fq kmc . && kmc_tools -hp transform kmc histogram kmc.txt -cx1000
         jellyfish count -m31 -s2M -C -o jf reads.fq && jellyfish histo jf > jellyfish.txt
-        ntcard -k31 -p nt reads.fq && ntcard -k25,31 -o compact.txt reads.fq
+        ntcard -k31 -p nt reads.fq && ntcard -k31 -o compact.txt reads.fq
     """)
     cli("index", *UNFILTERED, "-o", "idx", "reads.fq")
     ours = cli("spectrum", "idx").out

@@ -65,6 +65,7 @@ def private_names_from_elsewhere(source):
     return set(filter(is_private, {node.attr for node in attributes} - defined - inherited | imported))
 
 
+@pytest.mark.slow
 def test_no_private_member_is_used_across_modules():
     assert private_names_from_elsewhere("from a import _b\nx._c()\nx._d = x._d") == {"_b", "_c"}
     found = {name for path in SOURCES for name in private_names_from_elsewhere(path.read_text())}

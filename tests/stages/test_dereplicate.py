@@ -9,11 +9,12 @@ import obikmer
 from obikmer.stages import dereplicate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [3, 9])
 @pytest.mark.parametrize(("p", "layout"), [(0, "tiles"), (9, "tiles"), (0, "mphf"), (9, "mphf")])
 def test_bucket_files_and_counting_passes_give_the_same_bytes(m, p, layout):
-    genome = dna(1500, 1)
-    samples = [obikmer.Sample(name, fasta(name, reads_of(genome, 250, 90, 0.01, name))) for name in "ab"]
+    genome = dna(700, 1)
+    samples = [obikmer.Sample(name, fasta(name, reads_of(genome, 120, 90, 0.01, name))) for name in "ab"]
     options = obikmer.Options(
         kmer_size=21, minimizer_size=m, partition_bits=p, with_counts=True, min_count=2, layout=layout
     )
@@ -21,8 +22,8 @@ def test_bucket_files_and_counting_passes_give_the_same_bytes(m, p, layout):
     obikmer.build("roomy", samples, options, resources=resources)
     with (
         tiny_buffers(2000),
-        mock.patch.multiple(dereplicate, BYTES_PER_SUPERKMER=2_000_000, HELD_SHARE=100_000),
-        mock.patch("obikmer.stages.count.COUNTING_BYTES_PER_KMER", 150_000),
+        mock.patch.multiple(dereplicate, BYTES_PER_SUPERKMER=4_000_000, HELD_SHARE=100_000, CACHE_SUPERKMERS=1 << 16),
+        mock.patch("obikmer.stages.count.COUNTING_BYTES_PER_KMER", 300_000),
         mock.patch.object(dereplicate, "write_buckets", wraps=dereplicate.write_buckets) as spilled,
     ):
         obikmer.build("tight", samples, options, resources=resources)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import oracle
 import pytest
-from helpers import cli, dna, fasta, fastq_text, mutated, page_sizes, scratch, sequences, shell, table, tiny_buffers
+from helpers import cli, dna, fasta, fastq_text, mutated, scratch, sequences, shell, table, tiny_buffers
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,7 +19,7 @@ def record(name, sequence):
 
 @given(
     st.lists(st.tuples(sequences(seed=1), sequences(seed=2)), max_size=8),
-    page_sizes,
+    st.sampled_from([100, 400, 5000]),  # most pairs come in fragments, some do, and none does
     st.integers(1, 60),
     st.sampled_from(["/1/2", ".1.3", ""]),
 )

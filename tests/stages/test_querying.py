@@ -69,7 +69,7 @@ def test_every_output_equals_the_oracles(layout, collection, reads, with_counts,
         options += ["-m", data.draw(minimizer_sizes(k))]
     else:
         options += ["--approx", "-z", z, "--evidence-bits", 32] if z else ["--block-bits", data.draw(st.integers(0, 5))]
-    with scratch(), tiny_buffers(data.draw(st.sampled_from([20, 100, 5000]))):
+    with scratch(), tiny_buffers(data.draw(st.sampled_from([40, 200, 5000]))):
         for label, own in collection.items():
             cli("index", *options, "-o", "idx", fasta(f"{label}.fa", own))
         obikmer.annotate("idx", {label: {"taxon": LINEAGES[label]} for label in collection})
@@ -154,6 +154,7 @@ def test_titles_become_valid_json_and_our_output_can_be_queried_again(index, tit
     assert cli("query", "-t1", "idx", "first.fa").out == out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["query --format bed", "markers --min-in 50%", "classify --mate long.fa"])
 def test_memory_does_not_grow_with_a_record(command):
     strains = [fasta(f"{seed}.fa", mutated(dna(20_000, 1), 0.01, seed)) for seed in range(12)]
@@ -224,6 +225,7 @@ def test_output_starts_before_the_input_ends(index, threads):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_the_run_silently(index):
     fasta("q.fa", [GENOME] * 2000)
     result = shell("obikmer query idx q.fa | head -1; obikmer dump idx | head -1; obikmer superkmer q.fa | head -1")

@@ -36,6 +36,7 @@ def test_no_false_negative_at_any_width(collection, bits, z, with_counts):
             assert all(own >= (true if with_counts else bool(true)) for own, true in zip(ours, truth, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "z"), [(1, 1), (4, 1), (8, 1), (2, 3), (1, 5)])
 def test_the_false_positive_rate_on_unrelated_sequence(bits, z):
     cli("index", "--approx", "-z", z, "--evidence-bits", bits, "-o", "idx", fasta("a.fa", dna(60_000, 1)))

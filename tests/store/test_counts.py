@@ -7,6 +7,7 @@ import pytest
 from helpers import cli, counts_in, dna, fasta, reads_of, superkmers_seen, table
 
 
+@pytest.mark.slow
 def test_a_superkmer_seen_more_than_2_to_the_24_times():
     kmer, times = "AACGTCATGGC", 2**24 + 5
     Path("in.fa").write_bytes(b">many\n" + (kmer + "N").encode() * times)
@@ -24,6 +25,7 @@ def test_counts_saturate_with_a_warning():
     assert counts_in("idx") == {often: 2**32 - 1, once: 2**31 + 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [2, 3, 9, 32])
 def test_counts_are_exact_at_any_width(bits):
     reads = reads_of(dna(300, 1), 1500, 60, 0.002, 1)

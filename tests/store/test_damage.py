@@ -12,6 +12,7 @@ import obikmer
 from obikmer.store.writing.transaction import Transaction
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", "--with-counts", "--layout mphf --with-counts", "--approx"])
 def test_every_damaged_file_is_named_and_never_gives_a_wrong_answer(base, options):
     index = "damaged"

@@ -72,6 +72,7 @@ def failing(step):
         yield failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_one_failed_call_leaves_the_old_state_or_the_new(name):
     os.mkdir("genomes")

@@ -54,6 +54,7 @@ def expected_genomes(name):
     return genomes if with_counts else {label: dict.fromkeys(own, 1) for label, own in genomes.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", INDEXES)
 def test_released_indexes_open_whole(name):
     (size, z, _), genomes = INDEXES[name], expected_genomes(name)
@@ -232,6 +233,7 @@ def mphf_content(folder, layer, parameters):
         assert packed(offsets, width, samples) == starts[: -1 : 2**block_bits]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rewritten", [False, True])
 @pytest.mark.parametrize("name", INDEXES)
 def test_the_format_page_is_enough_to_read_an_index(name, rewritten):

@@ -13,6 +13,8 @@ from helpers import cli, contents, dna, fasta
 import obikmer
 from obikmer.pipeline import cluster
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = {"index": "index -o idx big.fa", "rebuild": "rebuild -p1 idx", "merge": "merge -o out idx other"}
 
 

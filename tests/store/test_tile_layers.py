@@ -44,6 +44,7 @@ def awkward_collection(size, m, theta):
     return {"a": [awkward(seed)] * 2 + thin + borderline, "b": [awkward(seed)[9:], *crowd], "c": [*crowd[::7], *thin]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "m", "p", "with_counts", "theta", "low", "page", "reaches"),
     [

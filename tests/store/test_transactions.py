@@ -3,9 +3,10 @@
 import errno
 import itertools
 import os
+import pickle
 import shutil
-import signal
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -32,27 +33,56 @@ def changes_the_disk(event, arguments):
     return writes or event in ("os.rename", "os.remove", "os.mkdir", "os.rmdir")
 
 
-def run_until(step, command, disaster):
-    """In a child, call `disaster` just before the command's `step`-th change to the disk. True if it got there."""
-    if not (pid := os.fork()):
-        steps = itertools.count()
-        sys.addaudithook(lambda *event: changes_the_disk(*event) and next(steps) == step and disaster())
-        status = 99
-        try:
-            status = cli(*command, status=None).status
-        finally:
-            os._exit(status if next(steps) <= step or status == 99 else 50)
-    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-    assert status in (0, 50, -signal.SIGKILL)
-    return status != 0
+def in_a_child(command, before_change):
+    """Run a command in a child that calls a function before each change to the disk. Returns what it has noted."""
+    notes = []
+    with tempfile.TemporaryFile() as report:
+        if not (pid := os.fork()):
+            status = 99
+            try:
+                sys.addaudithook(lambda *event: changes_the_disk(*event) and before_change(notes))
+                status = cli(*command, status=None).status
+                report.write(pickle.dumps(notes))
+                report.flush()
+            finally:
+                os._exit(status)
+        assert os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]) in (0, 1)
+        report.seek(0)
+        return pickle.load(report)
 
 
-def killed():
-    os.kill(os.getpid(), signal.SIGKILL)
+def killed(command, reset):
+    """What a kill would leave at each step: the files as they are at that moment, without what is still buffered."""
+    reset()
+    return in_a_child(command, lambda notes: notes.append(on_disk()))
 
 
-def disk_full():
-    raise OSError(errno.ENOSPC, "No space left on device")
+def disk_full(command, reset):
+    """What is left after each step in turn has failed."""
+
+    def fail_once(notes):
+        notes.append(None)
+        if len(notes) == step:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    for step in itertools.count(1):
+        reset()
+        if len(in_a_child(command, fail_once)) < step:
+            return
+        yield on_disk()
+
+
+def put_on_disk(files):
+    for top in ("out", "tmp"):
+        shutil.rmtree(top, ignore_errors=True)
+    for path, data in sorted(files.items()):
+        path.mkdir() if data is None else path.write_bytes(data)
+
+
+def on_disk():
+    """Every folder and file that a writer may have left."""
+    paths = [path for top in (Path("out"), Path("tmp")) if top.exists() for path in (top, *top.rglob("*"))]
+    return {path: path.read_bytes() if path.is_file() else None for path in paths}
 
 
 def state(path):
@@ -63,6 +93,7 @@ def state(path):
     return Path(path, "metadata.toml").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("disaster", [killed, disk_full])
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_writer_that_dies_at_any_step_leaves_the_old_state_or_the_new(base, name, disaster):
@@ -77,10 +108,12 @@ def test_a_writer_that_dies_at_any_step_leaves_the_old_state_or_the_new(base, na
     old = state("out")
     cli(*command)
     new, finished, seen = state("out"), contents("out"), set()
-    for step in itertools.count():
-        reset()
-        if not run_until(step, command, disaster):
-            break
+    verified = []
+    for step, left in enumerate(disaster(command, reset)):
+        if left in verified:  # most failed writes are cleared up to the very same files
+            continue
+        verified.append(left)
+        put_on_disk(left)
         seen.add(found := state("out"))
         # Once they are done, these two name a genome that is no longer there.
         cli(*command, status=2 if found == new and name in ("rebuild", "utils") else 0)
@@ -89,6 +122,7 @@ def test_a_writer_that_dies_at_any_step_leaves_the_old_state_or_the_new(base, na
     assert seen == {old, new}
 
 
+@pytest.mark.slow
 def test_a_failing_write_is_named_and_leaves_no_output(base, monkeypatch):
     monkeypatch.delenv("COVERAGE_PROCESS_CONFIG", raising=False)  # its own file would pass the limit too
     fasta("big.fa", dna(100_000, 1))
@@ -126,7 +160,7 @@ def test_a_reader_overtaken_by_a_writer_is_right_or_says_so(base):
 
 def test_readers_write_nothing_so_an_index_may_be_read_only(base):
     for command in ("query -t1 base a.fa", "dump -t1 base", "check -t1 base", "distance -t1 base", "info base"):
-        assert not run_until(0, command.split(), killed)
+        assert killed(command.split(), lambda: None) == []
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "metadata.toml", ".build/theirs", "part_00000/layer_0/mphf.bin"])

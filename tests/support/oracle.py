@@ -11,8 +11,11 @@ import mmh3
 MASK = 2**64 - 1
 
 
+COMPLEMENTS = str.maketrans("ACGT", "TGCA")
+
+
 def revcomp(sequence):
-    return sequence[::-1].translate(str.maketrans("ACGT", "TGCA"))
+    return sequence[::-1].translate(COMPLEMENTS)
 
 
 def canonical(sequence):
@@ -141,12 +144,8 @@ def coverage(sequence, genomes, s, z=1, theta=None):
     """Whether each window could be in the index, and {label: its value at each window}."""
     words = [windows(kmer, s) for kmer in windows(clean(sequence), s + z - 1)]
     valid = [all(usable(word, theta) for word in own) for own in words]
-    values = {
-        label: [
-            min(counts.get(canonical(w), 0) for w in own) if ok else 0 for own, ok in zip(words, valid, strict=True)
-        ]
-        for label, counts in genomes.items()
-    }
+    words = [list(map(canonical, window)) if ok else [None] for window, ok in zip(words, valid, strict=True)]
+    values = {label: [min([counts.get(w, 0) for w in window]) for window in words] for label, counts in genomes.items()}
     return valid, values
 
 

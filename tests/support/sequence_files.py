@@ -43,7 +43,7 @@ def in_parts(compress, between=b""):
 
 
 zstd = zstandard.ZstdCompressor(write_checksum=True).compress
-CODECS = {"gzip": named_gzip, "zstd": zstd, "bzip2": bz2.compress, "xz": lzma.compress}
+CODECS = {"gzip": named_gzip, "zstd": zstd, "bzip2": bz2.compress, "xz": lambda data: lzma.compress(data, preset=0)}
 PACKINGS = [
     *[bytes] * 4,
     *CODECS.values(),
