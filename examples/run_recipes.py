@@ -1,4 +1,4 @@
-"""Run every recipe of the manual in a new folder, and compare what it prints with what the manual shows.
+"""Run the recipes and the commands' examples of the manual, and compare what they print with what it shows.
 
 Usage: python run_recipes.py FOLDER [--update]
 
@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGE = ROOT / "docs" / "recipes.md"
+PAGES = [ROOT / "docs" / name for name in ("recipes.md", "commands.md")]
 RECIPE = re.compile(r"^```bash\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 DECIMAL = re.compile(r"(\d+\.\d+)")
 
@@ -42,18 +42,21 @@ def run(recipe: re.Match[str], folder: Path, *, update: bool) -> str:
     return f"```bash\n{recipe[1]}```\n" + (f"\n```text\n{aligned(done.stdout)}```\n" if done.stdout else "")
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    update = "--update" in sys.argv
-    page = PAGE.read_text()
+def run_page(page: Path, folder: Path, *, update: bool) -> int:
+    """Run the page's recipes in order, in a folder with fresh data, and return their number."""
     folder.mkdir(parents=True)
     subprocess.run([sys.executable, ROOT / "examples" / "make_recipe_data.py", folder], check=True)
-    page, count = RECIPE.subn(lambda recipe: run(recipe, folder, update=update), page)
-    for name in re.findall(r"\(figures/(.+?)\)", page):
+    text, count = RECIPE.subn(lambda recipe: run(recipe, folder, update=update), page.read_text())
+    for name in re.findall(r"\(figures/(.+?)\)", text):
         if not (folder / name).exists():
             sys.exit(f"no recipe drew {name}")
         if update:
-            shutil.copy(folder / name, PAGE.parent / "figures" / name)
+            shutil.copy(folder / name, page.parent / "figures" / name)
     if update:
-        PAGE.write_text(page)
-    print(f"{count} recipes ran")
+        page.write_text(text)
+    return count
+
+
+if __name__ == "__main__":
+    counts = [run_page(page, Path(sys.argv[1], page.stem), update="--update" in sys.argv) for page in PAGES]
+    print(f"{sum(counts)} recipes ran")

@@ -1,6 +1,8 @@
 """The programs in examples/ do what they say."""
 
 import os
+import re
+import runpy
 import sys
 from pathlib import Path
 
@@ -9,6 +11,8 @@ import oracle
 import pytest
 from helpers import ROOT, counts_in, dna, fasta, shell
 from nbclient import NotebookClient
+
+from obikmer.cli.main import COMMANDS
 
 pytestmark = pytest.mark.slow
 
@@ -34,9 +38,16 @@ def own_path(monkeypatch):
 
 
 def test_the_recipes_print_what_the_manual_shows(own_path):
-    assert (
-        example("run_recipes.py", "work") == f"{(ROOT / 'docs/recipes.md').read_text().count('```bash')} recipes ran\n"
+    recipes = sum(
+        page.read_text().count("```bash") for page in runpy.run_path(ROOT / "examples/run_recipes.py")["PAGES"]
     )
+    assert example("run_recipes.py", "work") == f"{recipes} recipes ran\n"
+
+
+def test_each_command_has_a_section_with_an_example():
+    sections = dict(re.findall(r"(?ms)^### (\w+)\n(.*?)(?=^##|\Z)", (ROOT / "docs/commands.md").read_text()))
+    examples = {name: "".join(re.findall(r"(?ms)^```bash\n(.*?)^```", text)) for name, text in sections.items()}
+    assert [name for name in COMMANDS if f"obikmer {name} " not in examples.get(name, "")] == []
 
 
 def test_the_notebook_runs_in_a_jupyter_kernel(own_path, monkeypatch, tmp_path):
