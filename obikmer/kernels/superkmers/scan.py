@@ -163,12 +163,12 @@ def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints
     That rule takes the least whole hash, and of equal ones the leftmost in the canonical k-mer.
     """
     k = parameters.stored_size
-    flank_bases = k - parameters.minimizer_size
+    outer_bases = k - parameters.minimizer_size  # of a k-mer, outside its minimizer
     forward = read_kmers(windows, stream, k)
     reverse = reverse_complement(forward, k)
     in_canonical_kmer = minimizer_positions(np.minimum(forward, reverse), parameters)
-    bases_before = np.where(forward <= reverse, in_canonical_kmer, flank_bases - in_canonical_kmer)
-    bases_after = flank_bases - bases_before
+    bases_before = np.where(forward <= reverse, in_canonical_kmer, outer_bases - in_canonical_kmer)
+    bases_after = outer_bases - bases_before
     # Each strand is shifted until the minimizer leads it. As m is odd, those m bases decide the comparison.
     minimizer_forward = forward << (2 * bases_before).view(np.uint64)
     minimizer_reverse = reverse << (2 * bases_after).view(np.uint64)
@@ -211,7 +211,7 @@ def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameter
     comes first, because a row may begin before the first base.
     """
     m = parameters.minimizer_size
-    flank_bases = parameters.stored_size - m
+    outer_bases = parameters.stored_size - m
     margin = np.zeros(1, np.uint64)
     both_strands = np.concatenate([margin, stream, reverse_stream(stream), margin])
     mirror = 2 * WORD_BASES * len(stream) - m  # the m-mer at position i has its reverse complement at mirror - i
@@ -228,9 +228,9 @@ def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameter
         np.add(2 * minimizer_starts, is_canonical, out=places[block])
 
         row_starts = select(is_canonical, minimizer_starts, mirror - minimizer_starts)
-        row_starts += WORD_BASES - flank_bases  # past the margin, and back to k - m bases before the minimizer
-        # On the other strand the last window comes first, and its bases before the minimizer come after it.
-        starts_in_row = select(is_canonical, flank_bases - bases_before, bases_before - (lengths - 1))
+        row_starts += WORD_BASES - outer_bases  # past the margin, and back to k - m bases before the minimizer
+        # The other strand starts with the run's last window, mirrored: what was before the minimizer is then after.
+        starts_in_row = select(is_canonical, outer_bases - bases_before, bases_before - (lengths - 1))
         extents = (starts_in_row << LENGTH_BITS) | lengths
         _fill_rows(packed[block], both_strands, row_starts, extents, parameters)
     return Scan(packed, places)

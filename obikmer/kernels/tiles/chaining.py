@@ -44,6 +44,10 @@ def _overlap_ends(keys: Words, shape: TileShape) -> Words:
     A step to the next offset drops a k-mer's last base and adds one at its front. So an overlap is named by its
     anchor, the offset after it, and the reach - 1 bases outside the anchor that both k-mers have. Below those comes
     one more bit, which is 0 for leaving and 1 for entering.
+
+        key       anchor | offset     | reach bases
+        leaving   anchor | offset + 1 | the first reach - 1 of them | 0
+        entering  anchor | offset     | the last reach - 1 of them  | 1
     """
     shared_bits = shape.reach_bits - 2
     leaving = keys >> 2
@@ -96,7 +100,7 @@ def _follow_chains(heads: Ints, successors: Ints) -> tuple[Ints, list[tuple[Ints
 def _tiles_of_chains(keys: Words, heads: Ints, successors: Ints, shape: TileShape) -> tuple[Words, Ints]:
     """Return the body of the tile that starts at each of `heads`, and the positions of their k-mers, tile after tile.
 
-    A tile's first k-mer has all of its bases after the anchor, and its last k-mer all of those before.
+    The tile's flank after the anchor lies wholly in its first k-mer, and the flank before wholly in its last.
     """
     tails, steps = _follow_chains(heads, successors)
     head_keys = keys.take(heads)

@@ -21,12 +21,12 @@ def _spans_by_extent(shape: TileShape) -> Array:
     starts at base s has k - m - s bases before the minimizer and s after it. The late k-mers have the longer flank
     after it and are read forwards, with offset k - m - s. The early ones are read in reverse, with offset s.
     """
-    flank_bases = shape.kmer_size - shape.minimizer_size
-    first_forward_start = flank_bases - shape.reach
+    outer_bases = shape.kmer_size - shape.minimizer_size  # of a k-mer, outside its minimizer
+    first_forward_start = outer_bases - shape.reach
     starts, lengths = all_extents()
     stops = starts + lengths
     forward_lengths = stops - np.maximum(starts, first_forward_start)
-    forward_firsts = flank_bases - (stops - 1)
+    forward_firsts = outer_bases - (stops - 1)
     reverse_lengths = np.minimum(stops, first_forward_start) - starts
     forward_spans = np.where(forward_lengths > 0, spans_of(forward_firsts, forward_lengths), 0)
     reverse_spans = np.where(reverse_lengths > 0, spans_of(starts, reverse_lengths), 0)
@@ -47,6 +47,7 @@ def _bases_on_both_strands(packed: Words, shape: TileShape) -> tuple[Words, Word
     before[:, 0] = first_bases(bases_of(columns, minimizer_start - shape.reach), shape.reach)
     # The row's first k bases end with the minimizer, so their reverse complement starts with it.
     kmers[:, 1] = reverse_complement(columns[0], k)
+    # Reversing a whole word puts the nearest bases last, so that this flank is right-aligned like the other.
     before[:, 1] = reverse_complement(bases_of(columns, k), WORD_BASES)
     return kmers.ravel(), before.ravel()
 

@@ -172,6 +172,7 @@ def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> Unitig
     head, and the k-mers that precede a piece in it are those that follow the piece on the twin.
     """
     piece_count = len(borders) - 1
+    # The head of a walk's chain is the last walk of its twin, reversed. So forward walks look at the odd ones.
     forward_chain_heads = heads.take(reversed_walks(last[1::2]))
     backward_chain_heads = heads.take(reversed_walks(last[0::2]))
     backwards = backward_chain_heads < forward_chain_heads

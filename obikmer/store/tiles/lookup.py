@@ -150,11 +150,11 @@ def _first_windows(tile_hits: _TileHits, places: Ints, parameters: Parameters) -
     If a tile is on the letters' strand, a k-mer starts as many bases before the minimizer as its offset, so the last
     offset comes first. On the other strand it starts k - m - offset bases before, so the first offset does.
     """
-    flank_bases = parameters.stored_size - parameters.minimizer_size
+    outer_bases = parameters.stored_size - parameters.minimizer_size
     hit_places = places.take(tile_hits.queries)
     is_forward = (hit_places & 1).astype(bool)
     last_offsets = tile_hits.firsts + tile_hits.lengths - 1
-    bases_before = select(is_forward, last_offsets, flank_bases - tile_hits.firsts)
+    bases_before = select(is_forward, last_offsets, outer_bases - tile_hits.firsts)
     return (hit_places >> 1) - bases_before
 
 
