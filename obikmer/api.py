@@ -40,8 +40,9 @@ from obikmer.operations.profiling.qc import AssemblyQuality as AssemblyQuality
 from obikmer.operations.profiling.screen import Screen as Screen
 from obikmer.operations.profiling.screen import ScreenedGenome as ScreenedGenome
 from obikmer.operations.profiling.sequence_qualities import SequenceQuality as SequenceQuality
+from obikmer.operations.querying.extraction import Depletion as Depletion
+from obikmer.operations.querying.extraction import Extraction as Extraction
 from obikmer.operations.querying.reads import Classification as Classification
-from obikmer.operations.querying.reads import Extraction as Extraction
 from obikmer.operations.reporting import Reporter as Reporter
 from obikmer.operations.selection import SetOptions as SetOptions
 from obikmer.pipeline.pipeline import Pipeline as Pipeline

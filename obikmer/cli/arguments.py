@@ -25,6 +25,12 @@ MESSAGES = """\
   -h, --help                Print this text."""
 OUTPUT = """\
   -o, --output FILE         Write here, not to standard output; .gz and .zst compress."""
+READ_OUTPUTS = """\
+  --mate FILE               The mates of INPUT's reads; a pair is judged and kept as one.
+  --interleaved             In INPUT, each read is followed by its mate. The mates of BAM are found without this.
+  -o, --output FILE         Write here, not to standard output; .gz and .zst compress, and .bam keeps BAM as it is.
+  --mate-output FILE        Where the mates go; without it, each follows its read.
+  --single-output FILE      With --mate-output, where the reads of a BAM file go that have no mate."""
 INPUT_LIST = """\
   --input-list FILE         Take inputs from this file too, one path a line."""
 CRAM_REFERENCE = """\

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from obikmer.cli.arguments import Arguments
 from obikmer.cli.printing import print_message
@@ -14,6 +14,10 @@ from obikmer.operations.job import Job
 from obikmer.operations.reporting import Bars, PythonWarnings
 from obikmer.pipeline.cluster import connected
 from obikmer.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from obikmer.operations.querying.extraction import ReadOutputs
+    from obikmer.operations.querying.reads import Reads
 
 BAR_DELAY_SECONDS = 0.3
 # Every argument that names a file is in one of these two lists, and a test holds that.
@@ -31,7 +35,9 @@ INPUT_ARGUMENTS = (
 OUTPUT_OPTIONS = (
     "--output",
     "--mate-output",
+    "--single-output",
     "--report",
+    "--kraken-report",
     "--tree-output",
     "--histogram-output",
     "--plot",
@@ -110,3 +116,17 @@ def reading(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, Outputs]]:
     """`writing`, for a command that reads an index."""
     with writing(arguments) as (job, outputs):
         yield job, Snapshot.open(arguments["INDEX"]), outputs
+
+
+@contextlib.contextmanager
+def filtering(arguments: Arguments) -> Iterator[tuple[Job, Snapshot, "Reads", "ReadOutputs"]]:
+    """`reading`, for a command that writes some of its reads."""
+    # Imported here, so that a build does not wait for the modules that answer queries.
+    from obikmer.operations.querying.extraction import ReadOutputs, require_mate_outputs
+    from obikmer.operations.querying.reads import Reads
+
+    reads = Reads(arguments["INPUT"], arguments["--mate"], arguments["--interleaved"])
+    require_mate_outputs(reads, arguments["--mate-output"], arguments["--single-output"])
+    with reading(arguments) as (job, snapshot, outputs):
+        sides = outputs.get("--mate-output"), outputs.get("--single-output")
+        yield job, snapshot, reads, ReadOutputs(outputs.main, *sides)

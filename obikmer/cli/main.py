@@ -34,6 +34,7 @@ Asking about sequences:
   query      Count each sequence's k-mers in each genome
   classify   Assign each read to a genome or a lineage
   extract    Keep, or remove, the reads that match
+  deplete    Remove the reads of a host
 
 Asking about a sample:
   screen     Say which genomes are in a sample, and how deep
@@ -68,7 +69,8 @@ COMMANDS = re.findall(r"^  (\w+)  +[A-Z]", HELP, re.MULTILINE)
 OTHER_NAMES = {  # what other tools call these jobs
     "index": "build count create add sketch import",
     "query": "search lookup find",
-    "extract": "filter deplete",
+    "extract": "filter",
+    "deplete": "dehost scrub decontaminate clean",
     "screen": "gather profile",
     "spectrum": "histo histogram hist",
     "distance": "compare dist triangle tree",

@@ -16,6 +16,7 @@ from obikmer.errors import StoreError, UsageError
 from obikmer.formats.spectrum import Spectrum
 from obikmer.formats.streams.paths import METADATA, SIGNATURE, exists
 from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.patterns.chance import chance_rate
 from obikmer.store.binary.files import FileRecord, checksum, damaged, size_problem
 
 NEWEST_FORMAT = 2
@@ -169,6 +170,11 @@ class Snapshot(msgspec.Struct, frozen=True, dict=True):
                 if _read_metadata(root) == text:  # else a writer has just replaced this state
                     raise
         raise StoreError(f"{root} keeps changing while it is opened; try again")
+
+    @property
+    def chance_rate(self) -> float:
+        """The share of an unrelated sequence's windows that the index has, or takes for its own."""
+        return chance_rate(self.first_slots[-1], max(map(len, self.partitions)), self.parameters)
 
     @classmethod
     def _load(cls, root: Path, metadata: Metadata, identity: str, *, check_sizes: bool) -> "Snapshot":

@@ -16,7 +16,7 @@ from obikmer.cli.main import COMMANDS
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_ends_with_examples_that_parse(command):
-    assert len(COMMANDS) == 23 and f"  {command} " in cli("--help").out
+    assert len(COMMANDS) == 24 and f"  {command} " in cli("--help").out
     examples = re.findall(rf"obikmer {command} ([^|>\n]*)", cli(command, "--help").out.partition("Examples:")[2])
     assert examples
     for example in examples:

@@ -16,13 +16,17 @@ from obikmer.cli import console
 from obikmer.cli.main import COMMANDS
 
 GENOME = dna(400, 1)
+PAIR_AND_LONE_READ = "".join(  # as SAM, so that all three outputs of reads get something
+    f"{name}\t{flag}\t*\t0\t0\t*\t*\t0\t0\t{dna(50, flag)}\t*\n" for name, flag in (("p", 77), ("p", 141), ("q", 4))
+)
 FILE_OPTION = re.compile(r"(?m)^  (?:-\w, )?(--[\w-]+) (?:FILE|FASTA)\b")
 # What each command needs beside its outputs. `in.fq` is its input, if it has any.
 ARGUMENTS = {
     "annotate": "--dump idx",
     "query": "idx in.fq",
     "classify": "idx in.fq",
-    "extract": "--mate mates.fq idx in.fq",
+    "extract": "--invert --interleaved idx in.fq",
+    "deplete": "--interleaved idx in.fq",
     "screen": "idx in.fq",
     "qc": "--label a idx in.fq",
     "estimate": "in.fq",
@@ -60,10 +64,15 @@ def line(command, paths):
 
 
 @pytest.fixture
-def files():
+def files(request):
     genomes = fasta("a.fa", GENOME), fasta("b.fa", mutated(GENOME, 0.02, 1))
     cli("index", "-t1", "--per-file", "--with-counts", "-o", "idx", *genomes)
     Path("in.fq").write_text(fastq_text([GENOME[:200], GENOME[200:] + "ACGT"]))
+    if getattr(request.node, "callspec", None) and request.node.callspec.params.get("command") in (
+        "extract",
+        "deplete",
+    ):
+        Path("in.fq").write_text(PAIR_AND_LONE_READ)
     Path("mates.fq").write_text(fastq_text([GENOME[50:250], GENOME[100:300]]))
     Path("out").mkdir()
     with mock.patch("obikmer.operations.job.usable_cpus", lambda: 1):

@@ -114,6 +114,7 @@ def tiny_settings(page):
         "store.memory.SLICE_VALUES": 130,
         "store.tiles.lookup.ENTROPY_TILES": 9,
         "stages.superkmers.TAIL_LETTERS": 45,
+        "formats.alignments.mates.WINDOW_LETTERS": 900,
         "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
         "operations.querying.query.MAX_BATCH_LETTERS": page,

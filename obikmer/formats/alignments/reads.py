@@ -7,9 +7,11 @@ from msgspec import Struct
 
 from obikmer.formats.sequences.parsing import Detail, Parser
 from obikmer.formats.writing.lines import lines_of, picked
-from obikmer.kernels.arrays.idioms import Ints, Mask, run_borders
+from obikmer.kernels.arrays.idioms import Array, Ints, Mask, run_borders
 
 REVERSED = 0x10
+MATE_FLAGS = 0x40 | 0x80
+NUMBER = np.dtype("<i8")
 NOT_PRIMARY = 0x100 | 0x800
 COMPLEMENTS = bytes.maketrans(b"ACGTMRWSYKVHDB", b"TGCAKYWSRMBDHV")
 MATE_SUFFIXES = [b"/1", b"/2", b""]
@@ -17,31 +19,38 @@ DEFAULT_QUALITY = b"B"  # what samtools 1.16 writes where there is none
 
 
 class Alignments(Struct, frozen=True):
-    """Primary records that have a sequence. `qualities` is empty unless the text of the reads is wanted."""
+    """Primary records that have a sequence. `qualities` is empty unless the text of the reads is wanted.
+
+    Attributes:
+        numbers: in BAM, the number of each among all records of the file, from 0.
+    """
 
     names: list[bytes]
     sequences: list[bytes]
     qualities: list[bytes]
     flags: Ints
     has_qualities: Mask
+    numbers: Ints
+
+    @property
+    def _arrays(self) -> list[Array]:
+        return [self.flags, self.has_qualities, self.numbers]
 
     def __add__(self, other: "Alignments") -> "Alignments":
         lists = self.names + other.names, self.sequences + other.sequences, self.qualities + other.qualities
-        return Alignments(
-            *lists, np.append(self.flags, other.flags), np.append(self.has_qualities, other.has_qualities)
-        )
+        return Alignments(*lists, *map(np.append, self._arrays, other._arrays))
 
     def take(self, positions: Ints) -> "Alignments":
         lists = self.names, self.sequences, self.qualities
         names, sequences, qualities = (picked(column, positions) if column else [] for column in lists)
-        return Alignments(names, sequences, qualities, self.flags.take(positions), self.has_qualities.take(positions))
+        return Alignments(names, sequences, qualities, *(array.take(positions) for array in self._arrays))
 
     def mates(self) -> Ints:
         """For each record, its place in MATE_SUFFIXES. The flag 0x40 marks the first mate, and 0x80 the second."""
         return np.array([2, 0, 1, 2]).take((self.flags >> 6) & 3)
 
 
-NO_ALIGNMENTS = Alignments([], [], [], np.zeros(0, np.intp), np.zeros(0, bool))
+NO_ALIGNMENTS = Alignments([], [], [], np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0, np.intp))
 
 
 class AlignmentParser(Parser):
@@ -50,6 +59,15 @@ class AlignmentParser(Parser):
     has_qualities = True
     _held = NO_ALIGNMENTS  # the reads of the last name, of which more records may follow
     _has_reads = False
+
+    @property
+    def would_lose_tags(self) -> bool:
+        """Whether the reads are to be written as FASTQ, and no warning has said yet what that loses."""
+        return self.detail is Detail.TEXT and "tags" not in self.warnings
+
+    def warn_of_lost_tags(self) -> None:
+        problem = f"{self.name} has tags of modified bases (MM and ML), which FASTQ does not keep"
+        self.warnings["tags"] = f"{problem}; `extract` and `deplete` keep them from BAM to an output named .bam"
 
     def add(self, alignments: Alignments) -> None:
         if not alignments.names:
@@ -89,7 +107,9 @@ class AlignmentParser(Parser):
             return
         titles = lines_of(reads.names, picked(MATE_SUFFIXES, reads.mates()), b"\n").split(b"\n")[:-1]
         self.parsed.titles += titles
-        if self.detail is Detail.TEXT:
+        if self.detail is Detail.NUMBERS:
+            self.parsed.texts += reads.numbers.astype(NUMBER).view(f"V{NUMBER.itemsize}").tolist()
+        elif self.detail is Detail.TEXT:
             for read in np.flatnonzero(~reads.has_qualities).tolist():
                 qualities[read] = DEFAULT_QUALITY * len(sequences[read])
             self.parsed.texts += map(b"@%b\n%b\n+\n%b\n".__mod__, zip(titles, sequences, qualities, strict=True))

@@ -39,6 +39,9 @@ class SamParser(AlignmentParser):
             qualities if self.detail is Detail.TEXT else [],
             np.array([int(fields[FLAG]) for fields in records], np.intp),
             np.array([scores != b"*" for scores in qualities], bool),
+            np.zeros(len(records), np.intp),
         )
+        if self.would_lose_tags and (b"\tMM:Z:" in block or b"\tMm:Z:" in block):
+            self.warn_of_lost_tags()
         self.add(alignments)
         self.line += len(lines)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from isal import isal_zlib
 
-from obikmer.formats.alignments import bam, cram
+from obikmer.formats.alignments import bam, bam_blocks, cram
+from obikmer.formats.alignments.reads import AlignmentParser
 from obikmer.formats.alignments.sam import SamParser
 from obikmer.formats.sequences.parsing import Detail, ParsedText, ReadLimits
 from obikmer.formats.sequences.sniffing import (
@@ -30,7 +31,12 @@ class SequenceFile:
 
     Attributes:
         checksum: of the letters so far, which shows the same content in another name or format.
+        has_alignments: it is SAM, BAM or CRAM. That is known from the first parsed text on.
+        alignment_detail: the least detail in which alignments are read.
     """
+
+    has_alignments = False
+    alignment_detail = Detail.LETTERS
 
     def __init__(
         self,
@@ -54,7 +60,7 @@ class SequenceFile:
     def open(self) -> Opening:
         blocks = decompressed(self._raw_blocks, self.name, self.limits.block_bytes, self.warnings.append)
         head, blocks = peek(blocks, 8)
-        if head.startswith(bam.MAGIC):
+        if head.startswith(bam_blocks.MAGIC):
             return Opening(bam.BamParser, 1, blocks)
         if cram.MAGIC.match(head):
             return Opening(SamParser, 1, cram.sam_blocks(self.stream.file))
@@ -77,7 +83,9 @@ class SequenceFile:
             return
         if opening.free_text:
             self.warnings.append(f"{self.name}: skipped the text before line {opening.first_line}")
-        parser = opening.parser(self.name, self.detail, self.limits, opening.first_line)
+        self.has_alignments = issubclass(opening.parser, AlignmentParser)
+        detail = max(self.detail, self.alignment_detail) if self.has_alignments else self.detail
+        parser = opening.parser(self.name, detail, self.limits, opening.first_line)
         self.has_qualities = parser.has_qualities
         for block in opening.blocks:
             if not block:

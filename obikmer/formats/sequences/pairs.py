@@ -13,8 +13,11 @@ from obikmer.formats.writing.lines import lines_of
 MATE_SUFFIX = re.compile(rb"[/._][1-4]$")  # SRA numbers the barcodes too, so mates may be .1 and .3
 SRA_SPOT = re.compile(rb"[SED]RR\d+\.\d+")
 ALIGNMENTS = (".bam", ".sam", ".cram")
-SORTING_ADVICE = ", which `samtools collate` would bring together,"
 SAMPLED_PAIRS = 50
+
+
+class OutOfStep(InputError):
+    """A read is not followed by its mate, or has none."""
 
 
 def _pair_id(ours: bytes, theirs: bytes) -> bytes | None:
@@ -103,7 +106,7 @@ class _Joiner:
         names = ours if ours == theirs else list(map(_pair_id, ours, theirs))
         if None in names:
             at = list[bytes | None](names).index(None)
-            raise InputError(
+            raise OutOfStep(
                 f"{self.out_of_step} at record {self.next_record(at)}: {quoted(ours[at])} against {quoted(theirs[at])}"
             )
         suffixed = [] if names is ours else [at for at, name in enumerate(names) if name != ours[at]]
@@ -124,7 +127,7 @@ class _Joiner:
         """Each side has ids, sequences and texts."""
         ids = self._checked_ids(reads[0], mates[0])
         self._pairs += len(ids)
-        return Records(lines_of(reads[1], b"N", mates[1], b"\n"), ids, reads[2], mates[2])
+        return Records(lines_of(reads[1], b"N", mates[1], b"\n"), ids, reads[2], mates[2], b"\1" * len(ids))
 
     def in_fragments(self, reads: _Reads, mates: _Reads) -> Iterator[Fragment]:
         """One pair with a long read, which is never held whole."""
@@ -143,7 +146,7 @@ class _Joiner:
         raise self.no_mate()
 
     def no_mate(self) -> InputError:
-        return InputError(f"{self.out_of_step}: its last record, number {self.next_record()}, has no mate")
+        return OutOfStep(f"{self.out_of_step}: its last record, number {self.next_record()}, has no mate")
 
 
 def paired(
@@ -166,7 +169,7 @@ def paired(
         pass
     if reads or mates:
         shorter = names[1] if reads else names[0]
-        raise InputError(f"{joiner.out_of_step}: record {joiner.next_record()} has no mate, as {shorter} ends first")
+        raise OutOfStep(f"{joiner.out_of_step}: record {joiner.next_record()} has no mate, as {shorter} ends first")
 
 
 def interleaved(
@@ -174,8 +177,7 @@ def interleaved(
 ) -> Iterator[Records | Fragment]:
     """The pairs of one file, in which each read is followed by its mate. A long one comes in fragments."""
     reads = _Reads(parsed_texts, max(1, longest // 2))
-    advice = SORTING_ADVICE if name.endswith(ALIGNMENTS) else ""
-    joiner = _Joiner(f"the reads and mates of {name}{advice} are out of step", 2, warn)
+    joiner = _Joiner(f"the reads and mates of {name} are out of step", 2, warn)
     while True:
         if len(reads.ids) > 1:
             both = reads.take(len(reads.ids) // 2 * 2)

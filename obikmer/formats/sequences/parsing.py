@@ -18,6 +18,7 @@ class Detail(enum.IntEnum):
     LETTERS = 0
     TITLES = 1
     TEXT = 2
+    NUMBERS = 3  # for BAM alone: as the text of each read, 8 bytes that say which record of the file it is
 
 
 class ReadLimits(Struct, frozen=True):
@@ -90,7 +91,7 @@ class Parser(abc.ABC):
         self.parsed = ParsedText()
         parsed.letters = b"".join(self.letters)
         self.letters = []
-        if self.detail is Detail.TEXT:
+        if self.detail >= Detail.TEXT:
             parsed.texts.append(b"".join(self._text))
             self._text = []
         return parsed

@@ -3,21 +3,32 @@
 import sys
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from msgspec import Struct
 
 from obikmer.formats.sequences.parsing import ParsedText
+from obikmer.kernels.arrays.idioms import Mask
 
 
 class Records(Struct):
-    """`letters` has a line feed after each sequence. The rest is there if it was asked for."""
+    """`letters` has a line feed after each sequence. The titles and the texts are there if they were asked for.
+
+    Attributes:
+        are_pairs: if the input may have pairs, a byte for each record, which is 1 for a read together with its mate.
+    """
 
     letters: bytes = b""
     titles: list[bytes] = []
     texts: list[bytes] = []
     mate_texts: list[bytes] = []
+    are_pairs: bytes = b""
 
     def __len__(self) -> int:
         return len(self.titles)
+
+    def pair_mask(self) -> Mask:
+        """Whether each record is a pair. It needs the titles."""
+        return np.frombuffer(self.are_pairs, bool) if self.are_pairs else np.zeros(len(self), bool)
 
     def sequences(self) -> list[bytes]:
         return self.letters.split(b"\n")[:-1]
@@ -113,4 +124,5 @@ def _joined(batches: list[Records]) -> Records:
         joined.titles += batch.titles
         joined.texts += batch.texts
         joined.mate_texts += batch.mate_texts
+    joined.are_pairs = b"".join(batch.are_pairs for batch in batches)
     return joined

@@ -209,6 +209,13 @@ def read_kmers(positions: Ints, stream: Words, k: int) -> Words:
     return kmers
 
 
+def kmers_at(letters: bytes, positions: Ints, k: int) -> Words:
+    """Return the k-mer that starts at each of some positions in raw letters. None of those may hold a break."""
+    if not len(positions):
+        return np.zeros(0, np.uint64)
+    return read_kmers(positions, pack_codes(base_codes(normalise(letters))), k)
+
+
 def write_kmers(positions: Ints, kmers: Words, bases: int) -> Words:
     """Return a stream of `bases` bases that holds the k-mers at their ascending positions. Overlaps must agree."""
     stream = np.zeros(bases // WORD_BASES + 2, np.uint64)

@@ -197,17 +197,23 @@ class Hits(Struct, frozen=True):
             self.vectors.take(hits),
         )
 
+    def where(self, kept: Mask) -> "Hits":
+        """Return the same records with only the hits that are `kept`."""
+        hits = np.flatnonzero(kept)
+        columns = self.records.take(hits), self.starts.take(hits), self.lengths.take(hits)
+        return Hits(self.sizes, self.totals, *columns, self.vectors.take(hits))
+
+    def with_genome(self, genome: int) -> "Hits":
+        """Return the same records with only the hits that a genome has."""
+        return self.where(self.vectors.patterns.column(genome, self.vectors.ids) > 0)
+
+    def without_vectors(self) -> "Hits":
+        """Return the same hits with empty vectors, which take no memory."""
+        return replace(self, vectors=Vectors.uniform(len(self.records), PresencePatterns.blank(1, 1)))
+
     def without_counts(self) -> "Hits":
         """Return the same hits with vectors of presence."""
         return replace(self, vectors=self.vectors.with_patterns(self._presence))
-
-    def without_positions(self) -> "Hits":
-        """Return the hits of one record merged by pattern: the same matches in far less space."""
-        vectors = self.without_counts().vectors.compacted()
-        numbers = np.arange(len(vectors.patterns))
-        lengths = _per_record(vectors.ids, self.lengths, len(numbers))
-        records, starts = np.zeros((2, len(numbers)), np.intp)
-        return Hits(self.sizes, self.totals, records, starts, lengths, Vectors(numbers, vectors.patterns))
 
     def found(self, group: Mask | None = None) -> Ints:
         """Return, for each record, how many windows are in any genome, or in any of a group."""

@@ -1,14 +1,24 @@
 """The methods of `Index` that ask about each record of an input."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 from obikmer.aliases import PathLike
-from obikmer.errors import UsageError, warn_caller
+from obikmer.errors import warn_caller
 from obikmer.formats.inputs.given_sequences import Sequences
 from obikmer.formats.outputs.output import Outputs, open_output
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.index_base import IndexBase
+from obikmer.operations.job import Job
+from obikmer.operations.querying.extraction import (
+    Depletion,
+    Extraction,
+    ReadOutputs,
+    deplete,
+    extract,
+    require_mate_outputs,
+)
 from obikmer.operations.querying.markers import MIN_LENGTH, find_markers
 from obikmer.operations.querying.query import (
     answers_to_files,
@@ -16,13 +26,23 @@ from obikmer.operations.querying.query import (
     query_answerer,
     write_answers,
 )
-from obikmer.operations.querying.reads import CLASSIFY_FRACTION, Classification, Extraction, Reads, classify, extract
+from obikmer.operations.querying.reads import Classification, Reads, classify
 from obikmer.operations.reporting import Reporter
 from obikmer.operations.selection import Selectors, SetOptions
 from obikmer.stages.querying.answers import Answerer, Match
 from obikmer.stages.querying.markers import Marker
 from obikmer.stages.querying.matches import MatchAnswerer
 from obikmer.stages.querying.summaries import MatchSummary, SummaryAnswerer
+
+
+@contextlib.contextmanager
+def _read_outputs(job: Job, reads: Reads, reference: PathLike | None, *paths: PathLike | None) -> Iterator[ReadOutputs]:
+    """Open the outputs for the reads, their mates and the single reads, and run the job within them."""
+    written = dict(zip(("output", "mate_output", "single_output"), paths, strict=True))
+    require_mate_outputs(reads, written["mate_output"], written["single_output"])
+    inputs = [*as_paths(reads.inputs), reads.mate, reference]
+    with Outputs(written, inputs, mates=("output", "mate_output"), warn=job.warn) as outputs, job:
+        yield ReadOutputs(outputs.main, outputs.get("mate_output"), outputs.get("single_output"))
 
 
 class QueryingMethods(IndexBase):
@@ -119,10 +139,11 @@ class QueryingMethods(IndexBase):
         output: PathLike | None = None,
         *,
         by: str | None = None,
-        min_fraction: float = CLASSIFY_FRACTION,
+        min_fraction: float | None = None,
         mate: PathLike | None = None,
         interleaved: bool = False,
         bin_dir: PathLike | None = None,
+        kraken_report: PathLike | None = None,
         reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
@@ -133,10 +154,12 @@ class QueryingMethods(IndexBase):
             inputs: one or more sequence files or folders.
             output: a file for the rows, as TSV. Give one for many reads, as the result otherwise holds every row.
             by: a metadata key whose values are assigned in place of the labels. A `;` in them separates ranks.
-            min_fraction: a read is unclassified if the best genome has a lesser share of its k-mers.
+            min_fraction: a read is unclassified if the best genome has a lesser share of its k-mers. The default is
+                0.2, and then a read of 500 bases or more also passes if its matches are spread along it.
             mate: a file with the mates of the reads. A pair is judged as one.
             interleaved: each read is followed by its mate, and a pair is judged as one.
             bin_dir: a folder in which each read is also written to a file of its assignment.
+            kraken_report: a file for the reads of each clade, in Kraken's format.
             reference: the FASTA file that CRAM inputs were aligned to.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
@@ -152,10 +175,10 @@ class QueryingMethods(IndexBase):
         """
         reads = Reads(paths := as_paths(inputs), mate, interleaved)
         job = self._job("classify", reporter, progress=progress, reference=reference)
-        with Outputs({"output": output}, [*paths, mate, reference], bin_dir=bin_dir, warn=job.warn) as outputs, job:
-            return classify(
-                job, self._snapshot, reads, outputs.get("output"), by, min_fraction, outputs.assignment_files
-            )
+        written = {"output": output, "kraken_report": kraken_report}
+        with Outputs(written, [*paths, mate, reference], bin_dir=bin_dir, warn=job.warn) as outputs, job:
+            sides = outputs.assignment_files, outputs.get("kraken_report")
+            return classify(job, self._snapshot, reads, outputs.get("output"), by, min_fraction, *sides)
 
     def extract(
         self,
@@ -168,6 +191,7 @@ class QueryingMethods(IndexBase):
         min_kmers: int | None = None,
         mate: PathLike | None = None,
         mate_output: PathLike | None = None,
+        single_output: PathLike | None = None,
         interleaved: bool = False,
         reference: PathLike | None = None,
         reporter: Reporter | None = None,
@@ -177,7 +201,8 @@ class QueryingMethods(IndexBase):
 
         Args:
             inputs: a sequence file.
-            output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+            output: the file to write, or `-` for standard output. A name such as `.gz` compresses it, and `.bam`
+                keeps BAM input as it is.
             invert: write those that do not match.
             ingroup: count matches in these genomes only. It takes selectors, as `SetOptions` does.
             min_fraction: the share of a read's k-mers that must match. The default is 0.5, or 0 if `min_kmers` is
@@ -185,6 +210,7 @@ class QueryingMethods(IndexBase):
             min_kmers: the number of a read's k-mers that must match; by default 1.
             mate: a file with the mates of the reads. A pair is judged as one.
             mate_output: where the mates go. Interleaved mates otherwise follow their reads.
+            single_output: with `mate_output`, where the reads of a BAM file go that have no mate.
             interleaved: each read is followed by its mate, and a pair is judged as one.
             reference: the FASTA file that CRAM inputs were aligned to.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
@@ -199,14 +225,55 @@ class QueryingMethods(IndexBase):
             StoreError: the index is damaged, or was changed by another command.
             OSError: the output cannot be written.
         """
-        if (mate is None) != (mate_output is None) and not interleaved:
-            raise UsageError("mate and mate_output go together")
-        reads = Reads(paths := as_paths(inputs), mate, interleaved)
-        written = {"output": output, "mate_output": mate_output}
+        reads = Reads(as_paths(inputs), mate, interleaved)
         job = self._job("extract", reporter, progress=progress, reference=reference)
-        with Outputs(written, [*paths, mate, reference], mates=list(written), warn=job.warn) as outputs, job:
-            files = outputs.main, outputs.get("mate_output")
-            return extract(job, self._snapshot, reads, files, ingroup, min_fraction, min_kmers, invert=invert)
+        with _read_outputs(job, reads, reference, output, mate_output, single_output) as outputs:
+            return extract(job, self._snapshot, reads, outputs, ingroup, min_fraction, min_kmers, invert=invert)
+
+    def deplete(
+        self,
+        inputs: Inputs,
+        output: PathLike,
+        *,
+        min_kmers: int | None = None,
+        keep_unjudged: bool = False,
+        mate: PathLike | None = None,
+        mate_output: PathLike | None = None,
+        single_output: PathLike | None = None,
+        interleaved: bool = False,
+        reference: PathLike | None = None,
+        reporter: Reporter | None = None,
+        progress: bool = False,
+    ) -> Depletion:
+        """Take this index for a host, and write the reads that are not the host's, unchanged.
+
+        Args:
+            inputs: a sequence file.
+            output: as for `extract`.
+            min_kmers: a read is the host's from this many matches on. By default one is enough, unless chance or low
+                complexity explains it.
+            keep_unjudged: also write the reads that have no usable k-mer.
+            mate: a file with the mates of the reads. A pair is judged as one.
+            mate_output: where the mates go. Interleaved mates otherwise follow their reads.
+            single_output: with `mate_output`, where the reads of a BAM file go that have no mate.
+            interleaved: each read is followed by its mate, and a pair is judged as one.
+            reference: the FASTA file that CRAM inputs were aligned to.
+            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
+            progress: show a bar for each phase.
+
+        Returns:
+            How many reads, or pairs, were read, written, removed and left unjudged.
+
+        Raises:
+            UsageError: an argument is out of range or conflicts with another, or k is too small for this host.
+            InputError: an input is missing, broken or of the wrong kind.
+            StoreError: the index is damaged, or was changed by another command.
+            OSError: the output cannot be written.
+        """
+        reads = Reads(as_paths(inputs), mate, interleaved)
+        job = self._job("deplete", reporter, progress=progress, reference=reference)
+        with _read_outputs(job, reads, reference, output, mate_output, single_output) as outputs:
+            return deplete(job, self._snapshot, reads, outputs, min_kmers, keep_unjudged=keep_unjudged)
 
     def markers(
         self,

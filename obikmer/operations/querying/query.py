@@ -4,24 +4,19 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
-
-from msgspec.structs import replace
+from typing import Any, Protocol
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.inputs.folders import find_inputs
 from obikmer.formats.inputs.given_sequences import given_records
-from obikmer.formats.outputs.output import Output
 from obikmer.formats.sequences.files import SequenceFile
 from obikmer.formats.sequences.parsing import Detail, ParsedText
 from obikmer.formats.sequences.records import whole_records
 from obikmer.formats.sequences.titles import GivenId
 from obikmer.formats.streams.compression import Warn
-from obikmer.formats.streams.paths import real_path
-from obikmer.formats.streams.sources import InputFile, describe, has_sequence_name, total_size
+from obikmer.formats.streams.sources import InputFile, has_sequence_name, total_size
 from obikmer.kernels.patterns.hits import Needs
-from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
 from obikmer.pipeline.tracks import track_by_track
@@ -47,6 +42,16 @@ MAX_BATCH_BYTES = 1 << 30
 BYTES_PER_HIT = 110
 READER_BYTES = 40 << 20
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
+
+Item = tuple[InputFile, ...]  # one input, or two that hold mates
+
+
+class Sink(Protocol):
+    """An `Output`, or something that stands in for one."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def flush(self) -> None: ...
 
 
 def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
@@ -75,22 +80,8 @@ def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> A
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
 
 
-def _items(job: Job, inputs: Inputs, mate: PathLike | None, mates: Mates) -> list[tuple[InputFile, ...]]:
-    files = job.find_inputs(as_paths(inputs))
-    if mate is None:
-        if mates is Mates.UNEXPECTED and len(files) == 2 and len(by_sample(files, lambda message: None)) == 1:
-            job.reporter.info(f"if {files[1].name} has the mates of {files[0].name}, give it as --mate to judge pairs")
-        return [(file,) for file in files]
-    second = replace(describe(mate), reference=files[0].reference if files else None)
-    if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
-        raise UsageError("--mate pairs one file with another one")
-    if second.size and real_path(second.path) == real_path(files[0].path):
-        job.warn(f"{second.name} is given as its own mate, so each read is paired with itself")
-    return [(files[0], second)]
-
-
-def _answers(
-    job: Job, snapshot: Snapshot, answerer: Answerer, items: list[tuple[InputFile, ...]], mates: Mates
+def answers_to_items(
+    job: Job, snapshot: Snapshot, answerer: Answerer, items: list[Item], mates: Mates
 ) -> Iterator[Answer]:
     files = [file for item in items for file in item]
     workers = job.workers()
@@ -104,6 +95,7 @@ def _answers(
         snapshot.parameters.kmer_size,
     )
     answerer.tmp_dir = job.tmp_dir
+    reader.tmp_dir = job.tmp_dir
     reader.mates = mates
     reader.names_unnamed = answerer.needs_ids
     stages = [reader, Query(open_lookup(snapshot, share // 3), answerer)]
@@ -112,18 +104,10 @@ def _answers(
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size)
 
 
-def answers_to_files(
-    job: Job,
-    snapshot: Snapshot,
-    answerer: Answerer,
-    inputs: Inputs,
-    mate: PathLike | None = None,
-    mates: Mates = Mates.IRRELEVANT,
-) -> Iterator[Answer]:
+def answers_to_files(job: Job, snapshot: Snapshot, answerer: Answerer, inputs: Inputs) -> Iterator[Answer]:
     """The inputs are found at once, and read as the answers are taken."""
-    if mate is not None and mates is Mates.INTERLEAVED:
-        raise UsageError("--mate conflicts with --interleaved: the mates are either in a second file or in the first")
-    return _answers(job, snapshot, answerer, _items(job, inputs, mate, mates), mates)
+    items: list[Item] = [(file,) for file in job.find_inputs(as_paths(inputs))]
+    return answers_to_items(job, snapshot, answerer, items, Mates.IRRELEVANT)
 
 
 def _may_be_path(text: str) -> bool:
@@ -183,7 +167,11 @@ def answers_to_typed(job: Job, snapshot: Snapshot, answerer: Answerer, sequences
 
 
 def write_answers(
-    answerer: Answerer, answers: Iterable[Answer], output: Output | None, mate_output: Output | None = None
+    answerer: Answerer,
+    answers: Iterable[Answer],
+    output: Sink | None,
+    mate_output: Sink | None = None,
+    single_output: Sink | None = None,
 ) -> Counter[str]:
     """Write the answers as they come, if there is an output. Returns the number of records by outcome."""
     outcomes: Counter[str] = Counter()
@@ -195,5 +183,7 @@ def write_answers(
             output.flush()
         if mate_output:
             mate_output.write(answer.mate_data)
+        if single_output:
+            single_output.write(answer.single_data)
         outcomes.update(answer.outcomes)
     return outcomes

@@ -1,33 +1,30 @@
-"""`classify` and `extract`, which judge reads or pairs of them."""
+"""Reads and their mates, and `classify`."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
 from obikmer.formats.outputs.assignment_files import AssignmentFiles
-from obikmer.formats.outputs.output import Output
+from obikmer.formats.outputs.output import Output, format_suffix
 from obikmer.formats.sequences.pairs import ALIGNMENTS
-from obikmer.kernels.parameters import require_range
-from obikmer.operations.gathering.samples import Inputs
+from obikmer.formats.streams.paths import real_path
+from obikmer.formats.streams.sources import InputFile, describe
+from obikmer.formats.writing.kraken import kraken_lines
+from obikmer.operations.gathering.sample_names import by_sample
+from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import answers_to_files, write_answers
-from obikmer.operations.selection import Selectors, meta_values, select
+from obikmer.operations.querying.query import Item, answers_to_items, write_answers
+from obikmer.operations.selection import meta_values
 from obikmer.optional import frame_of_objects
-from obikmer.stages.querying.answers import Answer, Answerer
+from obikmer.stages.querying.answers import Answer
 from obikmer.stages.querying.batches import Mates
 from obikmer.stages.querying.classify import AMBIGUOUS, UNCLASSIFIED, Assignment, Classifier, SortingClassifier
-from obikmer.stages.querying.extract import DROPPED, KEPT, KEPT_WITH_HITS, Extractor
 from obikmer.store.snapshot import Snapshot
-
-CLASSIFY_FRACTION = 0.2
-EXTRACT_FRACTION = 0.5
-LEFT_READS = 5
-LEFT_SHARE_OF_MATCHING = 0.05
-LEFT_SHARE_OF_KEPT = 0.01
 
 
 class Reads(Struct, frozen=True):
@@ -38,12 +35,42 @@ class Reads(Struct, frozen=True):
     interleaved: bool = False
 
     @property
-    def noun(self) -> str:
-        return "pair" if self.mate is not None or self.interleaved else "record"
+    def are_named_alignments(self) -> bool:
+        return any(format_suffix(path) in ALIGNMENTS for path in as_paths(self.inputs))
 
-    def answers(self, job: Job, snapshot: Snapshot, answerer: Answerer) -> Iterator[Answer]:
-        mates = Mates.INTERLEAVED if self.interleaved else Mates.UNEXPECTED
-        return answers_to_files(job, snapshot, answerer, self.inputs, self.mate, mates)
+    @property
+    def _nouns(self) -> list[str]:
+        if self.mate is not None or self.interleaved:
+            return ["pair"]
+        return ["read", "pair"] if self.are_named_alignments else ["record"]
+
+    def counted(self, count: int) -> str:
+        """Such as "1 pair", or "20 reads or pairs"."""
+        return f"{count:,} {' or '.join(noun + 's' * (count != 1) for noun in self._nouns)}"
+
+    @property
+    def mates(self) -> Mates:
+        return Mates.INTERLEAVED if self.interleaved else Mates.UNEXPECTED
+
+    def items(self, job: Job) -> list[Item]:
+        """What a `RecordReader` reads."""
+        if self.mate is not None and self.interleaved:
+            raise UsageError("--mate conflicts with --interleaved: the mates are in either a second file or the first")
+        files = job.find_inputs(as_paths(self.inputs))
+        if self.mate is not None:
+            return [with_mate(job, files, self.mate)]
+        if not self.interleaved and len(files) == 2 and len(by_sample(files, lambda message: None)) == 1:
+            job.reporter.info(f"if {files[1].name} has the mates of {files[0].name}, give it as --mate to judge pairs")
+        return [(file,) for file in files]
+
+
+def with_mate(job: Job, files: list[InputFile], mate: PathLike) -> Item:
+    second = replace(describe(mate), reference=files[0].reference if files else None)
+    if len(files) != 1 or (second.descriptor is not None and second.descriptor == files[0].descriptor):
+        raise UsageError("--mate pairs one file with another one")
+    if second.size and real_path(second.path) == real_path(files[0].path):
+        job.warn(f"{second.name} is given as its own mate, so each read is paired with itself")
+    return files[0], second
 
 
 @dataclass(frozen=True)
@@ -74,26 +101,13 @@ class Classification:
         return frame_of_objects(self.rows, list(Assignment.__dataclass_fields__))
 
 
-@dataclass(frozen=True)
-class Extraction:
-    """What `Index.extract` did.
-
-    Attributes:
-        total: the records, or pairs, that it read.
-        written: those of them that it wrote.
-    """
-
-    total: int
-    written: int
-
-
-def _require_fraction(fraction: float) -> None:
+def require_fraction(fraction: float) -> None:
     if not 0 <= fraction <= 1:
         raise UsageError(f"--min-fraction must be from 0 to 1, not {fraction}")
 
 
-def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: float) -> Classifier:
-    _require_fraction(min_fraction)
+def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: float | None) -> Classifier:
+    require_fraction(min_fraction or 0)
     lineages = None
     if key is not None:
         values = meta_values(snapshot.genomes, key)
@@ -102,7 +116,7 @@ def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: flo
         lineages = [value or label for label, value in zip(snapshot.labels, values, strict=True)]
     for name in sorted({AMBIGUOUS, UNCLASSIFIED} & set(lineages or snapshot.labels)):
         job.warn(f"a genome is called {name!r}, so its reads cannot be told from those that are {name}")
-    return Classifier(snapshot.labels, snapshot.parameters.kmer_size, lineages, min_fraction)
+    return Classifier(snapshot, lineages, min_fraction)
 
 
 def _taken_from(answers: Iterable[Answer], rows: list[Assignment], files: AssignmentFiles | None) -> Iterator[Answer]:
@@ -119,48 +133,19 @@ def classify(
     reads: Reads,
     output: Output | None,
     key: str | None,
-    min_fraction: float,
+    min_fraction: float | None,
     files: AssignmentFiles | None,
+    kraken_report: Output | None,
 ) -> Classification:
     """The rows go to `output` as text if there is one, and else into the result."""
     classifier = _classifier(job, snapshot, key, min_fraction)
     classifier.as_objects = output is None
-    answerer = classifier if files is None else SortingClassifier(classifier, joins_mates=reads.interleaved)
-    answers = reads.answers(job, snapshot, answerer)
+    answerer = classifier if files is None else SortingClassifier(classifier, joins_mates=reads.mate is None)
+    answers = answers_to_items(job, snapshot, answerer, reads.items(job), reads.mates)
     rows = list[Assignment]()
     outcomes = write_answers(answerer, _taken_from(answers, rows, files), output)
+    if kraken_report:
+        named = {name: count for name, count in outcomes.items() if name not in (AMBIGUOUS, UNCLASSIFIED)}
+        lineages = classifier.lineages or classifier.labels
+        kraken_report.writelines(kraken_lines(named, lineages, outcomes[UNCLASSIFIED], outcomes[AMBIGUOUS]))
     return Classification(dict(sorted(outcomes.items(), key=lambda row: (-row[1], row[0]))), rows)
-
-
-def extract(
-    job: Job,
-    snapshot: Snapshot,
-    reads: Reads,
-    outputs: tuple[Output, Output | None],
-    ingroup: Selectors,
-    min_fraction: float | None,
-    min_kmers: int | None,
-    *,
-    invert: bool,
-) -> Extraction:
-    """Without a second output, each mate follows its read."""
-    for output in filter(None, outputs):
-        if output.name.endswith(ALIGNMENTS):
-            job.warn(
-                f"{output.name} will not hold alignments: `extract` writes those as FASTQ, and other records unchanged"
-            )
-    if min_fraction is None:
-        min_fraction = EXTRACT_FRACTION if min_kmers is None else 0
-    _require_fraction(min_fraction)
-    require_range("--min-kmers", 1 if min_kmers is None else min_kmers, 1, 2**62)
-    group = select(snapshot.genomes, ingroup) if ingroup else None
-    joins_mates = reads.interleaved and not outputs[1]
-    extractor = Extractor(group, min_fraction, min_kmers or 1, invert=invert, joins_mates=joins_mates)
-    outcomes = write_answers(extractor, reads.answers(job, snapshot, extractor), *outputs)
-    kept = outcomes[KEPT]
-    dropped = outcomes[DROPPED]
-    left = outcomes[KEPT_WITH_HITS]
-    if invert and left >= max(LEFT_READS, LEFT_SHARE_OF_MATCHING * (left + dropped), LEFT_SHARE_OF_KEPT * kept):
-        problem = f"{left:,} of the {kept:,} {reads.noun}s written have k-mers of the index, as reads with errors would"
-        job.warn(f"{problem}; to remove those too, give a low --min-kmers, such as 2")
-    return Extraction(kept + dropped, kept)

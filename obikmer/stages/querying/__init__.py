@@ -13,6 +13,7 @@ query_formats.py   the answerers of `query` for FASTA and TSV
 stretches.py       the answerer of `query --format bed`
 classify.py        the answerer of `classify`
 extract.py         the answerer of `extract`
+deplete.py         the answerer of `deplete`
 markers.py         the answerer of `markers`
 summaries.py       the answerer of `query --format summary`
 slots.py           the stages under `screen` and `qc`

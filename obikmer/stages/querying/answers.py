@@ -49,6 +49,7 @@ class Answer(Struct, frozen=True):
     data: bytes = b""
     outcomes: Counter[str] = field(default_factory=Counter)
     mate_data: bytes = b""
+    single_data: bytes = b""  # the reads without a mate, if `mate_data` has the mates of the others
     assigned_texts: Sequence[AssignedText] = ()
     objects: Sequence[Any] = ()  # for the library, in place of text
 
@@ -80,10 +81,14 @@ class Answerer(abc.ABC):
     def header(self) -> bytes:
         return b""
 
+    def needs_of(self, records: Records) -> Needs:
+        """One batch may need less than `needs`."""
+        return self.needs
+
     @abc.abstractmethod
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]: ...
 
-    def sums(self, hits: Hits) -> RecordSums:
+    def sums(self, letters: bytes, hits: Hits) -> RecordSums:
         """The figures that `long_answers` needs of each fragment."""
         return RecordSums.of(hits)
 

@@ -4,6 +4,7 @@ A record too long for a batch travels as overlapping fragments, which any worker
 """
 
 import enum
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -11,9 +12,10 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from obikmer.formats.alignments.mates import collated, has_mates
 from obikmer.formats.sequences.files import SequenceFile
 from obikmer.formats.sequences.pairs import interleaved, looks_interleaved, paired
-from obikmer.formats.sequences.parsing import Detail, ReadLimits
+from obikmer.formats.sequences.parsing import Detail, ParsedText, ReadLimits
 from obikmer.formats.sequences.records import Fragment, Records, gathered, whole_records
 from obikmer.formats.sequences.titles import raw_ids
 from obikmer.formats.streams.sources import Descriptors, InputFile
@@ -24,9 +26,10 @@ MAY_LACK_ID = re.compile(rb"\0[\s\0]")
 
 
 class Mates(enum.Enum):
-    """What to make of neighbouring records of one file."""
+    """What to make of neighbouring records of one file. Unless it is irrelevant, the flags of alignments decide."""
 
     IRRELEVANT = enum.auto()
+    FLAGGED = enum.auto()  # only alignments have mates
     UNEXPECTED = enum.auto()  # warn if they look like mates
     INTERLEAVED = enum.auto()
 
@@ -78,12 +81,23 @@ def _named(records: Iterable[Records | Fragment], file: SequenceFile) -> Iterato
         file.warnings.append(f"{file.name} has records without an id; each is called unnamed_N, after its number there")
 
 
+def _first_with_letters(texts: Iterator[ParsedText]) -> tuple[ParsedText, Iterator[ParsedText]]:
+    """The first parsed text that has letters, and all of them from the start."""
+    taken = []
+    for parsed in texts:
+        taken.append(parsed)
+        if parsed.letters:
+            break
+    return taken[-1] if taken else ParsedText(), itertools.chain(taken, texts)
+
+
 class RecordReader(InterleavingStage):
     """An item is a track number with one input, or two that hold mates. Outputs are as `track_by_track` takes them."""
 
     parcel_pages = 64
     mates = Mates.IRRELEVANT
     names_unnamed = False  # give an id to a record that has none
+    tmp_dir: str | None = None
 
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
@@ -99,10 +113,21 @@ class RecordReader(InterleavingStage):
         is_first = True
         if len(files) == 2:
             yield from paired(file, files[1], (file.name, files[1].name), self.batch_letters, file.warnings.append)
-        elif self.mates is Mates.INTERLEAVED:
-            yield from interleaved(file, file.name, self.batch_letters, file.warnings.append)
+            return
+        texts = iter(file)
+        if self.mates is not Mates.IRRELEVANT:
+            file.alignment_detail = Detail.TITLES
+            first, texts = _first_with_letters(texts)
+            # Without flags, the names of alignments may still show mates, as those of any other file do.
+            is_by_names = self.mates is Mates.INTERLEAVED and not has_mates(first.titles)
+            if file.has_alignments and not is_by_names:
+                whole = (batch for batch in whole_records(texts) if isinstance(batch, Records))
+                yield from collated(whole, self.batch_letters, self.tmp_dir)
+                return
+        if self.mates is Mates.INTERLEAVED:
+            yield from interleaved(texts, file.name, self.batch_letters, file.warnings.append)
         else:
-            for batch in whole_records(file, self.batch_letters):
+            for batch in whole_records(texts, self.batch_letters):
                 if is_first and self.mates is Mates.UNEXPECTED and isinstance(batch, Records) and len(batch) > 1:
                     if looks_interleaved(batch.titles):
                         advice = "each read was judged without its mate; give --interleaved to judge pairs"

@@ -14,16 +14,21 @@ from obikmer.formats.sequences.titles import record_ids
 from obikmer.formats.tables import cell, table_line
 from obikmer.formats.writing.lines import id_cells, lines_of, picked, row_texts
 from obikmer.formats.writing.text_arrays import separated
-from obikmer.kernels.arrays.idioms import Ints
+from obikmer.kernels.arrays.bits import and_not
+from obikmer.kernels.arrays.idioms import Ints, Mask
 from obikmer.kernels.patterns.bitmaps import bitmap_words
-from obikmer.kernels.patterns.hits import Hits
+from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.kernels.patterns.presence import PresencePatterns, dense_slices
+from obikmer.kernels.patterns.spread import is_spread
 from obikmer.kernels.patterns.vectors import Vectors
-from obikmer.stages.querying.answers import Answer, Answerer, GenomeAnswerer, reaches
+from obikmer.stages.querying.answers import Answer, Answerer, reaches
 from obikmer.stages.querying.long_records import LongRecord
+from obikmer.store.snapshot import Snapshot
 
 UNCLASSIFIED = "unclassified"
 AMBIGUOUS = "ambiguous"
+CLASSIFY_FRACTION = 0.2
+LONG_READ_BASES = 500
 
 
 def common_ancestor(lineages: list[str]) -> str:
@@ -54,23 +59,58 @@ class Assignment:
     kmer_best: int
 
 
-class Classifier(GenomeAnswerer):
-    """With `lineages`, one per genome, a record is assigned to those; else to the labels."""
+def _are_long(records: Records, sizes: Ints) -> Mask:
+    """A pair is long if its reads are so on average."""
+    return sizes >= np.where(records.pair_mask(), 2 * LONG_READ_BASES, LONG_READ_BASES)
+
+
+def _first_genomes(winners: Vectors) -> Ints:
+    parts = dense_slices(len(winners), winners.patterns.genome_count)
+    return np.concatenate([np.zeros(0, np.intp), *(winners[part].dense().argmax(axis=1) for part in parts)])
+
+
+class Classifier(Answerer):
+    """With `lineages`, one per genome, a record is assigned to those; else to the labels.
+
+    Without a `min_fraction`, a long read also passes if its matches are spread along it.
+    """
 
     as_objects = False  # give `Assignment` objects in place of text
 
-    def __init__(self, labels: list[str], kmer_size: int, lineages: list[str] | None, min_fraction: float) -> None:
-        super().__init__(labels, kmer_size)
+    def __init__(self, snapshot: Snapshot, lineages: list[str] | None, min_fraction: float | None) -> None:
+        self.labels = snapshot.labels
+        self.kmer_size = snapshot.parameters.kmer_size
+        self.chance_rate = snapshot.chance_rate
         self.lineages = lineages or []
-        self.min_fraction = min_fraction
+        self.min_fraction = CLASSIFY_FRACTION if min_fraction is None else min_fraction
+        self.needs = Needs.POSITIONS if min_fraction is None else Needs.MATCHES
         ranks = [([name.strip() for name in lineage.split(";")], lineage) for lineage in self.lineages]
         self.by_lineage = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), np.intp)
 
     def header(self) -> bytes:
         return table_line(["id", "assignment", "kmer_total", "kmer_best"], "\t")
 
-    def blocks(self, hits: Hits) -> Iterator[slice]:
-        return dense_slices(len(hits), bitmap_words(len(self.labels)))
+    def needs_of(self, records: Records) -> Needs:
+        if len(self.labels) > 1:  # the look-up then finds the positions anyway
+            return self.needs
+        has_long = _are_long(records, np.diff(record_borders(records.letters)) - 1).any()
+        return self.needs if has_long else Needs.MATCHES
+
+    def _may_be_spread(self, are_long: Mask, totals: Ints, best: Ints) -> Mask:
+        """The records that fail by their fraction, but could pass by their spread."""
+        if self.needs is Needs.MATCHES or not are_long.any():
+            return np.zeros_like(are_long)
+        return and_not(are_long & (best > 0), reaches(best, totals, self.min_fraction))
+
+    def _spread(self, hits: Hits, winners: Vectors, candidates: Mask) -> Mask:
+        """Of several best genomes, the first is looked at."""
+        spread = np.zeros(len(hits), bool)
+        records = np.flatnonzero(candidates)
+        genomes = _first_genomes(winners.take(records))
+        for genome in np.unique(genomes).tolist():
+            won = records.compress(genomes == genome)
+            spread[won] = is_spread(hits.take(won).with_genome(genome), self.kmer_size, self.chance_rate)
+        return spread
 
     def _lineage(self, first: int, least: int, greatest: int) -> str:
         """Winners share the ranks that the least and the greatest of their lineages share."""
@@ -94,24 +134,35 @@ class Classifier(GenomeAnswerer):
                 names[pattern] = name
         return names
 
-    def assigned(self, titles: list[bytes], hits: Hits) -> tuple[Answer, list[str], Ints]:
-        """The answer, some assignments, and the number of each record's assignment among those."""
-        return self._assigned(titles, hits.totals, *hits.winners())
+    def assigned(self, records: Records, hits: Hits) -> Iterator[tuple[slice, Answer, list[str], Ints]]:
+        """For a slice of the records at a time: its answer, some assignments, and each record's number among those."""
+        are_long = _are_long(records, hits.sizes)
+        for part in dense_slices(len(hits), bitmap_words(len(self.labels))):
+            block = hits[part]
+            best, winners = block.winners()
+            spread = self._spread(block, winners, self._may_be_spread(are_long[part], block.totals, best))
+            yield part, *self._assigned(records.titles[part], block.totals, best, winners, spread)
 
     def assigned_long(self, title: bytes, record: LongRecord) -> tuple[Answer, list[str], Ints]:
-        matches = record.sums.matches
-        best = matches.counts.max(initial=0, keepdims=True)
-        members = matches.genome_numbers.compress(matches.counts == best)
+        sums = record.sums
+        best = sums.matches.counts.max(initial=0, keepdims=True)
+        members = sums.matches.genome_numbers.compress(sums.matches.counts == best)
         winners = PresencePatterns.of_members(np.array([0, len(members)]), members, len(self.labels))
-        return self._assigned([title], record.sums.totals, best, Vectors(np.zeros(1, np.intp), winners))
+        spread = self._may_be_spread(sums.sizes >= LONG_READ_BASES, sums.totals, best)
+        if spread.any():
+            spread = is_spread(record.hits_with(int(members[0])), self.kmer_size, self.chance_rate)
+        return self._assigned([title], sums.totals, best, Vectors(np.zeros(1, np.intp), winners), spread)
+
+    def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
+        return (answer for _, answer, _, _ in self.assigned(records, hits))
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
         yield self.assigned_long(title, record)[0]
 
     def _assigned(
-        self, titles: list[bytes], totals: Ints, best: Ints, winners: Vectors
+        self, titles: list[bytes], totals: Ints, best: Ints, winners: Vectors, spread: Mask
     ) -> tuple[Answer, list[str], Ints]:
-        enough = np.flatnonzero(reaches(best, totals, self.min_fraction))
+        enough = np.flatnonzero(reaches(best, totals, self.min_fraction) | spread)
         winners = winners.take(enough).spread(enough, len(totals)).compacted()
         names = self._assignments(winners.patterns.presence())
         numbers = winners.ids
@@ -126,9 +177,6 @@ class Classifier(GenomeAnswerer):
         figures = row_texts(separated(np.column_stack([totals, best]), b"\t"))
         return Answer(lines_of(id_cells(titles), assignments, figures, b"\n"), outcomes), names, numbers
 
-    def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
-        yield self.assigned(titles, hits)[0]
-
 
 class SortingClassifier(Answerer):
     """Also hands on each record's text, for the file of its assignment. With `joins_mates`, pairs share one file."""
@@ -139,6 +187,10 @@ class SortingClassifier(Answerer):
     def __init__(self, classifier: Classifier, *, joins_mates: bool) -> None:
         self.classifier = classifier
         self.joins_mates = joins_mates
+        self.needs = classifier.needs
+
+    def needs_of(self, records: Records) -> Needs:
+        return self.classifier.needs_of(records)
 
     def header(self) -> bytes:
         return self.classifier.header()
@@ -159,8 +211,7 @@ class SortingClassifier(Answerer):
             )
 
     def answers(self, records: Records, hits: Hits) -> Iterator[Answer]:
-        for part in self.classifier.blocks(hits):
-            answer, names, numbers = self.classifier.assigned(records.titles[part], hits[part])
+        for part, answer, names, numbers in self.classifier.assigned(records, hits):
             assignments = [names[number] for number in numbers.tolist()]
             yield replace(
                 answer,

@@ -109,6 +109,12 @@ class LongRecord:
         """The hits in order, with starts that count from the start of the record. They need `Needs.POSITIONS`."""
         return (pickle.loads(self._spool.read(*place)) for place in self._hit_places)
 
+    def hits_with(self, genome: int) -> Hits:
+        """The hits that one genome has, as those of one whole record. They need `Needs.POSITIONS`."""
+        parts = [hits.with_genome(genome).without_vectors() for hits in self.hits_by_fragment()]
+        whole = Hits.of_fragments(parts, [0] * len(parts))
+        return replace(whole, sizes=self.sums.sizes)
+
     def coverage(self, genome: int) -> Iterator[Array]:
         """A genome's value at every window, a fragment at a time. It needs `Needs.COUNTS`."""
         for fragment, windows in enumerate(self._windows):

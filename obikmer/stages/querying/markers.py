@@ -51,7 +51,7 @@ class MarkerAnswerer(Answerer):
         self.echoes = output_format != "bed"
         self.needs_ids = output_format is not None
 
-    def sums(self, hits: Hits) -> RecordSums:
+    def sums(self, letters: bytes, hits: Hits) -> RecordSums:
         return RecordSums(hits.sizes, hits.totals, hits.found())
 
     def _stretches(self, hits: Hits) -> Ints:

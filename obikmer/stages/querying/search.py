@@ -30,12 +30,12 @@ class Query(Stage):
     def results(self, item: Records | OverlappingFragment) -> Iterable[Answer | FragmentHits]:
         answerer = self.answerer
         if isinstance(item, Records):
-            return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs))
+            return answerer.answers(item, self.lookup.hits(item.letters, answerer.needs_of(item)))
         fragment = item.fragment
         hits = self.lookup.hits(item.letters, answerer.needs)
-        echo = fragment.text if answerer.detail is Detail.TEXT else fragment.letters
+        echo = fragment.text if answerer.detail >= Detail.TEXT else fragment.letters
         found = FragmentHits(
-            sums=answerer.sums(hits),
+            sums=answerer.sums(item.letters, hits),
             hits=replace(hits, vectors=hits.vectors.compacted()) if answerer.needs > Needs.MATCHES else None,
             offset=item.offset,
             echo=echo if answerer.echoes else b"",

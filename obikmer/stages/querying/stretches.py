@@ -31,7 +31,7 @@ class BedAnswerer(GenomeAnswerer):
         super().__init__(labels, kmer_size)
         self.line_ends = [b"\t" + table_line([label], "\t") for label in labels]
 
-    def sums(self, hits: Hits) -> RecordSums:
+    def sums(self, letters: bytes, hits: Hits) -> RecordSums:
         return RecordSums(hits.sizes, hits.totals, hits.found())
 
     def _lines(self, titles: list[bytes], stretches: Ints) -> bytes:

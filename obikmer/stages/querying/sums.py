@@ -13,12 +13,17 @@ NO_MATCHES = Matches(np.zeros(2, np.intp), np.zeros(0, np.intp), np.zeros(0, np.
 
 
 class RecordSums(Struct, frozen=True):
-    """For each record: its bases, its windows that could be in the index, those found, and those in each genome."""
+    """For each record: its bases, its windows that could be in the index, those found, and those in each genome.
+
+    Attributes:
+        simple: for `deplete`, those found that are of low complexity.
+    """
 
     sizes: Ints
     totals: Ints
     found: Ints
     matches: Matches = NO_MATCHES
+    simple: Ints | int = 0
 
     @classmethod
     def of(cls, hits: Hits) -> Self:
@@ -39,4 +44,6 @@ class RecordSums(Struct, frozen=True):
         counts = np.zeros(len(genome_numbers), np.intp)
         np.add.at(counts, places, np.concatenate([self.matches.counts, fragment.matches.counts]))
         matches = Matches(np.array([0, len(counts)]), genome_numbers, counts)
-        return RecordSums(fragment.sizes + offset, self.totals + fragment.totals, self.found + fragment.found, matches)
+        totals = self.totals + fragment.totals
+        found = self.found + fragment.found
+        return RecordSums(fragment.sizes + offset, totals, found, matches, self.simple + fragment.simple)
