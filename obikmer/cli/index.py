@@ -15,6 +15,7 @@ Options:
   --label NAME              All inputs are one genome (default: named after the first input).
   --per-file                Each file is a genome, named after the file.
   --per-sample              Files that are named like mates, lanes or chunks of one sample are one genome.
+  --per-record              Each FASTA, GenBank or EMBL record is a genome, named by its id.
   --samples FILE            A table with label and path columns, or an nf-core sheet, in place of INPUT.
   --from-counts             The inputs are text dumps of KMC, Jellyfish, meryl or `obikmer dump`, and give k.
   --keep-intermediate       Keep the super-kmer files.
@@ -41,6 +42,7 @@ Options of the index, which later genomes inherit:
 Examples:
   obikmer index -o ecoli.idx ecoli.fa.gz
   obikmer index --per-file -o genomes.idx genomes/
+  obikmer index --per-record -o viruses.idx viruses.fa
   obikmer index --with-counts --min-count auto --label s1 -o reads.idx s1_R1.fq.gz s1_R2.fq.gz
   obikmer index --per-sample --with-counts -o samples.idx run/
   obikmer index --from-counts --with-counts -o counts.idx kmc_dump.txt
@@ -77,6 +79,7 @@ def run(arguments: Arguments) -> None:
             label=arguments["--label"],
             per_file=arguments["--per-file"],
             per_sample=arguments["--per-sample"],
+            per_record=arguments["--per-record"],
             from_counts=arguments["--from-counts"],
             reference=arguments["--reference"],
             keep_intermediate=arguments["--keep-intermediate"],

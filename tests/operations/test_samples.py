@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from unittest import mock
 
+import oracle
 import pytest
-from helpers import cli, dna, fastq_text, info
-from sequence_files import gzipped
+from helpers import cli, dna, dumped, fastq_text, info, shell, tiny_buffers
+from sequence_files import genbank_lines, gzipped
 
 import obikmer
 
@@ -103,3 +105,31 @@ def test_per_sample(samples):
         label: 70 * len(own) for label, own in samples.items()
     }
     assert "index reads" in err and all(f"sample {label}: run/{own[0]}" in err for label, own in samples.items())
+
+
+def test_each_record_can_be_a_genome():
+    viruses = {"v1": dna(300, 1), "v2": dna(90, 2) + "N" + dna(90, 3), "v3": dna(2000, 4)}
+    Path("a.fa").write_text(f">v1 first\n{viruses['v1']}\n>v2\n{viruses['v2']}\n")
+    Path("b.gb").write_text("".join(f"{line}\n" for line in genbank_lines("v3", viruses["v3"])))
+    with tiny_buffers(), mock.patch("obikmer.operations.gathering.records.MAX_HELD_LETTERS", 100):
+        assert "3 records, 2,481 bases" in cli("index", "-t2", "--per-record", "-o", "idx", "a.fa", "b.gb").err
+    found = dumped("idx")
+    assert {label: {kmer for kmer, row in found.items() if label in row} for label in viruses} == {
+        label: set(oracle.count([sequence], 31, 0.6)) for label, sequence in viruses.items()
+    }
+    assert "already in the index" in shell("gzip < a.fa | obikmer index --per-record -o idx -").err
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "message"),
+    [
+        (">a\nACGT\n>a x\nACGT\n", 1, "in, record 2: its id 'a' is also that of in, record 1"),
+        (">a\nACGT\n>\nACGT\n", 1, "in, record 2: it has no id"),
+        ("@a\nACGT\n+\nIIII\n", 2, "in holds reads"),
+        ("", 1, "in has no record"),
+    ],
+)
+def test_records_that_cannot_be_genomes(text, status, message):
+    Path("in").write_text(text)
+    assert message in cli("index", "--per-record", "-o", "idx", "in", status=status).err
+    assert not Path("idx").exists()

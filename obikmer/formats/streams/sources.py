@@ -46,6 +46,7 @@ class InputFile(Struct, frozen=True):
     modified: int = 0
     descriptor: int | None = None
     reference: str | None = None  # the FASTA file that it needs if it is CRAM
+    start: int | None = None  # if the input is only `size` bytes of its file: where those start
 
     def default_label(self) -> str:
         if self.descriptor == 0:
@@ -149,8 +150,7 @@ class RawStream:
                     stack.callback(os.close, descriptor)
                 else:
                     descriptor = self._descriptors[self.file.descriptor]
-                blocks = _pipe_blocks(descriptor, size) if self.file.size is None else _file_blocks(descriptor, size)
-                for block in blocks:
+                for block in _blocks(self.file, descriptor, size):
                     self.position += len(block)
                     yield block
         except OSError as error:
@@ -179,8 +179,13 @@ def read_ahead(blocks: Blocks) -> Blocks:
     return drain()
 
 
-def _file_blocks(descriptor: int, size: int) -> Blocks:
-    return iter(lambda: os.read(descriptor, size), b"")
+def _blocks(file: InputFile, descriptor: int, size: int) -> Blocks:
+    if file.size is None:
+        return _pipe_blocks(descriptor, size)
+    if file.start is None:
+        return iter(lambda: os.read(descriptor, size), b"")
+    stop = file.start + file.size
+    return (os.pread(descriptor, min(size, stop - start), start) for start in range(file.start, stop, size))
 
 
 def _is_readable(descriptor: int, seconds: float | None) -> bool:

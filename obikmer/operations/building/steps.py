@@ -31,6 +31,7 @@ def build(
     label: str | None = None,
     per_file: bool = False,
     per_sample: bool = False,
+    per_record: bool = False,
     from_counts: bool = False,
     reference: PathLike | None = None,
     keep_intermediate: bool = False,
@@ -48,6 +49,7 @@ def build(
         label: the genome's name; by default, that of the first input without its extensions.
         per_file: each file is a genome, named after it.
         per_sample: files whose names show them to be mates, lanes or chunks make one genome.
+        per_record: each FASTA, GenBank or EMBL record is a genome, named by its id.
         from_counts: the files are text dumps of k-mer counts. A KFF file is known without this.
         reference: the FASTA file that CRAM inputs were aligned to.
         keep_intermediate: leave the super-kmer files until the next write to the index.
@@ -67,7 +69,9 @@ def build(
     """
     with Job(resources, library_reporter("index", reporter, progress=progress), client, reference) as job:
         find = functools.partial(job.find_inputs, choose=count_files) if from_counts else job.find_inputs
-        genomes = new_genomes(inputs, Naming(label, per_file, per_sample), job, find)
+        if per_record and from_counts:
+            raise UsageError("--per-record conflicts with --from-counts: a file of counts has no records")
+        genomes = new_genomes(inputs, Naming(label, per_file, per_sample, per_record), job, find)
         genomes, counts = split_off_counts(genomes, from_counts=from_counts)
         if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
             raise UsageError("a cluster reads files on a shared file system; it cannot read a pipe or an iterator")

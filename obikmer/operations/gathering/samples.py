@@ -15,6 +15,7 @@ from obikmer.errors import UsageError
 from obikmer.formats.inputs.given_sequences import Sequences
 from obikmer.formats.streams.paths import is_folder
 from obikmer.formats.streams.sources import InputFile, describe
+from obikmer.operations.gathering.records import by_record
 from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.job import Job
 from obikmer.store.snapshot import require_label
@@ -68,6 +69,7 @@ class Naming(Struct, frozen=True):
     label: str | None = None
     per_file: bool = False
     per_sample: bool = False
+    per_record: bool = False
 
 
 def _one_genome(paths: list[PathLike], files: list[InputFile], job: Job) -> NewGenome:
@@ -75,7 +77,7 @@ def _one_genome(paths: list[PathLike], files: list[InputFile], job: Job) -> NewG
     label = first.default_label() if first.descriptor is None else "stdin"
     if first.descriptor is None and is_folder(Path(first.path)):
         label = os.path.basename(os.fsencode(first.path).decode(errors="replace")) or label
-    hint = f"the {len(files)} files make one genome, {label}; --per-file would make each its sample_files"
+    hint = f"the {len(files)} files make one genome, {label}; --per-file would make each its own"
     if sum(bool(ASSEMBLY_NAME.search(file.path)) for file in files) >= MANY_ASSEMBLIES:
         job.warn(f"{hint}, and --label says that they do belong together")
     elif len(files) > len(paths):
@@ -84,6 +86,8 @@ def _one_genome(paths: list[PathLike], files: list[InputFile], job: Job) -> NewG
 
 
 def _genomes_of_files(paths: list[PathLike], files: list[InputFile], naming: Naming, job: Job) -> list[NewGenome]:
+    if naming.per_record:
+        return [NewGenome(label, [record]) for label, record in by_record(files, job).items()]
     if naming.per_file:
         return [NewGenome(file.default_label(), [file]) for file in files]
     if not naming.per_sample:
@@ -108,8 +112,10 @@ def new_genomes(
     paths = [item for item in items if not isinstance(item, Sample)]
     if not items:
         raise UsageError("there is nothing to index: give at least one input")
-    if sum([bool(samples), naming.label is not None, naming.per_file, naming.per_sample]) > 1 or (samples and paths):
-        raise UsageError("--label, --per-file, --per-sample and --samples each name the genomes: give only one of them")
+    ways = bool(samples), naming.label is not None, naming.per_file, naming.per_sample, naming.per_record
+    if sum(ways) > 1 or (samples and paths):
+        options = "--label, --per-file, --per-sample, --per-record and --samples"
+        raise UsageError(f"{options} each name the genomes: give only one of them")
     genomes = _genomes_of_files(paths, find(paths), naming, job) if paths else []
     genomes = [replace(genome, is_named=naming.label is not None) for genome in genomes]
     for sample in samples:

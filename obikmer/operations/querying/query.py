@@ -62,7 +62,7 @@ def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
     per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
     if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
-        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its result
+        per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its own
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
