@@ -129,6 +129,13 @@ def _header_rank(rows: list[Row], keys: Sequence[str]) -> tuple[bool, int, int]:
     return False, widths[wide] if rows else 0, -wide
 
 
+def _fitness(rows: list[Row], rank: tuple[bool, int, int], delimiter: str) -> tuple[int, ...]:
+    """How well a delimiter suits a table. A cell may hold many commas or semicolons, as a lineage does, but no tab."""
+    has_key, width, minus_title_rows = rank
+    filled_rows = sum(len(cells) > 1 for _, cells in rows[-minus_title_rows:]) if width > 1 else 0
+    return has_key, filled_rows, width > 1 and delimiter == "\t", width, minus_title_rows
+
+
 def _body(table: TextTable, rows: Iterator[Row], header: list[str], named: list[int], delimiter: str) -> Iterator[Row]:
     """The cells of the named columns. A repeat of the header, as `cat` leaves it, is skipped."""
     is_named = set(named)
@@ -152,7 +159,7 @@ def _table(name: str, text: TextIO, keys: Sequence[str]) -> TextTable:
         head[0] = "\n"
     trials = {delimiter: _first_rows(head, delimiter) for delimiter in delimiters}
     ranks = {delimiter: _header_rank(rows, keys) for delimiter, rows in trials.items()}
-    delimiter = max(ranks, key=ranks.__getitem__)
+    delimiter = max(ranks, key=lambda trial: _fitness(trials[trial], ranks[trial], trial))
     has_key, _, minus_title_rows = ranks[delimiter]
     rows = itertools.islice(_rows(itertools.chain(head, text), delimiter, name), -minus_title_rows, None)
     header_line, header = next(rows, (0, []))

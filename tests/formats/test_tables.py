@@ -56,7 +56,7 @@ def test_a_value_is_not_taken_for_the_header(index):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("label,x\na,1\nbb,2\n", "line 3: the index has no genome 'bb'; the nearest is 'b'"),
+        ("label,x\nbb,2\n", "line 2: the index has no genome 'bb'; the nearest is 'b'"),
         ("label,x\na,1\nb,2\na,3\n", "line 4: 'a' has x '3', which conflicts with '1' on line 2"),
         ("label,x,X\na,1,2\n", "two columns named 'X'"),
         ("label,x\na,1,2\n", "line 2: '2' is in a column without a name"),

@@ -2,5 +2,6 @@
 
 rewrite.py   `merge`, `rebuild` and `reindex`
 annotate.py  `annotate` and `utils`
+lineages.py  `annotate --taxonomy`
 check.py     `check`
 """
