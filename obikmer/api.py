@@ -37,13 +37,15 @@ from obikmer.operations.profiling.estimate import Approximation as Approximation
 from obikmer.operations.profiling.estimate import approximation as approximation
 from obikmer.operations.profiling.estimate import estimate as estimate
 from obikmer.operations.profiling.qc import AssemblyQuality as AssemblyQuality
-from obikmer.operations.profiling.screen import Screen as Screen
-from obikmer.operations.profiling.screen import ScreenedGenome as ScreenedGenome
 from obikmer.operations.profiling.sequence_qualities import SequenceQuality as SequenceQuality
 from obikmer.operations.querying.extraction import Depletion as Depletion
 from obikmer.operations.querying.extraction import Extraction as Extraction
 from obikmer.operations.querying.reads import Classification as Classification
 from obikmer.operations.reporting import Reporter as Reporter
+from obikmer.operations.screening.results import Screen as Screen
+from obikmer.operations.screening.results import ScreenedGenome as ScreenedGenome
+from obikmer.operations.screening.results import ScreenedPart as ScreenedPart
+from obikmer.operations.screening.results import Screens as Screens
 from obikmer.operations.selection import SetOptions as SetOptions
 from obikmer.pipeline.pipeline import Pipeline as Pipeline
 from obikmer.pipeline.stage import Batch as Batch

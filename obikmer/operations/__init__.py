@@ -11,7 +11,8 @@ moved.py       keeps the pickles of release 1.1 loading
 gathering/     which inputs make which genomes or samples
 maintaining/   `merge`, `rebuild`, `reindex`, `annotate`, `utils` and `check`
 querying/      questions about records: `query`, `classify`, `extract` and `markers`
-profiling/     questions about a sample: `screen`, `qc` and `estimate`
+profiling/     questions about a read set: `qc` and `estimate`
+screening/     which genomes are in a sample: `screen`
 comparing/     questions about genomes: `distance` and `pangenome`
 exporting/     `dump`, `unitig`, `superkmer` and `graph`
 building/      `index`, and `IndexWriter`

@@ -18,13 +18,14 @@ from obikmer.operations.job import Resources
 from obikmer.operations.kmers import letter_matrix, smers_of
 from obikmer.operations.profiling.methods import ProfilingMethods
 from obikmer.operations.querying.methods import QueryingMethods
+from obikmer.operations.screening.methods import ScreeningMethods
 from obikmer.store.snapshot import format_version
 
 Kmers = NDArray[np.uint64] | Iterable[str | bytes]
 LOOKUP_BATCH = 1 << 21
 
 
-class Index(QueryingMethods, ProfilingMethods, ComparingMethods, ExportingMethods):
+class Index(QueryingMethods, ProfilingMethods, ScreeningMethods, ComparingMethods, ExportingMethods):
     """The state of an index at the time that it was opened. It holds no file open, so it needs no closing.
 
     After another command has changed the index, a method either answers from the old state or raises StoreError: open

@@ -161,6 +161,10 @@ class Outputs:
             raise UsageError("the reads and their mates cannot both go to standard output")
         require_separate(self._paths, [path for path in inputs if path is not None], bin_dir)
 
+    def protect(self, inputs: Iterable[PathLike]) -> None:
+        """Refuse to replace these inputs too, which became known only later, as from a sample sheet."""
+        require_separate(self._paths, list(inputs), self._bin_dir)
+
     def __getitem__(self, option: str) -> Output:
         return self._by_option[option]
 

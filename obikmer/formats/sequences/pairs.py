@@ -31,6 +31,12 @@ def _pair_id(ours: bytes, theirs: bytes) -> bytes | None:
     return ours[:-2] if ours[:-1] == theirs[:-1] and MATE_SUFFIX.search(ours) and MATE_SUFFIX.search(theirs) else None
 
 
+def look_like_mates(titles: list[bytes], other_titles: list[bytes]) -> bool:
+    """Whether the first records of two files are mates."""
+    names = list(map(_pair_id, record_ids(titles[:SAMPLED_PAIRS]), record_ids(other_titles[:SAMPLED_PAIRS])))
+    return bool(names) and all(names)
+
+
 def looks_interleaved(titles: list[bytes]) -> bool:
     """Whether the first records of a file are mates, two by two."""
     ids = record_ids(titles[: 2 * SAMPLED_PAIRS])

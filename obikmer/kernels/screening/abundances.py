@@ -7,12 +7,13 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.grouping import stable_order, sum_equal_keys
-from obikmer.kernels.arrays.idioms import Array, Ints, Mask, Words, run_borders, sum_by
+from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Mask, Words, run_borders, sum_by
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.vectors import Vectors, join_patterns
 
 COUNT_BITS = 32
 PAST_MEDIANS = 20
+MAX_SQUARED_COUNT = 10_000  # keeps sums of squares within 64 bits
 
 
 class Abundances(Struct, frozen=True):
@@ -80,6 +81,35 @@ class Abundances(Struct, frozen=True):
     def by_genome(self, by_pattern: Words, ids: Ints) -> Words:
         """For each genome, the values of those of some patterns that it is in, added up."""
         return self.patterns.take(ids).column_sums(by_pattern.take(ids), counted=False)
+
+    def mean_counts(self) -> Floats:
+        """For each genome, that of its found k-mers."""
+        ids = np.arange(len(self.sizes))
+        return self.by_genome(self.by_pattern(self.counts), ids) / np.maximum(
+            self.by_genome(self.by_pattern(1), ids), 1
+        )
+
+    def depths_under_reads(self) -> Floats:
+        """For each genome, how many other reads have the k-mer of one of its reads' windows, on average."""
+        ids = np.arange(len(self.sizes))
+        counts = np.minimum(self.counts, MAX_SQUARED_COUNT)
+        others = self.by_genome(self.by_pattern(counts * (counts - 1)), ids)
+        return others / np.maximum(self.by_genome(self.by_pattern(counts), ids), 1)
+
+    def expected_counts(self, depths: Floats) -> Floats:
+        """For each pattern, the sum of the `depths` of its genomes."""
+        ids = np.arange(len(self.sizes))
+        expected = np.zeros(len(ids))
+        for genome in np.flatnonzero(depths).tolist():
+            expected += depths[genome] * (self.patterns.column(genome, ids) > 0)
+        return expected
+
+    def histogram(self, genome: int, patterns: Mask) -> dict[int, int]:
+        """For one genome, {count: found k-mers} among some patterns, to the last count."""
+        has = patterns & (self.patterns.column(genome, np.arange(len(patterns))) > 0)
+        rows = np.flatnonzero(has.take(self.vectors.ids))
+        counts, kmers = sum_equal_keys(self.counts.take(rows), self.kmers.take(rows))
+        return dict(zip(counts.tolist(), kmers.tolist(), strict=True))
 
     def histograms(self, genome_numbers: Ints, patterns: Mask) -> dict[int, dict[int, int]]:
         """For some genomes, {count: found k-mers} among some patterns. It may end at twice the median plus 20."""

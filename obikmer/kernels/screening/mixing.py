@@ -10,7 +10,6 @@ from obikmer.kernels.arrays.idioms import Floats, Ints, Mask, sum_by
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.screening.abundances import Abundances
-from obikmer.kernels.screening.explaining import KMERS_PER_EVENT
 
 THIN_DEPTH = 1.0
 FULL_DEPTH = 4.0
@@ -30,8 +29,11 @@ def _class_depths(abundances: Abundances, classes: Ints, sizes: Floats, expected
     return np.where(expected < THIN_DEPTH, np.log(np.maximum(sizes, 1) / unseen), means)
 
 
-def joint_depths(abundances: Abundances, chosen: Ints, depths: Floats, is_whole: Mask) -> Floats:
-    """Better `depths` for those of the `chosen` genomes that are in the sample whole, by weighted least squares."""
+def joint_depths(abundances: Abundances, chosen: Ints, depths: Floats, is_whole: Mask, event_kmers: float) -> Floats:
+    """Better `depths` for those of the `chosen` genomes that are in the sample whole, by weighted least squares.
+
+    `event_kmers` is as `Sampling.kmers_per_event`.
+    """
     numbers = np.full(abundances.patterns.genome_count, -1)
     numbers[chosen] = np.arange(len(chosen))
     classes = Vectors(
@@ -42,7 +44,7 @@ def joint_depths(abundances: Abundances, chosen: Ints, depths: Floats, is_whole:
     sizes = sum_by(classes.ids, abundances.sizes, len(patterns)).astype(float)
     expected = np.concatenate([patterns.dense(np.arange(part.start, part.stop)) @ depths for part in parts])
     gaps = _class_depths(abundances, classes.ids, sizes, expected) - expected
-    variances = expected * (KMERS_PER_EVENT / np.maximum(sizes, 1) + SYSTEMATIC_ERROR**2 * expected)
+    variances = expected * (event_kmers / np.maximum(sizes, 1) + SYSTEMATIC_ERROR**2 * expected)
     weights = (patterns.members(~is_whole) == 0) * (expected > 0) / np.maximum(variances, 1e-12)
     normal = np.diag(1.0 * ~is_whole)
     pull = np.zeros(len(chosen))

@@ -1,5 +1,6 @@
 """`--per-sample`: which files are one sample, judged by the names that sequencers and archives give them."""
 
+import itertools
 import os
 import re
 from collections import Counter, defaultdict
@@ -18,6 +19,7 @@ NUMBERED = re.compile(
     r"(?P<sample>.+?)[_.](?P<number>\d+)(?:_val_[12]|[PU]|[_.](?:un)?paired|(?P<rest>[_.][A-Za-z_.]+))?"
 )
 REJECTED = re.compile(r"(fastq|bam)_fail/|_fail_|Undetermined_S0_")
+FIRST_MATE = re.compile(r"(?:(?<=[_.-]R)|(?<=[_.-]read)|(?<=[_.]))1(?=[PU]?[_.-]|$)")
 READS_NAME = re.compile(r"\.(fq|fastq)\b[^/]*$", re.IGNORECASE)
 
 
@@ -57,6 +59,18 @@ def _without_mate_numbers(files: list[InputFile], keys: list[tuple[str, str]]) -
         (_stem(numbered) if numbered and numbers[_stem(numbered), place] == {"1", "2"} else name, place)
         for numbered, (name, place) in zip(found, keys, strict=True)
     ]
+
+
+def mate_paths(path: str) -> list[str]:
+    """The paths that the file with the mates of this one may have.
+
+    >>> mate_paths("run_1/a_R1_val_1.fq")
+    ['run_1/a_R2_val_1.fq', 'run_1/a_R1_val_2.fq', 'run_1/a_R2_val_2.fq']
+    """
+    folder, name = os.path.split(path)
+    marks = [mark.start() for mark in FIRST_MATE.finditer(name)]
+    changes = [[mark] for mark in marks] + list(map(list, itertools.combinations(marks, 2)))
+    return [os.path.join(folder, "".join("2" if at in ats else old for at, old in enumerate(name))) for ats in changes]
 
 
 def by_sample(files: list[InputFile], warn: Warn) -> dict[str, list[InputFile]]:

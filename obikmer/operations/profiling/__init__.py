@@ -1,7 +1,6 @@
 """Questions about a whole sample.
 
-abundances.py          how often an input has each stored k-mer, for the next two
-screen.py              `screen`
+abundances.py          how often an input has each stored k-mer, for `qc` and `screen`
 qc.py                  `qc`
 sequence_qualities.py  its figures for each record
 estimate.py            `estimate`

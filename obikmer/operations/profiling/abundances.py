@@ -14,9 +14,9 @@ from obikmer.kernels.patterns.vectors import blank_patterns
 from obikmer.kernels.screening.abundances import Abundances
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import WORKERS_PER_READER, batch_letters
+from obikmer.operations.querying.query import WORKERS_PER_READER, Item, batch_letters
 from obikmer.pipeline.tracks import track_by_track
-from obikmer.stages.querying.batches import RecordReader
+from obikmer.stages.querying.batches import Mates, RecordReader
 from obikmer.stages.querying.slots import FindSlots, Inspector, MeetVectors
 from obikmer.stages.reader import InputRead
 from obikmer.store.layouts import open_lookup
@@ -35,6 +35,8 @@ class CountedInput(Struct, frozen=True):
     abundances: Abundances
     windows: int
     inputs: list[InputRead]
+    counter: SlotCounter
+    workers: int
 
 
 def require_exact(snapshot: Snapshot, consequence: str) -> None:
@@ -67,16 +69,30 @@ def count_input(
 ) -> CountedInput:
     """The abundances have the presence of all genomes, or else the values of `genome` alone.
 
-    The reports of an inspector go to `on_report` in the order of the input.
+    The reports of an inspector go to `on_report` in the order of the input, if it needs that.
     """
-    files = job.find_inputs(as_paths(inputs))
+    items: list[Item] = [(file,) for file in job.find_inputs(as_paths(inputs))]
+    return count_items(job, snapshot, items, Mates.IRRELEVANT, genome, inspector, on_report)
+
+
+def count_items(
+    job: Job,
+    snapshot: Snapshot,
+    items: list[Item],
+    mates: Mates,
+    genome: int | None,
+    inspector: Inspector | None,
+    on_report: Callable[[Any], None],
+) -> CountedInput:
+    """`count_input`, for inputs that may hold pairs."""
+    files = [file for item in items for file in item]
     read = list[InputRead]()
     windows = 0
     if not files:
         raise UsageError("there is nothing to read: give at least one input")
     held = BYTES_PER_SLOT * snapshot.first_slots[-1]
     folder = None
-    ordered = inspector is not None
+    ordered = inspector is not None and inspector.needs_order
     if held > COUNTER_SHARE * job.own_memory:
         held = FILE_BUFFERS * exchange.BUFFER_BYTES
         folder = Path(job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir)))
@@ -84,12 +100,14 @@ def count_input(
     workers = job.workers(set_aside=held)
     inspector = inspector or Inspector()
     share = job.share(workers) - held // workers
-    readers = max(1, min(len(files), workers // WORKERS_PER_READER))
+    readers = max(1, min(len(items), workers // WORKERS_PER_READER))
     most_letters = batch_letters(snapshot, share // 3, inspector.needs)
     stages: list[Any] = [
         RecordReader(files, readers, inspector.detail, most_letters, snapshot.parameters.kmer_size),
         FindSlots(open_lookup(snapshot, share // 3), inspector),
     ]
+    stages[0].mates = mates
+    stages[0].tmp_dir = job.tmp_dir
     stages[0].names_unnamed = inspector.needs_ids
     with job.phase("count k-mers", total_size(files), "B") as phase:
 
@@ -97,7 +115,7 @@ def count_input(
             phase.notice(message)
             read.extend([message] if isinstance(message, InputRead) else [])
 
-        results = job.run(enumerate((file,) for file in files), stages, workers, notice, ordered=ordered)
+        results = job.run(enumerate(items), stages, workers, notice, ordered=ordered)
         for found in (
             track_by_track(results, job.tmp_dir) if ordered else filter(None, (result for _, result in results))
         ):
@@ -112,4 +130,5 @@ def count_input(
         parts = job.run(
             counter.counts(), [MeetVectors(snapshot, genome)], max(1, min(workers, partitions)), phase.notice
         )
-        return CountedInput(_total(job, parts, Abundances.of_stored(none, np.zeros(0, np.uint64))), windows, read)
+        abundances = _total(job, parts, Abundances.of_stored(none, np.zeros(0, np.uint64)))
+    return CountedInput(abundances, windows, read, counter, workers)

@@ -6,7 +6,6 @@ from obikmer.operations.gathering.samples import Inputs
 from obikmer.operations.index_base import IndexBase
 from obikmer.operations.maintaining.annotate import only_genome
 from obikmer.operations.profiling.qc import AssemblyQuality, check_assembly
-from obikmer.operations.profiling.screen import Screen, screen
 from obikmer.operations.profiling.sequence_qualities import KeptQualities
 from obikmer.operations.reporting import Reporter
 
@@ -26,36 +25,6 @@ class ProfilingMethods(IndexBase):
             StoreError: the index is damaged, or was changed by another command.
         """
         return self._snapshot.spectrum(only_genome(label, self.labels))
-
-    def screen(
-        self,
-        inputs: Inputs,
-        *,
-        all: bool = False,
-        reference: PathLike | None = None,
-        reporter: Reporter | None = None,
-        progress: bool = False,
-    ) -> Screen:
-        """Say which genomes of the index are in a sample, and how deep.
-
-        Args:
-            inputs: the sequence files or folders of the sample.
-            all: also list the relatives that the genomes found explain.
-            reference: the FASTA file that CRAM inputs were aligned to.
-            reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
-            progress: show a bar for each phase.
-
-        Returns:
-            The genomes, most abundant first.
-
-        Raises:
-            UsageError: the index is approximate.
-            InputError: an input is missing, broken or of the wrong kind.
-            StoreError: the index is damaged, or was changed by another command.
-            ResourceError: the work does not fit in the memory that is allowed.
-        """
-        with self._job("screen", reporter, progress=progress, reference=reference) as job:
-            return screen(job, self._snapshot, inputs, every_hit=all)
 
     def qc(
         self,

@@ -137,8 +137,11 @@ class RecordReader(InterleavingStage):
 
     def process(self, item: tuple[int, tuple[InputFile, ...]]) -> Iterator[Any]:
         track, inputs = item
+        detail = self.detail
+        if len(inputs) > 1 or self.mates is Mates.INTERLEAVED:
+            detail = max(detail, Detail.TITLES)  # by which mates are checked
         limits = ReadLimits(min(ReadLimits().block_bytes, self.batch_letters), read_ahead=len(inputs) > 1)
-        files = [SequenceFile(file, self.detail, limits, self.descriptors) for file in inputs]
+        files = [SequenceFile(file, detail, limits, self.descriptors) for file in inputs]
         reported = 0
         records = _named(self._records(files), files[0]) if self.names_unnamed else self._records(files)
         for batch in batches(records, self.batch_letters, self.kmer_size):

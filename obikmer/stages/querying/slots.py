@@ -32,8 +32,13 @@ class FoundSlots(Struct, frozen=True):
 
 
 class Inspector:
-    """Looks at each batch beside the counting. This one needs nothing, and reports nothing."""
+    """Looks at each batch beside the counting. This one needs nothing, and reports nothing.
 
+    Attributes:
+        needs_order: its reports must come in the order of the input.
+    """
+
+    needs_order = True
     detail = Detail.LETTERS
     needs = Needs.TOTALS
     needs_ids = False

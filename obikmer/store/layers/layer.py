@@ -78,6 +78,10 @@ class Layer(abc.ABC, Generic[TableType]):
         """Return the canonical k-mers, in any order."""
 
     @abc.abstractmethod
+    def kmers_and_slots(self) -> tuple[Words, Ints]:
+        """Return `kmers`, and the slot of each."""
+
+    @abc.abstractmethod
     def unitigs(self) -> Unitigs:
         """Return the unitigs of the layer's k-mers."""
 

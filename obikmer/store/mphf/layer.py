@@ -61,7 +61,7 @@ class MphfLayer(Layer[KmerTable]):
 
     def encode_evidence(self, parameters: Parameters) -> Contents:
         """Return the files of another kind of evidence for the same k-mers."""
-        kmers, slots = self._kmers_and_slots()
+        kmers, slots = self.kmers_and_slots()
         return encode_evidence(self._unitigs, kmers, self._unitigs.places().astype(np.uint32), slots, parameters)
 
     @cached_property
@@ -105,7 +105,7 @@ class MphfLayer(Layer[KmerTable]):
         found = np.flatnonzero(confirmed)
         return found, slots.take(found)
 
-    def _kmers_and_slots(self) -> tuple[Words, Ints]:
+    def kmers_and_slots(self) -> tuple[Words, Ints]:
         """Return the canonical k-mers in the order of the unitigs, and their slots."""
         kmers = self.kmers()
         return kmers, self._mphf.slots(kmers)
@@ -115,7 +115,7 @@ class MphfLayer(Layer[KmerTable]):
         kmers = table.kmers.canonical()
         found, slots = self.find(kmers)
         if self.record.evidence != "exact" and len(found):  # a fingerprint may pass a stranger
-            stored, stored_slots = self._kmers_and_slots()
+            stored, stored_slots = self.kmers_and_slots()
             by_slot = np.empty_like(stored)
             by_slot[stored_slots] = stored
             is_stored = by_slot.take(slots) == kmers.take(found)
@@ -136,7 +136,7 @@ class MphfLayer(Layer[KmerTable]):
 
     def require_own_slots(self) -> None:
         """Raise StoreError unless each stored k-mer has a slot to itself, in which the evidence accepts it."""
-        kmers, slots = self._kmers_and_slots()
+        kmers, slots = self.kmers_and_slots()
         if not np.array_equal(np.sort(slots), np.arange(len(self))):
             raise StoreError("mphf.bin does not give each k-mer of unitigs.bin a slot of its own")
         found, _ = self.find(kmers)

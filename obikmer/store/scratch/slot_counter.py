@@ -74,26 +74,34 @@ class SlotCounter:
         self._files += self._exchange.send(ranges[:, None], partitions.astype(np.uint16))
 
     def _counts_by_slot(self, partition: int) -> Array:
-        """Return the count of every slot of a partition, as uint32. The partitions must be asked for in order."""
+        """Return the count of every slot of a partition, as uint32."""
         start, stop = self._borders[partition : partition + 2]
         if not self._exchange:
-            counts = np.cumsum(self._steps[start:stop], dtype=np.uint32)
-            self._steps[stop : stop + 1] += counts[-1]  # the ranges that end with this partition took from the next
-            return counts
+            return self._steps[start:stop]
         steps = np.zeros(stop - start + 1, np.uint32)
         for ranges in received_by_file(self._files, partition, 1):
             _add_steps(steps, ranges.ravel(), start)
         return np.cumsum(steps[:-1], dtype=np.uint32)
 
+    def discard(self) -> None:
+        """Free the memory and the files."""
+        self._steps = np.zeros(0, np.uint32)
+        while self._files:
+            self._files.pop().unlink()
+
+    def counts_in(self, partition: int) -> SlotCounts:
+        """Return the slots of one partition that were hit, and their counts. `counts` must have been called."""
+        counts = self._counts_by_slot(partition)
+        slots = np.flatnonzero(counts != 0)
+        return SlotCounts(partition, slots + self._borders[partition], counts.take(slots))
+
     def counts(self) -> Iterator[SlotCounts]:
         """Yield the slots that were hit and their counts, by partition. Call this once, after the last `add`."""
         if self._exchange:
             self._files += self._exchange.flush()
-        for partition in self._snapshot.filled_partitions():
-            counts = self._counts_by_slot(partition)
-            slots = np.flatnonzero(counts != 0)
-            counts = counts.take(slots)
-            self._hits -= int(counts.sum(dtype=np.uint64))
-            yield SlotCounts(partition, slots + self._borders[partition], counts)
+        np.cumsum(self._steps, dtype=np.uint32, out=self._steps)  # from here on they are the counts
+        for found in map(self.counts_in, self._snapshot.filled_partitions()):
+            self._hits -= int(found.counts.sum(dtype=np.uint64))
+            yield found
         if self._hits:
             raise ResourceError("a k-mer occurs in the input 2^32 times or more, the limit; give a part of the input")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from obikmer.errors import ResourceError, StoreError
-from obikmer.kernels.arrays.idioms import Words, cache_blocks, join_fields, offsets_of
+from obikmer.kernels.arrays.idioms import Ints, Words, cache_blocks, join_fields, offsets_of
 from obikmer.kernels.kmers.encoding import canonical
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.slot_runs import SlotRuns
@@ -68,6 +68,9 @@ class TileLayer(Layer[TileTable]):
 
     def kmers(self) -> Words:
         return canonical(self.file.tiles().kmers(), self.snapshot.parameters.stored_size)
+
+    def kmers_and_slots(self) -> tuple[Words, Ints]:
+        return self.kmers(), np.arange(len(self))
 
     def unitigs(self) -> Unitigs:
         """Return the unitigs of the layer's k-mers. They are not stored, so they are worked out."""
