@@ -44,11 +44,11 @@ def depletion(bench: Bench) -> None:
     host = built("chrx.idx", workloads.chrx())
     rng = np.random.default_rng(1)
     files = [_pairs(genome, rng) for genome in (workloads.chrx(), workloads.ecoli(), workloads.falciparum())]
-    for option in ("--min-fraction 0.5", "--min-kmers 10", "--min-kmers 2"):
-        commands = (f"obikmer extract -q --invert --interleaved {option} {host} {file}" for file in files)
+    for job in ("extract --invert", "extract --invert --min-kmers 2", "deplete"):
+        commands = (f"obikmer {job} -q --interleaved {host} {file}" for file in files)
         left, *others = (100 * output(command).count(">") / (2 * PAIRS) for command in commands)
         lost = "lost: {:.3f}% of ecoli, {:.2f}% of falciparum".format(*(100 - kept for kept in others))
-        bench.report(f"host pairs left by `extract --invert {option}`", lost, "", left, "%")
+        bench.report(f"host pairs left by `{job}`", lost, "", left, "%")
 
 
 ROWS = [bam, counts, depletion]

@@ -11,8 +11,9 @@ import numpy as np
 
 from benchmarks.measure import output
 
-PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard", "bcalm", "samtools"]
+PEERS = ["kmc", "jellyfish", "simka", "mash", "ntcard", "bcalm", "samtools", "kraken2", "minimap2"]
 DATA = ["ragout-examples", "smalt-examples", "kleborate-examples", "art-nextgen-simulation-tools"]
+DATA += ["python3-nanoget-examples", "wtdbg2-examples", "racon", "seqkit-examples"]
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 READ_BASES = 150
 LARGE_COPIES = 45

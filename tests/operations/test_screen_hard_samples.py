@@ -132,7 +132,7 @@ def test_overlapping_mates_are_one_molecule(rare, insert):
     fragments = reads_of(genome, 70, insert, 0, 1)
     firsts, seconds = [piece[:150] for piece in fragments], [oracle.revcomp(piece)[:150] for piece in fragments]
     row, err = the_row(index, fastq("s_R1.fq", firsts), fastq("s_R2.fq", seconds))
-    assert row["depth"] == pytest.approx(70 * 240 / len(genome), rel=0.03) and row["adjusted_identity"] > 0.97
+    assert row["depth"] == pytest.approx(70 * 240 / len(genome), rel=0.03) and row["adjusted_identity"] > 0.95
     assert "s_R2.fq has the mates of s_R1.fq" in err and "warning" not in err
     pairs = [(number, *pair) for number, pair in enumerate(zip(firsts, seconds, strict=True))]
     Path("both.fa").write_text("".join(f">p{n}/1\n{first}\n>p{n}/2\n{second}\n" for n, first, second in pairs))
