@@ -35,6 +35,7 @@ nav:
   - embedding.md
   - clusters.md
   - concepts.md
+  - reads.md
   - inputs.md
   - migrating.md
   - performance.md

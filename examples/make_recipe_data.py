@@ -43,6 +43,21 @@ def write_fastq(path: Path, reads: np.ndarray) -> None:
     path.write_bytes(b"".join(b"@read%d\n%b\n+\n%b\n" % (n, own.tobytes(), b"I" * len(own)) for n, own in numbered))
 
 
+def write_runs(folder: Path, genomes: dict[str, np.ndarray]) -> None:
+    """A nanopore run, and a plate of three samples."""
+    sources = [genomes["alba_3"]] * 4 + [genomes["rubra_1"], new(50_000)]
+    lengths = random.randint(3000, 6000, 300)
+    reads = (pieces(sources[n % 6], length / len(sources[n % 6]), length, 0.08)[0] for n, length in enumerate(lengths))
+    lines = (b"@read%d\n%b\n+\n%b\n" % (n, LETTERS[read].tobytes(), b"+" * len(read)) for n, read in enumerate(reads))
+    (folder / "nanopore.fq").write_bytes(b"".join(lines))
+    (folder / "plate").mkdir()
+    wells = {"A1": {"alba_1": 8}, "A2": {"alba_4": 6, "rubra_2": 2}, "A3": {"alba_1": 1, "rubra_1": 9}}
+    for number, (well, coverages) in enumerate(wells.items(), 1):
+        fragments = np.concatenate([pieces(genomes[label], coverage, 300) for label, coverage in coverages.items()])
+        write_fastq(folder / "plate" / f"{well}_S{number}_L001_R1_001.fastq", fragments[:, :READ_BASES])
+        write_fastq(folder / "plate" / f"{well}_S{number}_L001_R2_001.fastq", 3 - fragments[:, : -READ_BASES - 1 : -1])
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     alba = new(60_000)
@@ -78,3 +93,4 @@ if __name__ == "__main__":
     fragments = np.concatenate([pieces(own, depth, 400, 0.02) for own, depth in ((mother, 8), (new(40_000), 10))])
     write_fastq(folder / "R1.fq", fragments[:, :READ_BASES])
     write_fastq(folder / "R2.fq", 3 - fragments[:, : -READ_BASES - 1 : -1])
+    write_runs(folder, genomes)

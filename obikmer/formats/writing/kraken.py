@@ -1,4 +1,4 @@
-"""Kraken's report: the reads of each clade, as MultiQC, Pavian and Krona read them.
+"""Kraken's report: the reads of each clade, as MultiQC reads them.
 
 per cent   in the clade   of the taxon   rank   taxid        name
   2.00     2              2              U      0            unclassified
