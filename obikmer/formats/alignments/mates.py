@@ -128,7 +128,8 @@ def _joined(window: _Reads, mates: Ints, left_out: Mask, longest: int) -> Iterat
             continue
         for piece in slices_of(len(letters) - 1, longest):
             yield Fragment(letters[piece], b"", batch.titles[0], is_last=False)
-        yield Fragment(b"", b"".join(batch.texts), batch.titles[0], is_last=True, mate_text=b"".join(batch.mate_texts))
+        text, mate_text = map(b"".join, (batch.texts, batch.mate_texts))
+        yield Fragment(b"", text, batch.titles[0], is_last=True, mate_text=mate_text, is_pair=any(batch.are_pairs))
 
 
 class _WaitingReads:

@@ -146,7 +146,7 @@ class _Joiner:
             if fragment.is_last:
                 (title,) = self._checked_ids(record_ids([title]), record_ids([fragment.title]))
                 self._pairs += 1
-            yield Fragment(fragment.letters, b"", title, fragment.is_last, fragment.text)
+            yield Fragment(fragment.letters, b"", title, fragment.is_last, fragment.text, is_pair=True)
             if fragment.is_last:
                 return
         raise self.no_mate()

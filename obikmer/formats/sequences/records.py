@@ -42,6 +42,7 @@ class Fragment(Struct, frozen=True):
     title: bytes
     is_last: bool
     mate_text: bytes = b""
+    is_pair: bool = False  # the last fragment says so
 
 
 def _sliced(parsed: ParsedText, size: int) -> Iterator[ParsedText]:

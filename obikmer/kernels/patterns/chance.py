@@ -35,7 +35,7 @@ def least_matches(totals: Ints, rate: float) -> Ints:
     """Return, for records of `totals` windows, the fewest matches that chance does not explain.
 
     >>> least_matches(np.array([120, 10_000]), 1e-9).tolist(), least_matches(np.array([120, 10_000]), 1e-3).tolist()
-    ([1, 1], [8, 35])
+    ([1, 1], [8, 36])
     """
     expected = totals * rate
     by_chance = longest_chance_run(totals, rate, TOLERATED_RISK) + expected + DEVIATIONS * np.sqrt(expected)

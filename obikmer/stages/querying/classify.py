@@ -59,9 +59,9 @@ class Assignment:
     kmer_best: int
 
 
-def _are_long(records: Records, sizes: Ints) -> Mask:
+def _are_long(are_pairs: Mask, sizes: Ints) -> Mask:
     """A pair is long if its reads are so on average."""
-    return sizes >= np.where(records.pair_mask(), 2 * LONG_READ_BASES, LONG_READ_BASES)
+    return sizes >= np.where(are_pairs, 2 * LONG_READ_BASES, LONG_READ_BASES)
 
 
 def _first_genomes(winners: Vectors) -> Ints:
@@ -93,7 +93,7 @@ class Classifier(Answerer):
     def needs_of(self, records: Records) -> Needs:
         if len(self.labels) > 1:  # the look-up then finds the positions anyway
             return self.needs
-        has_long = _are_long(records, np.diff(record_borders(records.letters)) - 1).any()
+        has_long = _are_long(records.pair_mask(), np.diff(record_borders(records.letters)) - 1).any()
         return self.needs if has_long else Needs.MATCHES
 
     def _may_be_spread(self, are_long: Mask, totals: Ints, best: Ints) -> Mask:
@@ -136,7 +136,7 @@ class Classifier(Answerer):
 
     def assigned(self, records: Records, hits: Hits) -> Iterator[tuple[slice, Answer, list[str], Ints]]:
         """For a slice of the records at a time: its answer, some assignments, and each record's number among those."""
-        are_long = _are_long(records, hits.sizes)
+        are_long = _are_long(records.pair_mask(), hits.sizes)
         for part in dense_slices(len(hits), bitmap_words(len(self.labels))):
             block = hits[part]
             best, winners = block.winners()
@@ -148,7 +148,7 @@ class Classifier(Answerer):
         best = sums.matches.counts.max(initial=0, keepdims=True)
         members = sums.matches.genome_numbers.compress(sums.matches.counts == best)
         winners = PresencePatterns.of_members(np.array([0, len(members)]), members, len(self.labels))
-        spread = self._may_be_spread(sums.sizes >= LONG_READ_BASES, sums.totals, best)
+        spread = self._may_be_spread(_are_long(np.array([record.is_pair]), sums.sizes), sums.totals, best)
         if spread.any():
             spread = is_spread(record.hits_with(int(members[0])), self.kmer_size, self.chance_rate)
         return self._assigned([title], sums.totals, best, Vectors(np.zeros(1, np.intp), winners), spread)

@@ -58,7 +58,7 @@ class Extractor(Answerer):
         return kept, Counter({outcome: int(mask.sum()) for outcome, mask in outcomes.items()})
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
-        (is_kept,), outcomes = self._judged(record.sums, np.array([record.mate_echo.size > 0]))
+        (is_kept,), outcomes = self._judged(record.sums, np.array([record.is_pair]))
         yield Answer(outcomes=outcomes)
         if is_kept:
             for text in record.echo.blocks():

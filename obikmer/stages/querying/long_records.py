@@ -35,6 +35,7 @@ class FragmentHits(Struct, frozen=True):
     mate_echo: bytes
     title: bytes
     is_last: bool
+    is_pair: bool
 
 
 class Spool:
@@ -78,6 +79,7 @@ class LongRecord:
         self._kmer_size = kmer_size
         self._needs = needs
         self.sums = RecordSums(*np.zeros((3, 1), np.intp))
+        self.is_pair = False
         self.echo = Spool(tmp_dir)
         self.mate_echo = Spool(tmp_dir)
         self._spool = Spool(tmp_dir)
@@ -91,6 +93,7 @@ class LongRecord:
 
     def add(self, fragment: FragmentHits) -> None:
         self.sums = self.sums.followed_by(fragment.sums, fragment.offset)
+        self.is_pair = fragment.is_pair
         self.echo.write(fragment.echo)
         self.mate_echo.write(fragment.mate_echo)
         hits = fragment.hits

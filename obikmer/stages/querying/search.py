@@ -42,6 +42,7 @@ class Query(Stage):
             mate_echo=fragment.mate_text,
             title=fragment.title,
             is_last=fragment.is_last,
+            is_pair=fragment.is_pair,
         )
         return (found,)
 
