@@ -46,9 +46,10 @@ def _named_ranks(table: TextTable) -> Iterator[tuple[int, str, list[str]]]:
         return ((line, cells[name], cells[lineage].split(";")) for line, cells in table.rows)
     if name is not None and any(ranks):
         return ((line, cells[name], ["" if at is None else cells[at] for at in ranks]) for line, cells in table.rows)
-    if len(table.columns) == 2 and re.search(r";|^\w__", table.columns[1]):  # GTDB's table has no header
+    lineage = next((at for at, text in enumerate(table.columns) if re.search(r";|^\w__", text)), None)
+    if lineage is not None and len(table.columns) > 1:  # GTDB's table has no header
         rows = itertools.chain([(1, table.columns)], table.rows)
-        return ((line, cells[0], cells[1].split(";")) for line, cells in rows)
+        return ((line, cells[0 if lineage else 1], cells[lineage].split(";")) for line, cells in rows)
     expected = "GTDB's two columns, GTDB-Tk's user_genome and classification, or sourmash's ident and ranks"
     raise InputError(f"{table.name}: expected {expected}; found {[text[:40] for text in table.columns[:8]]}")
 

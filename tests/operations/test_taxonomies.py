@@ -27,7 +27,7 @@ def test_gtdbs_table_goes_by_label_and_then_by_the_surest_accession():
     rows = [("GB_GCA_000005845.1", "twin"), ("RS_GCF_000005845.2", "coli"), ("bin_a", "a"), ("bin_c", "c")]
     found, err = lineages("".join(f"{name}\t{GTDB}{species}\n" for name, species in rows))
     assert found == [GTDB + "a", GTDB + "coli", None] and "1 of 3 genomes got no lineage" in err
-    assert lineages("GB_GCA_000005845.1\td__Bacteria;p__;c__C;o__;f__\n")[0][1] == "d__Bacteria;p__;c__C"
+    assert lineages("GB_GCA_000005845.1\td__Bacteria;p__;c__C;o__;f__\tnote\n")[0][1] == "d__Bacteria;p__;c__C"
 
 
 def test_a_summary_of_gtdbtk_is_a_taxonomy_and_a_table():
