@@ -20,12 +20,13 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, graphs, inputs, many_genomes, real_reads, samples, scale, shapes, targets
+from benchmarks import accuracy, deep_reads, graphs, inputs, many_genomes, real_reads, samples, scale, shapes, targets
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 
 GROUPS = {
     "targets": targets.ROWS,
+    "depth": deep_reads.ROWS,
     "scale": scale.ROWS,
     "shapes": shapes.ROWS,
     "collections": many_genomes.ROWS,

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
+from isal import igzip
 
 from benchmarks.measure import output
 
@@ -17,6 +18,8 @@ DATA += ["python3-nanoget-examples", "wtdbg2-examples", "racon", "seqkit-example
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 READ_BASES = 150
 LARGE_COPIES = 45
+DEEP_BATCH_BASES = 10_000_000
+BINNED_QUALITIES = np.frombuffer(b"F" * 14 + b":,", np.uint8)
 
 
 def require_packages() -> str:
@@ -75,6 +78,34 @@ def reads(path: str) -> None:
 @workload("queries.fq")
 def queries(path: str) -> None:
     output(f"head -2000000 < <(zcat {reads()}) > {path}")
+
+
+def _diploid_reads(path: str, coverage: int, length: int, error_rate: float) -> None:
+    """Reads of both strands of chrx without its Ns, and of a copy with one base in a thousand changed."""
+    rng = np.random.default_rng(1)
+    letters = Path(chrx()).read_bytes().partition(b"\n")[2].upper().translate(None, b"N\n")
+    mother = np.searchsorted(LETTERS, np.frombuffer(letters, np.uint8)).astype(np.uint8)
+    diploid = np.concatenate([mother, mutated(mother, 0.001, rng)])
+    pieces = np.lib.stride_tricks.sliding_window_view(np.concatenate([diploid, 3 - diploid[::-1]]), length)
+    total = coverage * len(mother) // length
+    at_once = DEEP_BATCH_BASES // length
+    with igzip.open(path, "wb", compresslevel=1) as file:
+        for first in range(0, total, at_once):
+            count = min(at_once, total - first)
+            codes = mutated(pieces[rng.integers(0, len(pieces), count)].ravel(), error_rate, rng)
+            qualities = rng.choice(BINNED_QUALITIES, (count, length))
+            rows = zip(range(first, first + count), LETTERS[codes].reshape(count, length), qualities, strict=True)
+            file.write(b"".join(b"@%09d\n%b\n+\n%b\n" % (n, bases.data, scores.data) for n, bases, scores in rows))
+
+
+@workload("deep.fq.gz")
+def deep(path: str) -> None:
+    _diploid_reads(path, 30, READ_BASES, 0.003)
+
+
+@workload("hifi.fq.gz")
+def hifi(path: str) -> None:
+    _diploid_reads(path, 15, 15_000, 0.002)
 
 
 def species() -> dict[Path, str]:
