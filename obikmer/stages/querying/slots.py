@@ -43,7 +43,7 @@ class Inspector:
     needs = Needs.TOTALS
     needs_ids = False
 
-    def report(self, batch: Batch, letters: bytes, hits: Hits) -> Any:
+    def report(self, track: int, batch: Batch, letters: bytes, hits: Hits) -> Any:
         return None
 
 
@@ -62,7 +62,8 @@ class FindSlots(Stage):
             return (item,)
         self.lookup.found_slots = ranges = [np.zeros(0, np.uint64)]
         hits = self.lookup.hits(letters := batch.letters, self.inspector.needs)
-        return ((track, FoundSlots(join(ranges), int(hits.totals.sum()), self.inspector.report(batch, letters, hits))),)
+        report = self.inspector.report(track, batch, letters, hits)
+        return ((track, FoundSlots(join(ranges), int(hits.totals.sum()), report)),)
 
 
 class MeetVectors(Stage):
