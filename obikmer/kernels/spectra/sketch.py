@@ -1,64 +1,127 @@
-"""A k-mer spectrum in fixed memory: exact counts of the k-mers whose hash starts with enough zero bits."""
+"""A k-mer spectrum in fixed memory: exact counts of the k-mers whose key starts with enough zero bits.
+
+A k-mer is known by its two *ends*: the first 16 bases of each strand. The top half of its *key* is a hash of their sum,
+which needs no canonical form and only 32 bits. The lesser end fills the rest, so no two k-mers have one key.
+
+Both ends hold the middle base of an odd k-mer, at the same place, and one holds its complement. Those two always add up
+to 3, so k-mers that differ only in their middle base have one hash, and are sampled together.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.grouping import sum_equal_keys
 from obikmer.kernels.arrays.hashing import GOLDEN
-from obikmer.kernels.arrays.idioms import ALL_BITS, Bytes, Words, run_borders
-from obikmer.kernels.kmers.encoding import base_codes, strand_windows
+from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Bytes, Ints, Words, run_borders
+from obikmer.kernels.kmers.encoding import base_codes, first_bases, reverse_complement, strand_windows
 from obikmer.kernels.kmers.minimizers import unbroken_windows
+from obikmer.kernels.spectra.artefacts import count_probes, no_probes
 
 CAPACITY = 1 << 18  # at least half of this is held, so the distinct count has a standard error under 0.3%
 END_BASES = 16
 
 
-def sample_page(letters: Bytes, k: int, level: int) -> tuple[Words, int]:
-    """The hashes that start with `level` zeros, and the number of all k-mers.
+def _hashes(one: Array, other: Array) -> Array:
+    """Return the uint32 hash of each k-mer, from its two ends in any order."""
+    hashes = np.add(one, other, dtype=np.uint32)
+    hashes += np.uint32(1)  # else a k-mer that sums to zero would always be sampled
+    hashes *= np.uint32(GOLDEN >> 32)
+    return hashes
 
-    A k-mer is known by the first 16 bases of its two strands. The top half of its hash comes from their sum, which
-    needs no canonical form and only 32 bits; the lesser of the two fills the rest, and makes the hash a bijection.
-    """
+
+def _keys(hashes: Array, one: Array, other: Array, sampled: Ints) -> Words:
+    """Return the keys of the k-mers at the `sampled` positions."""
+    keys = hashes.take(sampled).astype(np.uint64) << 32
+    keys |= np.minimum(one.take(sampled), other.take(sampled))
+    return keys
+
+
+def middle_shift(k: int) -> int:
+    """Return the number of bits below the middle base, in the key of a k-mer of odd length."""
+    return 2 * (min(k, END_BASES) - 1 - k // 2)
+
+
+def _greatest_hash(level: int) -> int:
+    return low_bits(32) >> level
+
+
+class PageSample(Struct, frozen=True):
+    """The sampled keys of a page, the number of all its k-mers, and how often it has each probe of `artefacts`."""
+
+    keys: Words
+    total: int
+    probes: Ints
+
+
+def sample_page(letters: Bytes, k: int, level: int) -> PageSample:
+    """Sample the k-mers whose key starts with `level` zeros. Until then, all the work is on 32 bits."""
     kept = unbroken_windows(letters, k)
     total = int(np.count_nonzero(kept))
     bases = min(k, END_BASES)
-    forward, reverse = strand_windows(base_codes(letters), bases, len(letters) - bases + 1)
+    codes = base_codes(letters)
+    forward, reverse = strand_windows(codes, bases, len(letters) - bases + 1)
     one = forward[: len(kept)]
     other = reverse[k - bases :]
-    tops = one + other
-    tops += np.uint32(1)  # else a k-mer that sums to zero would always be sampled
-    tops *= np.uint32(GOLDEN >> 32)
-    kept &= tops <= ((2**32 - 1) >> level)
-    sampled = np.flatnonzero(kept)
-    return (tops.take(sampled).astype(np.uint64) << 32) | np.minimum(one.take(sampled), other.take(sampled)), total
+    hashes = _hashes(one, other)
+    kept &= hashes <= _greatest_hash(level)
+    return PageSample(_keys(hashes, one, other, np.flatnonzero(kept)), total, count_probes(forward, bases))
 
 
 class Sketch(Struct, frozen=True):
-    """`hashes` are distinct and ascending. A sum does not depend on the order of its terms."""
+    """`keys` are distinct and ascending. A sum does not depend on the order of its terms."""
 
-    hashes: Words
+    keys: Words
     counts: Words
-    level: int = 0
-    total: int = 0
+    level: int
+    total: int
+    probes: Ints
 
     @classmethod
     def empty(cls) -> "Sketch":
-        return cls(np.zeros(0, np.uint64), np.zeros(0, np.uint64))
+        return cls(np.zeros(0, np.uint64), np.zeros(0, np.uint64), 0, 0, no_probes())
 
     @classmethod
     def of(cls, sampled: Words, level: int, total: int) -> "Sketch":
         sampled = np.sort(sampled)
         borders = run_borders(sampled)
-        return cls(sampled.take(borders[:-1]), np.diff(borders).view(np.uint64), level, total)
+        return cls(sampled.take(borders[:-1]), np.diff(borders).view(np.uint64), level, total, no_probes())
+
+    @classmethod
+    def of_pages(cls, pages: list[PageSample], level: int) -> "Sketch":
+        sketch = cls.of(np.concatenate([page.keys for page in pages]), level, sum(page.total for page in pages))
+        return replace(sketch, probes=np.sum([page.probes for page in pages], axis=0))
+
+    @classmethod
+    def of_counted(cls, kmers: Words, counts: Words, k: int, level: int) -> "Sketch":
+        """Sample distinct k-mers, on either strand, as `sample_page` would."""
+        bases = min(k, END_BASES)
+        one = first_bases(kmers, bases).astype(np.uint32)
+        other = first_bases(reverse_complement(kmers, k), bases).astype(np.uint32)
+        hashes = _hashes(one, other)
+        sampled = np.flatnonzero(hashes <= _greatest_hash(level))
+        keys = _keys(hashes, one, other, sampled)
+        return cls(*sum_equal_keys(keys, counts.take(sampled).astype(np.uint64)), level, int(counts.sum()), no_probes())
+
+    @classmethod
+    def joined(cls, parts: Iterable["Sketch"], level: int) -> "Sketch":
+        """Add up many small sketches of one level, with one sort."""
+        held = [cls.empty(), *parts]
+        keys = np.concatenate([part.keys for part in held])
+        counts = np.concatenate([part.counts for part in held])
+        return cls(*sum_equal_keys(keys, counts), level, sum(part.total for part in held), no_probes())
 
     def __add__(self, other: "Sketch") -> "Sketch":
-        hashes, counts = sum_equal_keys(
-            np.concatenate([self.hashes, other.hashes]), np.concatenate([self.counts, other.counts]), presorted=True
+        keys, counts = sum_equal_keys(
+            np.concatenate([self.keys, other.keys]), np.concatenate([self.counts, other.counts]), presorted=True
         )
         level = max(self.level, other.level)
-        while (held := int(np.searchsorted(hashes, np.uint64(ALL_BITS >> level), "right"))) > CAPACITY:
+        while (held := int(np.searchsorted(keys, np.uint64(ALL_BITS >> level), "right"))) > CAPACITY:
             level += 1
-        return Sketch(hashes[:held], counts[:held], level, self.total + other.total)
+        return Sketch(keys[:held], counts[:held], level, self.total + other.total, self.probes + other.probes)
 
     def histogram(self) -> dict[int, int]:
         """About how many k-mers have each count."""
