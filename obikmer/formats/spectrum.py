@@ -1,6 +1,7 @@
 """What a k-mer spectrum says about the sequencing behind it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,17 +12,25 @@ from obikmer.formats.outputs.output import chosen_format, open_output
 from obikmer.formats.plots.figures import saved
 from obikmer.formats.plots.spectra import plot_spectrum
 from obikmer.kernels.parameters import MAX_COUNT, fitted_minimizer_size, planned_partition_bits, require_range
-from obikmer.kernels.spectra.genome_model import PLOIDIES, GenomeModel, fit_genome
+from obikmer.kernels.spectra.doubts import NO_VALLEY
+from obikmer.kernels.spectra.fitting import fit_genome
+from obikmer.kernels.spectra.genome_model import PLOIDIES, Evidence, GenomeModel, Known
+from obikmer.kernels.spectra.pairs import KmerPairs
 from obikmer.kernels.spectra.widths import count_width
 from obikmer.optional import frame
 
 MAX_ROWS = 10_000
 
 
-def require_ploidy(ploidy: int | str) -> int | str:
+def what_is_known(ploidy: int | str = "auto", coverage: float | None = None, max_count: int | None = None) -> Known:
+    """The options of a fit, once they are checked."""
     if str(ploidy) not in (names := [str(known) for known in PLOIDIES]):
         raise UsageError(f"--ploidy must be one of {', '.join(names)}, not {ploidy!r}")
-    return "auto" if ploidy == "auto" else int(ploidy)
+    if coverage is not None and not 1 <= coverage <= MAX_COUNT:
+        raise UsageError(f"--coverage must be from 1 to {MAX_COUNT:,}, not {coverage}")
+    if max_count is not None:
+        require_range("--max-count", max_count, 1, MAX_COUNT)
+    return Known(None if ploidy == "auto" else int(ploidy), coverage, max_count or math.inf)
 
 
 @dataclass(frozen=True)
@@ -35,12 +44,16 @@ class Spectrum:
         distinct: all distinct k-mers.
         total: all their occurrences.
         kmer_size: k, or None if it is not known.
+        pairs: a sample of the k-mers that differ in one base, which show the ploidy; None for a histogram alone.
+        artefacts: {kind: about how many occurrences} of adapters and poly-G tails; None unless reads were sketched.
     """
 
     kmers: dict[int, int]
     distinct: int
     total: int
     kmer_size: int | None = field(default=None, compare=False)
+    pairs: KmerPairs | None = field(default=None, compare=False)
+    artefacts: dict[str, int] | None = field(default=None, compare=False)
 
     @classmethod
     def of(
@@ -64,42 +77,48 @@ class Spectrum:
         shape = f"valley at {self.valley}, peak at {self.peak}" if self.valley else "no valley"
         return f"<obikmer.Spectrum: {self.distinct:,} distinct k-mers of {self.total:,}; {shape}>"
 
-    def fit(self, ploidy: int | str = "auto") -> GenomeModel:
+    def fit(
+        self, ploidy: int | str = "auto", *, coverage: float | None = None, max_count: int | None = None
+    ) -> GenomeModel:
         """Fit the genome behind these reads. Each of the model's doubts is also raised as an `ObikmerWarning`.
 
         Args:
-            ploidy: 1, 2, or "auto", which takes 2 if the spectrum has both peaks.
+            ploidy: 1 to 6, or "auto", which goes by the pairs if there are any, and else by the peaks.
+            coverage: about the count of a k-mer that every haplotype has once, if you know which peak that is.
+            max_count: higher counts, such as an organelle's, are left out of the size.
 
         Returns:
             The model.
 
         Raises:
-            UsageError: the ploidy is not one of those.
+            UsageError: an argument is out of range, or the spectrum has no k-mers near `coverage`.
         """
-        model = quiet_fit(self, ploidy)
+        model = quiet_fit(self, what_is_known(ploidy, coverage, max_count))
         for doubt in model.doubts if self.total else ():
             warn_caller(doubt)
         return model
 
-    def _fit(self, ploidy: int | str) -> GenomeModel:
-        ploidy = require_ploidy(ploidy)
-        if ploidy == "auto":
-            return self._model
-        return fit_genome(self.kmers, self.distinct, self.total, self.kmer_size, ploidy)
+    def _fit(self, known: Known) -> GenomeModel:
+        if known.coverage and not any(known.coverage / 2 <= count <= 2 * known.coverage for count in self.kmers):
+            raise UsageError(f"no k-mer has a count near --coverage {known.coverage:g}; see --plot for the peaks")
+        if known not in self._models:
+            evidence = Evidence(self.kmers, self.distinct, self.total, self.kmer_size, self.pairs, self.artefacts)
+            self._models[known] = fit_genome(evidence, known)
+        return self._models[known]
 
     @cached_property
-    def _model(self) -> GenomeModel:
-        return fit_genome(self.kmers, self.distinct, self.total, self.kmer_size, "auto")
+    def _models(self) -> dict[Known, GenomeModel]:
+        return {}
 
     @property
     def valley(self) -> int | None:
         """The least frequent count between the errors and the genome; None for an assembly or low coverage."""
-        return self._model.valley
+        return quiet_fit(self).valley
 
     @property
     def peak(self) -> int | None:
         """The most frequent count past the valley."""
-        return self._model.peak
+        return quiet_fit(self).peak
 
     @property
     def coverage(self) -> float:
@@ -181,8 +200,10 @@ class Spectrum:
         ploidy: int | str = "auto",
         linear: bool = False,
         title: str = "",
+        coverage: float | None = None,
+        max_count: int | None = None,
     ) -> Any:
-        """Draw the spectrum and its model.
+        """Draw the spectrum and its model. A new figure has the pairs of k-mers beside them, if there are any.
 
         Args:
             path: where to save the figure, as `.png`, `.svg` or `.pdf`; by default it is not saved.
@@ -190,6 +211,8 @@ class Spectrum:
             ploidy: as for `fit`.
             linear: use a linear axis in place of a logarithmic one.
             title: stands above the picture, before k.
+            coverage: as for `fit`.
+            max_count: as for `fit`.
 
         Returns:
             The matplotlib Figure.
@@ -199,14 +222,20 @@ class Spectrum:
             ResourceError: the `plot` extra is not installed.
         """
         title = ", ".join(filter(None, [title, f"k = {self.kmer_size}" if self.kmer_size else ""]))
-        # The picture itself says when there is no valley, which is normal for an assembly.
-        model = self.fit(ploidy) if self.valley else quiet_fit(self, ploidy)
-        return saved(plot_spectrum(self.kmers, model, title, ax, linear=linear), path)
+        model = quiet_fit(self, what_is_known(ploidy, coverage, max_count))
+        for doubt in telling_doubts(model.doubts):  # the picture itself says when there is no valley
+            warn_caller(doubt)
+        return saved(plot_spectrum(self.kmers, model, title, ax, linear=linear, pairs=self.pairs), path)
 
 
-def quiet_fit(spectrum: Spectrum, ploidy: int | str = "auto") -> GenomeModel:
+def quiet_fit(spectrum: Spectrum, known: Known | None = None) -> GenomeModel:
     """`Spectrum.fit`, for a caller that reports the doubts itself."""
-    return spectrum._fit(ploidy)
+    return spectrum._fit(known or Known())
+
+
+def telling_doubts(doubts: Iterable[str]) -> list[str]:
+    """All but that of a spectrum without a valley, which is normal for an assembly."""
+    return [doubt for doubt in doubts if not doubt.startswith(NO_VALLEY)]
 
 
 def histogram_lines(spectrum: Spectrum, output_format: str = "tsv", max_count: int = MAX_ROWS) -> Iterator[bytes]:

@@ -4,6 +4,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import obikmer
 
@@ -56,7 +58,7 @@ def test_a_stated_ploidy_is_obeyed_and_doubted():
     assert "--ploidy 2" in fit(simulated(30, 0.045)).doubts[0]
     assert fit(simulated(30, 0.045), 2).genome_size == pytest.approx(SIZE, rel=0.05)
     with pytest.raises(obikmer.UsageError, match="--ploidy"):
-        fit({1: 1}, 3)
+        fit({1: 1}, 7)
 
 
 def test_reads_given_twice_are_named_and_allowed_for():
@@ -77,11 +79,47 @@ def cut(kmers, last, gathers):
         (lambda: cut(simulated(60, ploidy=1), 45, gathers=True), "stops at 45"),
         (lambda: cut(simulated(60, ploidy=1), 45, gathers=False), "stops at 45"),
         (lambda: cut(simulated(60, ploidy=1), 30, gathers=True), "stops at 30"),
-        (lambda: simulated(2, ploidy=1), "too little depth"),
+        (lambda: simulated(0.5, ploidy=1), "too little depth"),
+        (lambda: simulated(2, ploidy=1), "more depth"),
         (lambda: simulated(7, ploidy=1), "more depth"),
         (lambda: simulated(25, ploidy=1) + simulated(75, ploidy=1), "neither a haploid nor a diploid"),
-        (lambda: simulated(25, ploidy=1) + simulated(200, ploidy=1), "neither a haploid nor a diploid"),
+        (lambda: simulated(25, ploidy=1) + simulated(200, ploidy=1), "two organisms"),
     ],
 )
 def test_a_spectrum_that_fits_no_model_says_what_is_odd(kmers, doubt):
     assert doubt in " ".join(fit(kmers()).doubts)
+
+
+def test_a_few_kmers_with_huge_counts_are_taken_for_artefacts():
+    assert "artefacts of the sequencer" in fit(simulated(30, ploidy=1) + Counter({200_000: 31})).doubts[0]
+
+
+def test_a_genome_that_lies_past_the_cap_keeps_its_valley():
+    model = fit(cut(simulated(600, ploidy=1, error_rate=0.001), 255, gathers=True))
+    assert model.valley < 20 and model.genome_size == pytest.approx(SIZE, rel=0.02) and "255" in model.doubts[0]
+
+
+def test_a_cap_does_no_harm_if_the_total_is_known():
+    kmers = simulated(30, ploidy=1) + Counter({2000: 3000})
+    whole = obikmer.Spectrum.of(dict(kmers))
+    capped = dict(cut(kmers, 100, gathers=True))
+    assert "stops at 100" in fit(capped).doubts[0]
+    model = obikmer.Spectrum.of(capped, total=whole.total).fit()
+    assert (model.doubts, model.genome_size) == ((), pytest.approx(whole.genome_size, rel=0.01))
+
+
+def test_without_its_rarest_kmers_a_histogram_has_a_size_but_no_error_rate():
+    kmers = simulated(30, 0.01)
+    assert fit(kmers).error_rate == pytest.approx(0.005, rel=0.1)
+    del kmers[1]
+    assert (fit(kmers).error_rate, fit(kmers).genome_size) == (None, pytest.approx(SIZE, rel=0.03))
+
+
+@given(
+    st.dictionaries(st.integers(1, 40) | st.integers(1, 2**32 - 1), st.integers(1, 10**10), max_size=30),
+    st.sampled_from(["auto", 1, 2, 5]),
+)
+def test_any_histogram_gives_finite_figures(kmers, ploidy):
+    with np.errstate(over="raise", invalid="raise", divide="raise"):
+        model = fit(kmers, ploidy)
+    assert model.genome_size >= model.high_copy_bases >= 0 and np.isfinite(model.coverage)

@@ -1,14 +1,15 @@
 """Step 2: decide what the options left open, which is the number of partitions and `--min-count auto`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 from msgspec import Struct
 
-from obikmer.formats.spectrum import Spectrum, quiet_fit
+from obikmer.formats.spectrum import Spectrum, quiet_fit, telling_doubts
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import Parameters, planned_partition_bits
-from obikmer.kernels.spectra.genome_model import NO_VALLEY, is_cut_off
+from obikmer.kernels.spectra.doubts import is_cut_off
+from obikmer.kernels.spectra.genome_model import GenomeModel
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.job import Job
 from obikmer.pipeline.stage import run_in_process
@@ -39,14 +40,18 @@ class Forecast(msgspec.Struct, frozen=True):
 
 
 class Plan(Struct, frozen=True, tag=True):
-    """`min_counts` has each genome's least count. The forecast says how many workers the memory allows."""
+    """`min_counts` has each genome's least count. The forecast says how many workers the memory allows.
+
+    `doubts` are those about the spectra that `--min-count auto` went by, each after its genome's label.
+    """
 
     partition_bits: int
     min_counts: list[int]
     forecast: Forecast
+    doubts: list[str] = []
 
 
-def _valleys(job: Job, request: BuildRequest, files: list[ScatterFile]) -> list[int]:
+def _models(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Iterator[GenomeModel]:
     """Count everything once, for the valley of each genome's exact spectrum."""
     ranges = bin_ranges(files, BIN_BITS)
     workers = job.workers()
@@ -57,7 +62,8 @@ def _valleys(job: Job, request: BuildRequest, files: list[ScatterFile]) -> list[
         for _, tally in job.run(ranges, stages, workers, phase.notice):
             total += tally
             phase.advance()
-    return [Spectrum.of(total.spectrum(genome)).valley or 1 for genome in range(len(request.labels))]
+    for genome in range(len(request.labels)):
+        yield quiet_fit(Spectrum.of(total.spectrum(genome), kmer_size=request.parameters.stored_size))
 
 
 def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan:
@@ -65,22 +71,28 @@ def make_plan(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Plan
     needs_spectra = request.options.min_count == "auto" and (
         not histogram or is_cut_off(histogram.kmers, histogram.total)
     )
-    min_counts = _valleys(job, request, files) if needs_spectra else request.stated_min_counts
+    min_counts = request.stated_min_counts
+    doubts = []
+    for genome, model in enumerate(_models(job, request, files) if needs_spectra else ()):
+        min_counts[genome] = model.valley or 1
+        doubts += [f"{request.labels[genome]}: {doubt}" for doubt in telling_doubts(model.read_doubts)]
     with job.phase("sample", None):
         forecast = Forecast.of(files, request.counting(min_counts, job.own_memory // 2))
     bits = request.stated_partition_bits
-    return Plan(forecast.partition_bits(request.parameters) if bits is None else bits, min_counts, forecast)
+    return Plan(forecast.partition_bits(request.parameters) if bits is None else bits, min_counts, forecast, doubts)
 
 
 def report_automatic_counts(job: Job, request: BuildRequest, plan: Plan) -> None:
-    for doubt in quiet_fit(request.histogram).doubts if request.histogram else ():
-        if doubt != NO_VALLEY:
-            job.warn(f"{request.options.histogram}: {doubt}")
+    for doubt in telling_doubts(quiet_fit(request.histogram).read_doubts) if request.histogram else ():
+        job.warn(f"{request.options.histogram}: {doubt}")
+    for doubt in plan.doubts:
+        job.warn(doubt)
     if request.options.min_count != "auto":
         return
     for label, least in zip(request.labels, plan.min_counts, strict=True):
         if least > 1:
             job.reporter.info(f"{label}: --min-count auto is {least}, the valley of its spectrum")
         else:
-            cause = f"{request.options.histogram or 'its spectrum'} has no valley (an assembly, or low coverage)"
+            spectrum = request.options.histogram or "its spectrum"
+            cause = f"{spectrum} has no valley (an assembly, low coverage, or noisy reads)"
             job.warn(f"{label}: {cause}, so --min-count auto keeps everything")
