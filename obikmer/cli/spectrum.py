@@ -1,4 +1,4 @@
-from obikmer.cli.arguments import MESSAGES, OUTPUT, SPECTRUM_MODEL, Arguments
+from obikmer.cli.arguments import MESSAGES, OUTPUT, RESOURCES, SPECTRUM_MODEL, Arguments
 
 USAGE = f"""
 Print how many k-mers of a genome were seen once, twice and so on, before any abundance bounds.
@@ -14,6 +14,7 @@ Options:
   --format FORMAT           tsv (default), or jellyfish, with spaces, which GenomeScope 1 needs.
 {SPECTRUM_MODEL}
 {OUTPUT}
+{RESOURCES}
 {MESSAGES}
 
 Examples:
@@ -25,17 +26,20 @@ Examples:
 def run(arguments: Arguments) -> None:
     from obikmer.cli.console import plural, reading
     from obikmer.formats.plots.figures import write_figure
-    from obikmer.formats.spectrum import MAX_ROWS, histogram_lines, require_ploidy
+    from obikmer.formats.spectrum import MAX_ROWS, histogram_lines, what_is_known
     from obikmer.operations.maintaining.annotate import only_genome
+    from obikmer.operations.profiling.estimate import spectrum_with_pairs
 
-    ploidy = require_ploidy(arguments["--ploidy"] or "auto")
+    model_options = {"ploidy": arguments["--ploidy"] or "auto", "coverage": arguments.real("--coverage")}
+    what_is_known(**model_options)
     max_count = arguments.integer("--max-count", MAX_ROWS)
     with reading(arguments) as (job, snapshot, outputs):
         genome = only_genome(arguments["--label"], snapshot.labels)
         spectrum = snapshot.spectrum(genome)
         lines = histogram_lines(spectrum, arguments["--format"] or "tsv", max_count)
         if plot := outputs.get("--plot"):
-            figure = spectrum.plot(ploidy=ploidy, linear=arguments["--linear"], title=snapshot.labels[genome])
+            spectrum = spectrum_with_pairs(job, snapshot, genome)
+            figure = spectrum.plot(linear=arguments["--linear"], title=snapshot.labels[genome], **model_options)
             write_figure(figure, plot)
         outputs.main.writelines(lines)
     shape = f"valley at {spectrum.valley}, peak at {spectrum.peak}" if spectrum.valley else "no valley"

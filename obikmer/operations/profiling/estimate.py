@@ -1,18 +1,27 @@
-"""`estimate`: the spectrum of some inputs, before any index is built."""
+"""`estimate`: the spectrum of some reads, of an index or of a histogram, and what it says about the genome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from obikmer.aliases import PathLike
+from obikmer.errors import warn_caller
+from obikmer.formats.counts import histograms
 from obikmer.formats.spectrum import Spectrum, quiet_fit
 from obikmer.formats.streams.sources import total_size
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
+from obikmer.kernels.spectra import sketch as sketches
+from obikmer.kernels.spectra.artefacts import artefact_occurrences
+from obikmer.kernels.spectra.pairs import pairs_of
 from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.operations.building.options import Options, parameters_for
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.reporting import Reporter, library_reporter
 from obikmer.stages.reader import Source, reader_for
-from obikmer.stages.sketch import Sketcher
+from obikmer.stages.sketch import Sketcher, SketchStored
+from obikmer.store.memory import reading_bytes
+from obikmer.store.snapshot import Snapshot
+
+PAIRED_COPIES = 6
 
 
 def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
@@ -26,7 +35,43 @@ def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
     spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
     if not spectrum.total:
         job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
-    return spectrum
+    return replace(spectrum, pairs=pairs_of(sketch, kmer_size), artefacts=artefact_occurrences(sketch.probes))
+
+
+def spectrum_with_pairs(job: Job, snapshot: Snapshot, genome: int) -> Spectrum:
+    """A genome's exact spectrum, with a sample of its pairs if it has a peak and the index can show them.
+
+    That takes counts, k-mers with a middle base, and abundance bounds that have left the genome's k-mers alone.
+    """
+    spectrum = snapshot.spectrum(genome)
+    model = quiet_fit(spectrum)
+    k = snapshot.parameters.stored_size
+    bounds = snapshot.genomes[genome]
+    is_whole = bounds.min_count <= max(2, model.valley or 0) and bounds.max_count >= PAIRED_COPIES * model.coverage
+    if not (model.curve and snapshot.parameters.with_counts and k % 2 and is_whole):
+        return spectrum
+    level = (spectrum.distinct_within(2) // sketches.CAPACITY).bit_length()
+    partitions = snapshot.filled_partitions()
+    workers = job.workers(job.require(reading_bytes(snapshot)), len(partitions))
+    with job.phase("sample pairs", len(partitions)) as phase:
+        parts = job.run(partitions, [SketchStored(snapshot, genome, level)], workers, phase.notice)
+        return replace(spectrum, pairs=pairs_of(Sketch.joined(parts, level), k))
+
+
+def read_histogram(path: PathLike, kmer_size: int | None = None) -> Spectrum:
+    """Read a histogram of KMC, Jellyfish, meryl, FastK or ntCard, or one of ours.
+
+    Args:
+        path: the file, or `-` for standard input.
+        kmer_size: the k that it was counted with; by default the one that it names, if it names one.
+
+    Returns:
+        The spectrum, whose `fit` gives the size of the genome.
+
+    Raises:
+        InputError: the file is missing, is no histogram, or is for another k.
+    """
+    return histograms.read_histogram(path, kmer_size, warn_caller)
 
 
 def estimate(
@@ -49,7 +94,7 @@ def estimate(
         progress: show a bar for each phase.
 
     Returns:
-        The spectrum, whose `fit` gives the size of the genome.
+        The spectrum with its pairs of k-mers. Its `fit` gives the ploidy and the size of the genome.
 
     Raises:
         UsageError: an argument is out of range, or conflicts with another or with the index.
