@@ -11,6 +11,7 @@ INDEX holds the reads, indexed with --with-counts and without --min-count. All f
 Options:
   --label NAME              The read set; needed if the index has several.
   --min-count N             A k-mer is solid if the reads have it this often; or auto, the valley (default).
+  --each                    Print a table: a row for each file alone, such as a haplotype, and one for all.
   --per-sequence FILE       Write the QV of each sequence, as TSV.
   --errors FILE             Write the stretches whose k-mers the reads lack, as BED.
   --plot FILE               Draw the reads' spectrum by copies in the assembly, as .png, .svg or .pdf.
@@ -21,7 +22,8 @@ Options:
 
 Examples:
   obikmer qc reads.idx assembly.fa
-  obikmer qc --errors errors.bed --plot copies.png reads.idx haplotype_1.fa haplotype_2.fa
+  obikmer qc --errors errors.bed --plot copies.png reads.idx assembly.fa
+  obikmer qc --each reads.idx haplotype_1.fa haplotype_2.fa
 """
 
 
@@ -36,7 +38,9 @@ def run(arguments: Arguments) -> None:
         sequences = WrittenQualities(
             snapshot.parameters.stored_size, outputs.get("--per-sequence"), outputs.get("--errors")
         )
-        result = check_assembly(job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count, sequences)
+        result = check_assembly(
+            job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count, sequences, each=arguments["--each"]
+        )
         if plot := outputs.get("--plot"):
             write_figure(result.plot(), plot)
         outputs.main.writelines(quality_lines(result))

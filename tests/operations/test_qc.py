@@ -1,6 +1,7 @@
 """`qc`, against the oracle and against planted errors."""
 
 import math
+import os
 import random
 from collections import Counter
 from pathlib import Path
@@ -64,6 +65,7 @@ def test_the_figures_and_the_errors_equal_the_oracle(collection, more, theta, pa
         errors, by_sequence = table(Path("e.bed").read_text()), table(Path("s.tsv").read_text())[1:]
         by_copies = obikmer.Index("idx", resources=obikmer.Resources(threads=1)).qc("a.fa", label="g0").by_copies
     solid, absent = {kmer for kmer, count in reads.items() if count >= least}, sum(map(sum, missing))
+    weak = sum(times for kmer, times in copies.items() if kmer not in solid)
     expected = {
         "kmer_total": sum(totals),
         "kmer_missing": absent,
@@ -72,6 +74,7 @@ def test_the_figures_and_the_errors_equal_the_oracle(collection, more, theta, pa
         "solid_kmers": len(solid),
         "solid_found": len(solid & set(copies)),
         "completeness": 100 * len(solid & set(copies)) / len(solid) if solid else math.nan,
+        "qv_solid": qv(weak, sum(totals), 13),
     }
     assert {key: float(value) for key, value in figures.items()} == pytest.approx(expected, nan_ok=True)
     stretches = [(number, oracle.stretches({"": own}, 13)) for number, own in enumerate(missing)]
@@ -123,3 +126,57 @@ def test_doubtful_inputs_are_named(genome):
     assert "are they of this sample" in cli("qc", index, fasta("other.fa", dna(500, 2))).err
     assert "short.fa: there is no k-mer" in cli("qc", index, fasta("short.fa", "ACGT"), status=1).err
     assert "is an input" in cli("qc", "--errors", assembly, index, assembly, status=2).err
+    assert "as reads do" in cli("qc", index, "reads.fa").err
+
+
+def with_errors(sequence, places):
+    return "".join("CGTA"["ACGT".index(base)] if n in places else base for n, base in enumerate(sequence))
+
+
+def test_each_file_gets_the_figures_that_it_gets_alone(genome):
+    sequence, index, _ = genome
+    files = (
+        fasta("a.fa", with_errors(sequence[:12_000], {5000})),
+        fasta("b.fa", with_errors(sequence[8000:], {70, 900})),
+    )
+    outcome = cli("qc", "--each", "--per-sequence=s.tsv", "--errors=e.bed", index, *files)
+    header, *rows = table(outcome.out)
+    alone = [table(cli("qc", index, *inputs).out) for inputs in (files[:1], files[1:], files)]
+    assert header == ["assembly", *dict(alone[0])] and "warning" not in outcome.err
+    assert rows == [[name, *dict(figures).values()] for name, figures in zip([*files, "all"], alone, strict=True)]
+    assert [row[-1] for row in table(Path("s.tsv").read_text())] == ["file", *files]
+    assert [(row[0], row[3]) for row in table(Path("e.bed").read_text())] == [("r0", "a.fa"), *[("r0", "b.fa")] * 2]
+    result = obikmer.Index(index).qc(files, each=True)
+    assert [str(each.kmer_missing) for each in result.assemblies.values()] == [row[2] for row in rows[:2]]
+    assert result.to_frame()["file"].tolist() == list(files) and len(result.assemblies["b.fa"].sequences[0].errors) == 2
+    os.mkfifo("pipe")
+    assert "save it as a file" in cli("qc", "--each", index, "a.fa", "pipe", status=2).err
+
+
+def test_deep_reads_have_every_error_so_only_qv_solid_sees_them():
+    sequence = dna(600, 1)
+    reads = reads_of(sequence + sequence[:99], 12_000, 100, 0.02, 1)
+    cli("index", "-k21", "--with-counts", "-o", "idx", fasta("reads.fa", reads))
+    with pytest.warns(obikmer.ObikmerWarning, match="go by qv_solid"):
+        result = obikmer.Index("idx").qc(fasta("a.fa", with_errors(sequence, {100, 300, 500})))
+    assert result.qv > 40 and result.qv_solid == pytest.approx(qv(3 * 21, 580, 21))
+    assert result.completeness == pytest.approx(100 * (580 - 63) / 600)
+
+
+def test_noisy_reads_are_no_judge_of_an_assembly_that_is_made_of_them():
+    reads = reads_of(dna(3000, 1), 90, 1000, 0.1, 1)
+    cli("index", "--with-counts", "-o", "idx", fasta("reads.fa", reads))
+    outcome = cli("qc", "idx", fasta("layout.fa", reads[:3]))
+    assert "qv\tinf" in outcome.out and "too noisy" in outcome.err
+
+
+def test_every_command_has_the_doubts_of_the_model(genome):
+    sequence, _, reads = genome
+    cli("index", "--with-counts", "-o", "idx", fasta("twice.fa", reads[:2500] * 2))
+    commands = [
+        ("qc", "idx", fasta("a.fa", sequence)),
+        ("spectrum", "--plot", "s.png", "idx"),
+        ("estimate", "--index", "idx"),
+        ("index", "--min-count", "auto", "-o", "auto", "twice.fa"),
+    ]
+    assert [command for command in commands if "given 2 times" not in cli(*command).err] == []

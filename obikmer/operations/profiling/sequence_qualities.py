@@ -8,7 +8,7 @@ import numpy as np
 
 from obikmer.formats.outputs.output import Output
 from obikmer.formats.sequences.titles import raw_ids, record_ids
-from obikmer.formats.tables import table_line
+from obikmer.formats.tables import cell, table_line
 from obikmer.formats.writing.lines import id_cells, lines_of, picked, row_texts
 from obikmer.formats.writing.text_arrays import separated
 from obikmer.kernels.arrays.idioms import Ints
@@ -16,6 +16,11 @@ from obikmer.stages.querying.missing import MissingWindows, joined_stretches
 
 SEQUENCE_FIGURES = ("id", "length", "kmer_total", "kmer_missing", "qv", "error_rate")
 NO_STRETCHES = np.zeros((0, 3), np.intp)
+TAB = "\t"
+
+
+def sequence_columns(files: int) -> tuple[str, ...]:
+    return (*SEQUENCE_FIGURES, "file") if files > 1 else SEQUENCE_FIGURES
 
 
 def error_rate_of(missing: int, total: int, k: int) -> float:
@@ -42,6 +47,7 @@ class SequenceQuality:
         qv: -10 log10 of `error_rate`. It is infinite if no window is missing.
         error_rate: the share of wrong bases that would explain the missing windows.
         errors: a row (start, end), as in BED, for each maximal stretch that its missing windows cover.
+        file: the input that has it.
     """
 
     id: str
@@ -51,6 +57,7 @@ class SequenceQuality:
     qv: float
     error_rate: float
     errors: Ints = field(repr=False, compare=False)
+    file: str = field(default="", repr=False, compare=False)
 
 
 class SequenceQualities(abc.ABC):
@@ -65,8 +72,14 @@ class SequenceQualities(abc.ABC):
         self.k = k
         self.count = self.missing = 0
         self.kept: list[SequenceQuality] = []
+        self._files: list[str] = []
+        self._file = ""  # of the report at hand
         self._open_stretch = NO_STRETCHES  # the last one of a fragment, which the next may extend
         self._earlier_windows = np.zeros(2, np.intp)  # all, and missing, of the earlier fragments
+
+    def start(self, files: list[str]) -> None:
+        """Takes the names of the inputs, before any report."""
+        self._files = files
 
     @abc.abstractmethod
     def take_errors(self, titles: list[bytes], stretches: Ints) -> None:
@@ -77,6 +90,7 @@ class SequenceQualities(abc.ABC):
         """A row of (length, windows, missing windows) for each record."""
 
     def add(self, report: MissingWindows) -> None:
+        self._file = self._files[report.file]
         stretches = joined_stretches(np.concatenate([self._open_stretch, report.stretches]))
         closed = len(stretches) if report.is_whole else max(0, len(stretches) - 1)
         self.take_errors(report.titles, stretches[:closed])
@@ -104,7 +118,8 @@ class KeptQualities(SequenceQualities):
         by_record = np.split(stretches[:, 1:], np.searchsorted(stretches[:, 0], np.arange(1, len(figures))))
         for name, (length, total, missing), errors in zip(record_ids(titles), figures.tolist(), by_record, strict=True):
             rate = error_rate_of(missing, total, self.k)
-            self.kept.append(SequenceQuality(name.decode(), length, total, missing, qv_of(rate), rate, errors))
+            quality = SequenceQuality(name.decode(), length, total, missing, qv_of(rate), rate, errors, self._file)
+            self.kept.append(quality)
 
 
 class WrittenQualities(SequenceQualities):
@@ -114,18 +129,26 @@ class WrittenQualities(SequenceQualities):
         super().__init__(k)
         self._table = table
         self._errors = errors
-        if table:
-            table.write(table_line(SEQUENCE_FIGURES, "\t"))
+
+    def start(self, files: list[str]) -> None:
+        super().start(files)
+        if self._table:
+            self._table.write(table_line(sequence_columns(len(files)), "\t"))
+
+    def _line_end(self) -> bytes:
+        """Two haplotypes may name their records alike, so with several files a row ends in its own."""
+        return f"\t{cell(self._file, TAB)}\n".encode() if len(self._files) > 1 else b"\n"
 
     def take_errors(self, titles: list[bytes], stretches: Ints) -> None:
         if self._errors and len(stretches):
             places = row_texts(separated(stretches[:, 1:], b"\t"))
-            self._errors.write(lines_of(picked(raw_ids(titles), stretches[:, 0]), places, b"\n"))
+            self._errors.write(lines_of(picked(raw_ids(titles), stretches[:, 0]), places, self._line_end()))
 
     def _cells(self, length: int, total: int, missing: int) -> bytes:
         rate = error_rate_of(missing, total, self.k)
-        return b"\t%d\t%d\t%d\t%.9g\t%.9g\n" % (length, total, missing, qv_of(rate), rate)
+        return b"\t%d\t%d\t%d\t%.9g\t%.9g" % (length, total, missing, qv_of(rate), rate)
 
     def take_figures(self, titles: list[bytes], figures: Ints) -> None:
         if self._table:
-            self._table.write(lines_of(id_cells(titles), [self._cells(*row) for row in figures.tolist()]))
+            cells = [self._cells(*row) for row in figures.tolist()]
+            self._table.write(lines_of(id_cells(titles), cells, self._line_end()))

@@ -21,12 +21,14 @@ class MissingWindows(Struct, frozen=True):
         figures: a row (length so far, windows, missing windows) for each record.
         stretches: a row (record, start, end) for each maximal stretch that missing windows cover.
         is_whole: False for a fragment that is not the last of its record.
+        file: the number of its input.
     """
 
     titles: list[bytes]
     figures: Ints
     stretches: Ints
     is_whole: bool
+    file: int
 
 
 def joined_stretches(stretches: Ints) -> Ints:
@@ -63,7 +65,7 @@ class FindMissing(Inspector):
         windows = windows.compress(unbroken_windows(bases, k).take(windows))
         return windows.compress(~low_entropy(read_kmers(windows, pack_codes(base_codes(bases)), k), self.parameters))
 
-    def report(self, batch: Batch, letters: bytes, hits: Hits) -> MissingWindows:
+    def report(self, track: int, batch: Batch, letters: bytes, hits: Hits) -> MissingWindows:
         titles = batch.titles if isinstance(batch, Records) else [batch.fragment.title]
         offset = 0 if isinstance(batch, Records) else batch.offset
         is_whole = isinstance(batch, Records) or batch.fragment.is_last
@@ -73,4 +75,4 @@ class FindMissing(Inspector):
         starts = windows - borders.take(records) + offset
         figures = np.column_stack([hits.sizes + offset, hits.totals, np.bincount(records, minlength=len(hits))])
         stretches = np.column_stack([records, starts, starts + self.parameters.stored_size])
-        return MissingWindows(titles, figures, joined_stretches(stretches), is_whole)
+        return MissingWindows(titles, figures, joined_stretches(stretches), is_whole, track)
