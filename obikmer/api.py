@@ -11,6 +11,7 @@ from obikmer.formats.inputs.input_lists import read_input_list as read_input_lis
 from obikmer.formats.spectrum import Spectrum as Spectrum
 from obikmer.kernels.parameters import Parameters as Parameters
 from obikmer.kernels.spectra.genome_model import GenomeModel as GenomeModel
+from obikmer.kernels.spectra.pairs import KmerPairs as KmerPairs
 from obikmer.operations.building.options import Options as Options
 from obikmer.operations.building.steps import build as build
 from obikmer.operations.building.summary import BuildSummary as BuildSummary
@@ -36,6 +37,7 @@ from obikmer.operations.open_index import Index as Index
 from obikmer.operations.profiling.estimate import Approximation as Approximation
 from obikmer.operations.profiling.estimate import approximation as approximation
 from obikmer.operations.profiling.estimate import estimate as estimate
+from obikmer.operations.profiling.estimate import read_histogram as read_histogram
 from obikmer.operations.profiling.qc import AssemblyQuality as AssemblyQuality
 from obikmer.operations.profiling.sequence_qualities import SequenceQuality as SequenceQuality
 from obikmer.operations.querying.extraction import Depletion as Depletion

@@ -61,8 +61,9 @@ SETS = """\
   --outgroup SEL            Genomes that should lack it.
   --max-out N               How many of those may have it (default: 0)."""
 SPECTRUM_MODEL = """\
-  --ploidy N                1, 2, or auto, which takes 2 if the spectrum has both peaks (default: auto).
-  --plot FILE               Draw the spectrum and its model, as .png, .svg or .pdf.
+  --ploidy N                1 to 6, or auto, which goes by pairs of k-mers, or else by the peaks (default: auto).
+  --coverage C              About the count of a k-mer that every haplotype has once, if you know that peak.
+  --plot FILE               Draw the spectrum, its model and its pairs of k-mers, as .png, .svg or .pdf.
   --linear                  Draw it on a linear axis, not a logarithmic one."""
 SEL = """\
 SEL picks genomes: by a label (K12), by metadata (genus=Vibrio), or by a glob on the labels ('O157*').

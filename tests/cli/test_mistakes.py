@@ -14,7 +14,7 @@ from helpers import cli, contents, dna, fasta
         ("index -o idx", 2, "INPUT"),
         ("index -o", 2, "-o needs a value"),
         ("index -o idx --with-count a.fa", 2, "did you mean --with-counts?"),
-        ("estimate --histogram h a.fa", 2, "no option --histogram"),
+        ("estimate --histogram-out h a.fa", 2, "no option --histogram-out"),
         ("index -o idx --per-file=yes a.fa", 2, "takes no value"),
         ("index -o idx -k 21 --kmer-size 23 a.fa", 2, "given twice"),
         ("index -o idx -k 20 a.fa", 2, "odd and from 11 to 31"),

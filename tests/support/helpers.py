@@ -262,7 +262,8 @@ def counted(collection, size, theta=None):
 
 
 def estimated(*arguments):
-    return {key: float(value) for key, value in table(cli("estimate", *arguments).out)}
+    rows = table(cli("estimate", *arguments).out)
+    return {key: value if key == "ploidy_from" else float(value) for key, value in rows}
 
 
 def superkmers_seen(times):
