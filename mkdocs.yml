@@ -36,6 +36,7 @@ nav:
   - clusters.md
   - concepts.md
   - reads.md
+  - profiles.md
   - inputs.md
   - migrating.md
   - performance.md

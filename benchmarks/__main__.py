@@ -20,7 +20,7 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, deep_reads, graphs, inputs, many_genomes, real_reads, samples, scale, shapes, targets
+from benchmarks import accuracy, deep_reads, graphs, inputs, many_genomes, profiles, real_reads, samples, scale, shapes, targets
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 
@@ -32,6 +32,7 @@ GROUPS = {
     "collections": many_genomes.ROWS,
     "graphs": graphs.ROWS,
     "samples": samples.ROWS,
+    "profiles": profiles.ROWS,
     "inputs": inputs.ROWS,
     "real": real_reads.ROWS,
     "accuracy": accuracy.ROWS,

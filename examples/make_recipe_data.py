@@ -94,3 +94,8 @@ if __name__ == "__main__":
     write_fastq(folder / "R1.fq", fragments[:, :READ_BASES])
     write_fastq(folder / "R2.fq", 3 - fragments[:, : -READ_BASES - 1 : -1])
     write_runs(folder, genomes)
+
+    random.seed(4)
+    first = new(120_000)
+    haplotypes = [mutated(subgenome, 0.003) for subgenome in (first, mutated(first, 0.02)) for _ in range(2)]
+    write_fastq(folder / "crop.fq", np.concatenate([pieces(haplotype, 25) for haplotype in haplotypes]))
