@@ -99,6 +99,13 @@ def test_a_genome_that_lies_past_the_cap_keeps_its_valley():
     assert model.valley < 20 and model.genome_size == pytest.approx(SIZE, rel=0.02) and "255" in model.doubts[0]
 
 
+def test_a_ripple_beside_a_deep_peak_is_not_taken_for_it():
+    rng = np.random.default_rng(1)
+    counts = np.concatenate([rng.poisson(11_500, 3000), rng.poisson(9300, 200), rng.poisson(7700, 30), [1] * 99])
+    model = fit(Counter(counts.tolist()))
+    assert model.peak == pytest.approx(11_500, rel=0.03) and model.coverage == pytest.approx(11_500, rel=0.01)
+
+
 def test_a_cap_does_no_harm_if_the_total_is_known():
     kmers = simulated(30, ploidy=1) + Counter({2000: 3000})
     whole = obikmer.Spectrum.of(dict(kmers))

@@ -172,7 +172,7 @@ def far_peak(outline: Outline, humps: Floats, coverage: float, genomic: float, m
     weights = outline.weights(far)
     if not len(far) or weights.max() < ORGANELLE_SHARE * genomic:
         return
-    count = far[weights.argmax()]
+    count = outline.heaviest(far)
     kmers = outline.rows.distinct(count / 2, 2 * count)
     if kmers < FEW_KMERS:
         return

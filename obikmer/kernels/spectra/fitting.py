@@ -60,7 +60,7 @@ def _past_the_cap(rows: Rows, outline: Outline) -> GenomeModel:
 def _landmarks(evidence: Evidence, coverage: float | None, outline: Outline, humps: Floats) -> Landmarks | None:
     if coverage is not None:
         near = humps[np.abs(np.log(humps / coverage)) < math.log(COVERAGE_SLACK)]
-        main = float(near[outline.weights(near).argmax()]) if len(near) else max(coverage, outline.counts[0])
+        main = outline.heaviest(near) if len(near) else max(coverage, outline.counts[0])
         return Landmarks.around(main, outline, humps)
     if len(humps):
         marks = genome_landmarks(outline, humps, evidence.k or USUAL_KMER_SIZE, evidence.pairs)

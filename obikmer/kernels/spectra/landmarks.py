@@ -63,6 +63,12 @@ class Outline(Struct, frozen=True):
         """Return the occurrences around each of some humps."""
         return self.rows.occurrences(humps / HUMP_WIDTH, humps * HUMP_WIDTH + 1)
 
+    def heaviest(self, humps: Floats) -> float:
+        """Return the hump with most occurrences around it. A ripple beside a peak has as many, so the peak is taken."""
+        middle = humps[self.weights(humps).argmax()]
+        near = humps[(humps >= middle / HUMP_WIDTH) & (humps <= middle * HUMP_WIDTH)]
+        return float(near[self.density[np.searchsorted(self.counts, near)].argmax()])
+
     def lowest_before(self, count: float) -> int:
         return int(self.counts[self.density[self.counts <= max(count, self.counts[0])].argmin()])
 
@@ -96,7 +102,7 @@ def shoulder_landmarks(outline: Outline) -> Landmarks | None:
     humps = weighed.humps()
     if not len(humps):
         return None
-    hump = float(humps[outline.weights(humps).argmax()])
+    hump = outline.heaviest(humps)
     low = weighed.lowest_before(hump)
     if outline.rows.occurrences(low, 3 * hump) < SHOULDER_SHARE * outline.rows.occurrences(low, 30 * hump):
         return None
@@ -113,5 +119,6 @@ def valley_and_peak(outline: Outline, first_peak: float, main: float) -> tuple[i
     if valley >= main:
         return None
     peak = outline.commonest(valley, main)
-    height = rows.distinct(peak / 1.02, peak * 1.02 + 0.5) / (int(peak * 1.02 + 0.49) - np.ceil(peak / 1.02) + 1)
+    reach = peak // 30
+    height = rows.distinct(peak - reach, peak + reach + 1) / (2 * reach + 1)
     return (valley, peak) if height > MIN_PEAK_RISE * heights.min() + 3 * np.sqrt(heights.min()) else None

@@ -60,12 +60,12 @@ def hides_genome(outline: Outline, humps: Floats, marks: Landmarks, k: int, pair
 def genome_landmarks(outline: Outline, humps: Floats, k: int, pairs: KmerPairs | None) -> Landmarks:
     """Return the landmarks of the heaviest hump, or of a lower one that is much larger and cannot be its errors."""
     rows = outline.rows
-    marks = Landmarks.around(float(humps[outline.weights(humps).argmax()]), outline, humps)
+    marks = Landmarks.around(outline.heaviest(humps), outline, humps)
     lower = humps[humps < marks.main / MOST_COPIES]
     kmers = rows.distinct(marks.low)
     if not len(lower) or kmers >= LARGEST_ORGANELLE or not hides_genome(outline, humps, marks, k, pairs):
         return marks
-    shallow = Landmarks.around(float(lower[outline.weights(lower).argmax()]), outline, humps)
+    shallow = Landmarks.around(outline.heaviest(lower), outline, humps)
     times_larger = rows.distinct(shallow.low, marks.low) / kmers
     # A k-mer has only 3k misreadings of one base, and usable reads have fewer errors than right k-mers.
     is_too_much = times_larger > 4 * k or rows.occurrences(shallow.low, marks.low) > rows.occurrences(marks.low)
