@@ -32,6 +32,7 @@ SURE_PURITY = 0.8
 POSSIBLE_PURITY = 0.7
 LOW_PURITY = 0.5
 # Its share of all pairs.
+HEAVY_PAIR_SHARE = 0.3
 SURE_PAIR_SHARE = 0.08
 POSSIBLE_PAIR_SHARE = 0.04
 
@@ -115,6 +116,9 @@ def _tops_by_pairs(comb: Comb, pairs: Floats, reaches: Floats) -> tuple[list[int
     is_wide = (weights >= FAINT_TOP) & (purities >= LOW_PURITY) & (reaches >= WIDE_REACH)
     is_possible = has_pairs & (shares >= POSSIBLE_PAIR_SHARE) & (reaches >= POSSIBLE_REACH)
     is_possible &= is_pure | is_wide | (is_heavy & is_last)
+    # Next to a heavy peak, a light one can be lost from the comb, although its pairs are plain.
+    is_next = (comb.copies() == _heaviest(comb) + 1) & (comb.copies() > 2) & (pairs >= 3 * LEAST_PAIRS)
+    is_possible |= has_pairs & is_next & (shares >= HEAVY_PAIR_SHARE) & (purities >= SURE_PURITY)
     return (np.flatnonzero(is_sure) + 1).tolist(), (np.flatnonzero(is_possible) + 1).tolist()
 
 
