@@ -151,8 +151,8 @@ FAULTS = {
     "two organisms": lambda genome, rng: [reads(genome, 20, rng), reads(rng.integers(0, 4, SIZE), 40, rng)],
     "a polyploid would have others": lambda genome, rng: [
         reads(genome, 45, rng),
-        reads(changed(genome, 0.012, rng), 15, rng),
-        reads(rng.integers(0, 4, 2 * SIZE), 15, rng),
+        reads(changed(genome, 0.006, rng), 10, rng),
+        reads(rng.integers(0, 4, 3 * SIZE), 14, rng),
     ],
     "amplified": lambda genome, rng: [
         changed(np.repeat(rows := reads(genome, 5, rng, 0), rng.geometric(1 / 7, len(rows)), axis=0), 0.003, rng)

@@ -127,7 +127,7 @@ class Profile:
         top = round(self.reading.coverage / self.free_comb.unit)
         if self.reading.lacks_pairs:
             yield doubts.unpaired_peak(self.free_comb, top)
-        elif self.reading.source == "pairs":
+        elif self.reading.source == "pairs" and top < 3:  # only the last comb has the peaks of this ploidy
             yield from doubts.missing_peaks(self.comb, self.reading.ploidy)
         else:
             yield from doubts.missing_peaks(self.free_comb, top)
