@@ -20,7 +20,19 @@ from pathlib import Path
 
 from docopt import docopt
 
-from benchmarks import accuracy, deep_reads, graphs, inputs, many_genomes, profiles, real_reads, samples, scale, shapes, targets
+from benchmarks import (
+    accuracy,
+    deep_reads,
+    graphs,
+    inputs,
+    many_genomes,
+    profiles,
+    real_reads,
+    samples,
+    scale,
+    shapes,
+    targets,
+)
 from benchmarks.measure import Bench
 from benchmarks.workloads import require_packages
 

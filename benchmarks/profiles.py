@@ -16,7 +16,7 @@ import numpy as np
 
 import obikmer
 from benchmarks import workloads
-from benchmarks.measure import Bench, Command, output
+from benchmarks.measure import Bench, output
 
 SPECTRA = os.environ.get("OBIKMER_TEST_SPECTRA") and Path(os.environ["OBIKMER_TEST_SPECTRA"]).resolve()
 SIMULATED_SIZES = {"arabidopsis": 119_670_000, "escherichia": 4_646_000}
@@ -134,10 +134,4 @@ def polyploids(bench: Bench) -> None:
     bench.report(f"{job}: worst error of the size", "", "", max(errors), "%", 10)
 
 
-def profile_speed(bench: Bench) -> None:
-    data = workloads.reads()
-    theirs = Command(f"ntcard -t2 -k31 -p ntcard {data}")
-    bench.race("estimate reads, with pairs", Command(f"obikmer estimate {data}"), "ntCard", theirs, 0.35, 400)
-
-
-ROWS = [real_histograms, simulated_histograms, polyploids, profile_speed]
+ROWS = [real_histograms, simulated_histograms, polyploids]

@@ -149,7 +149,7 @@ def distance(bench: Bench) -> None:
 
 def estimate(bench: Bench) -> None:
     ours = Command(f"obikmer estimate {workloads.reads()}")
-    bench.race("estimate reads", ours, "ntCard", Command(f"ntcard -t2 -k31 -p ntcard {workloads.reads()}"), 0.35)
+    bench.race("estimate reads", ours, "ntCard", Command(f"ntcard -t2 -k31 -p ntcard {workloads.reads()}"), 0.35, 400)
     found = dict(line.split("\t") for line in output(ours.line).splitlines())
     for key, truth, most in (("distinct", 14_300_229, 2), ("genome_size", 4_639_675, 10)):
         error = 100 * abs(int(found[key]) / truth - 1)

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "docs" / name for name in ("recipes.md", "commands.md")]
+PAGES = [ROOT / "docs" / name for name in ("recipes.md", "commands.md", "profiles.md")]
 RECIPE = re.compile(r"^```bash\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 DECIMAL = re.compile(r"(\d+\.\d+)")
 

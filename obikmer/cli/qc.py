@@ -12,6 +12,7 @@ Options:
   --label NAME              The read set; needed if the index has several.
   --min-count N             A k-mer is solid if the reads have it this often; or auto, the valley (default).
   --each                    Print a table: a row for each file alone, such as a haplotype, and one for all.
+  --assembly                The files are an assembly, even if they have qualities or look like reads.
   --per-sequence FILE       Write the QV of each sequence, as TSV.
   --errors FILE             Write the stretches whose k-mers the reads lack, as BED.
   --plot FILE               Draw the reads' spectrum by copies in the assembly, as .png, .svg or .pdf.
@@ -38,8 +39,9 @@ def run(arguments: Arguments) -> None:
         sequences = WrittenQualities(
             snapshot.parameters.stored_size, outputs.get("--per-sequence"), outputs.get("--errors")
         )
+        options = {"each": arguments["--each"], "is_assembly": arguments["--assembly"]}
         result = check_assembly(
-            job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count, sequences, each=arguments["--each"]
+            job, snapshot, arguments["ASSEMBLY"], arguments["--label"], min_count, sequences, **options
         )
         if plot := outputs.get("--plot"):
             write_figure(result.plot(), plot)

@@ -127,6 +127,7 @@ def test_doubtful_inputs_are_named(genome):
     assert "short.fa: there is no k-mer" in cli("qc", index, fasta("short.fa", "ACGT"), status=1).err
     assert "is an input" in cli("qc", "--errors", assembly, index, assembly, status=2).err
     assert "as reads do" in cli("qc", index, "reads.fa").err
+    assert "as reads do" not in cli("qc", "--assembly", index, "reads.fa", "reads.fq").err
 
 
 def with_errors(sequence, places):

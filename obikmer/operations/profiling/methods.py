@@ -45,6 +45,7 @@ class ProfilingMethods(IndexBase):
         label: str | None = None,
         min_count: int | str = "auto",
         each: bool = False,
+        is_assembly: bool = False,
         reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
@@ -56,6 +57,7 @@ class ProfilingMethods(IndexBase):
             label: the read set. It is needed if the index has several.
             min_count: the least count of a solid k-mer, or "auto" for the valley of the spectrum.
             each: also judge each file alone, such as each haplotype; the result's `assemblies` has those figures.
+            is_assembly: do not warn that the files look like reads, as an assembly with qualities does.
             reference: the FASTA file that CRAM inputs were aligned to.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
@@ -71,4 +73,6 @@ class ProfilingMethods(IndexBase):
         """
         with self._job("qc", reporter, progress=progress, reference=reference) as job:
             sequences = KeptQualities(self.parameters.stored_size)
-            return check_assembly(job, self._snapshot, assembly, label, min_count, sequences, each=each)
+            return check_assembly(
+                job, self._snapshot, assembly, label, min_count, sequences, each=each, is_assembly=is_assembly
+            )

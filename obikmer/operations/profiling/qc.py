@@ -141,10 +141,11 @@ def _weak_windows(abundances: Abundances, least: int) -> int:
 class _Judge:
     """A read set, whose spectrum is fitted and doubted once for any number of assemblies."""
 
-    def __init__(self, job: Job, snapshot: Snapshot, number: int, min_count: int | str) -> None:
+    def __init__(self, job: Job, snapshot: Snapshot, number: int, min_count: int | str, *, is_assembly: bool) -> None:
         if min_count != "auto":
             require_range("--min-count", min_count, 0, MAX_COUNT)  # type: ignore[arg-type]
         self.job = job
+        self.is_assembly = is_assembly
         self.snapshot = snapshot
         self.number = number
         self.spectrum = snapshot.spectrum(number)
@@ -191,7 +192,9 @@ class _Judge:
             cause = f"no sequence has {parameters.stored_size} usable bases in a row"
             raise InputError(f"{names}: there is no k-mer to check, as {cause}")
         weak = _weak_windows(counted.abundances, self.least) if parameters.with_counts else 0
-        for doubt in assembly_doubts(names, counted, sequences.missing, weak, self.spectrum):
+        for doubt in assembly_doubts(
+            names, counted, sequences.missing, weak, self.spectrum, is_assembly=self.is_assembly
+        ):
             self.job.warn(doubt)
         return self._quality(counted, sequences, weak)
 
@@ -205,6 +208,7 @@ def check_assembly(
     sequences: SequenceQualities,
     *,
     each: bool = False,
+    is_assembly: bool = False,
 ) -> AssemblyQuality:
     """`sequences` gets the records of all files. With `each`, every file is read a second time, alone."""
     require_exact(snapshot, "some wrong k-mers would pass for right ones")
@@ -213,7 +217,7 @@ def check_assembly(
     pipes = [file.name for file in files if file.size is None]
     if each and pipes and len(files) > 1:
         raise UsageError(f"--each reads every assembly twice, which {pipes[0]} does not allow; save it as a file")
-    judge = _Judge(job, snapshot, number, min_count)
+    judge = _Judge(job, snapshot, number, min_count, is_assembly=is_assembly)
     together = judge.judged(files, sequences)
     if not each:
         return together

@@ -63,15 +63,17 @@ def _median_copies(abundances: Abundances, least: int) -> int:
     return int(abundances.counts[rows[np.searchsorted(running, running[-1] / 2)]]) if len(rows) else 0
 
 
-def assembly_doubts(names: str, counted: CountedInput, missing: int, weak: int, spectrum: Spectrum) -> Iterator[str]:
-    """`missing` windows are not in the reads, and `weak` ones are there but not solid."""
+def assembly_doubts(
+    names: str, counted: CountedInput, missing: int, weak: int, spectrum: Spectrum, *, is_assembly: bool
+) -> Iterator[str]:
+    """`missing` windows are not in the reads, and `weak` ones are there but not solid. `is_assembly` if the user says so."""
     model = quiet_fit(spectrum)
-    advice = "the index should hold the reads, and the file the assembly"
+    advice = "the index should hold the reads, and the file the assembly; if it is one, give --assembly"
     k = spectrum.kmer_size or 0
     copies = _median_copies(counted.abundances, model.valley or 1)
-    if any(read.has_qualities for read in counted.inputs):
+    if not is_assembly and any(read.has_qualities for read in counted.inputs):
         yield f"{names} has qualities, as reads do; {advice}"
-    elif copies > max(USUAL_COPIES, model.ploidy) * len(counted.inputs):
+    elif not is_assembly and copies > max(USUAL_COPIES, model.ploidy) * len(counted.inputs):
         yield f"{names} has a typical k-mer {copies} times, as reads do; {advice}"
     elif weak > missing and weak >= k and model.valley:
         errors = spectrum.distinct - spectrum.distinct_within(model.valley)

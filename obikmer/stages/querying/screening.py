@@ -40,7 +40,7 @@ class ReadSampler(Inspector):
     needs_order = False
     _sample = ReadSample()
 
-    def report(self, batch: Batch, letters: bytes, hits: Hits) -> ReadTraits:
+    def report(self, track: int, batch: Batch, letters: bytes, hits: Hits) -> ReadTraits:
         if isinstance(batch, OverlappingFragment) and batch.offset:
             return ReadTraits(contig_bases=len(batch.fragment.letters))
         sample = ReadSample.of_batch(letters, hits.sizes, self._sample.limit)
