@@ -45,6 +45,13 @@ def test_a_noisy_read_is_classified_and_one_that_shares_a_transposon_is_not(opti
     assert set(assignments(index, fasta("sharing.fa", [*sharing, dna(9000, 1)]))) == {"unclassified"}
 
 
+@pytest.mark.parametrize(("length", "shared", "copies"), [(15_000, 40, 2), (10_000, 800, 2), (15_000, 100, 3)])
+def test_a_few_matches_far_apart_are_no_spread(length, shared, copies):
+    spacer = (length - copies * shared) // (copies + 1)
+    read = dna(spacer, "first") + "".join(GENOME[n * 900 :][:shared] + dna(spacer, n) for n in range(copies))
+    assert assignments(indexed(), fasta("s.fa", read)) == ["unclassified"]
+
+
 def test_short_reads_pairs_and_a_given_fraction_keep_the_plain_rule():
     index = indexed()
     sparse = "".join(GENOME[start : start + 35] + dna(65, start) for start in range(0, 600, 100))

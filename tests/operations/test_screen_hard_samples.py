@@ -53,6 +53,20 @@ def test_a_plasmid_is_a_part_and_takes_no_abundance(options, absent):
     assert "only a part of absent" in printed.err and table(printed.out)[2][7] == "0" and "warning" not in printed.err
 
 
+@pytest.mark.parametrize("error_rate", [0.05, 0.1])
+def test_a_plasmid_is_a_part_in_noisy_long_reads_too(error_rate):
+    plasmid = dna(15_000, "large plasmid")
+    index = index_of(present=[A], absent=[dna(130_000, "absent"), plasmid])
+    result = index.screen(fastq("s.fq", reads(A, 5, 3000, error_rate) + reads(plasmid, 15, 3000, error_rate)))
+    assert list(depths(result)) == ["present"] and [part.genome for part in result.parts] == ["absent"]
+
+
+def test_two_assemblies_of_one_species_are_no_reads():
+    relative = mutated(A, 0.002, 1)
+    result = index_of(a=[A], relative=[relative]).screen(fasta("both.fa", [A, relative]))
+    assert result.is_assembly and depths(result) == {"a": 1, "relative": 1}
+
+
 def test_as_many_kmers_make_a_distant_strain_if_they_are_scattered():
     index = index_of(stored=[A + PLASMID])
     assert list(depths(index.screen(fastq("s.fq", reads(mutated(A + PLASMID, 0.065, 1), 10))))) == ["stored"]
@@ -72,11 +86,12 @@ def test_neighbours_equal_a_literal_count():
     rng = random.Random(1)
     found, private = ([rng.random() < share for _ in words] for share in (0.7, 0.4))
     pairs = [(at, at + step) for at in range(len(words)) for step in (-1, 1) if 0 <= at + step < len(words)]
-    from_found = [(here, there) for here, there in pairs if found[here]]
-    edges = [there for here, there in from_found if private[there] and not private[here]]
-    expected = [len(from_found), sum(found[at] for _, at in from_found), len(edges), sum(found[at] for at in edges)]
+    asked = [is_found and rng.random() < 0.5 for is_found in found]
+    neighbours = [found[there] for here, there in pairs if asked[here]]
+    edges = [found[there] for here, there in pairs if found[here] and private[there] and not private[here]]
+    expected = [len(neighbours), sum(neighbours), len(edges), sum(edges)]
     kmers = np.array([oracle.left_aligned(oracle.canonical(word)) for word in words], np.uint64)
-    assert neighbour_figures(kmers, 31, np.array(found), np.array(private)).tolist() == expected
+    assert neighbour_figures(kmers, 31, *map(np.array, (found, asked, private))).tolist() == expected
 
 
 @pytest.mark.parametrize("error_rate", [0.01, 0.04])
@@ -100,7 +115,10 @@ def test_a_phage_inside_its_host_keeps_its_own_depth():
     index = index_of(host=[host], phage=[PLASMID])
     result = index.screen(fastq("s.fq", reads(host, 5) + reads(PLASMID, 100)))
     assert depths(result) == pytest.approx({"phage": 80, "host": 4}, rel=0.08)
+    assert result.genomes[0].assigned == result.genomes[0].found
     assert list(depths(index.screen(fastq("s.fq", reads(host, 5))))) == ["host"]
+    result = index.screen(fastq("s.fq", reads(host, 1) + reads(PLASMID, 5)))
+    assert depths(result) == pytest.approx({"phage": 4, "host": 0.8}, rel=0.2)
 
 
 @pytest.mark.parametrize(("coverage", "spread", "error"), [(20, 1, 0.1), (3, 1.2, 0.3), (20, 0.5, 0.1)])

@@ -11,7 +11,7 @@ So the matches are taken to stand for the gaps beside them, as far as their own 
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Floats, Ints, Mask, borders_where, owners, run_borders, sum_runs
+from obikmer.kernels.arrays.idioms import Floats, Ints, Mask, borders_where, run_borders, sum_runs
 from obikmer.kernels.patterns.chance import longest_chance_run
 from obikmer.kernels.patterns.hits import Hits
 
@@ -21,7 +21,10 @@ SPARSEST_SPACING = 2000  # assumed for a read with next to no match. Every furth
 HALVING_MATCHES = 10
 LONE_SPACING = 500  # one stretch alone shows no spread, so it stands for little
 MANY_STRETCHES = 4
-UNEVEN_ERRORS = 8  # real reads have good and bad parts, so gaps are up to this much longer than even errors make them
+# Real reads have good and bad parts, so their gaps may be this many times as long as even errors would make them.
+UNEVEN_ENDS = 4
+UNEVEN_INNER = 16
+GAP_PER_STRETCH = 700  # few stretches vouch for no long gap: at an end for this much each, and inside for twice that
 STRETCH_RISK = 0.002  # that a read has a stretch by chance which is not left out
 
 
@@ -41,21 +44,24 @@ def _stretches(hits: Hits, chance_rate: float) -> tuple[Ints, Ints, Ints]:
     return records[kept], starts[kept], stops[kept]
 
 
-def _spacings(gaps: Ints, borders: Ints, found: Ints, k: int) -> Floats:
-    """Return each record's usual gap between stretches, from the gap before each stretch, which is 0 for the first.
+def _longest_gaps(gaps: Ints, borders: Ints, found: Ints, k: int) -> tuple[Floats, Floats]:
+    """Return, for each record, the longest gap that errors explain at an end, and between two stretches.
 
-    A gap may also lie between two copies of a transposon. So among many gaps the longest is left out, and long
-    stretches, which show errors to be rare, allow only short gaps.
+    `gaps` has the gap before each stretch, which is 0 for a record's first. A gap may also lie between two copies of a
+    transposon. So among many gaps the longest is left out, and long stretches, which show errors to be rare, allow
+    only short gaps.
     """
     stretch_counts = np.diff(borders)
     has_many = stretch_counts >= MANY_STRETCHES
     gap_sums = sum_runs(gaps, borders) - has_many * np.maximum.reduceat(gaps, borders[:-1])
     assumed = SPARSEST_SPACING * HALVING_MATCHES / (HALVING_MATCHES + found)
     spacings = (gap_sums + assumed) / (stretch_counts - has_many)
+    spacings = np.where(stretch_counts == 1, np.minimum(spacings, LONE_SPACING), spacings)
     mean_lengths = found / stretch_counts
-    gaps_from_errors = mean_lengths * np.expm1(k / mean_lengths)  # if there is one error in every mean length
-    spacings = np.minimum(spacings, UNEVEN_ERRORS * gaps_from_errors)
-    return np.where(stretch_counts == 1, np.minimum(spacings, LONE_SPACING), spacings)
+    from_errors = mean_lengths * np.expm1(k / mean_lengths)  # the mean gap, with one error in every mean length
+    vouched = GAP_PER_STRETCH * stretch_counts
+    at_ends = np.min([spacings, UNEVEN_ENDS * from_errors, vouched], axis=0)
+    return at_ends, np.min([INNER_SPACINGS * spacings, UNEVEN_INNER * from_errors, 2 * vouched], axis=0)
 
 
 def is_spread(hits: Hits, k: int, chance_rate: float) -> Mask:
@@ -70,11 +76,10 @@ def is_spread(hits: Hits, k: int, chance_rate: float) -> Mask:
     # From here on there is one element for each record that has a hit.
     matched = records.take(borders[:-1])
     found = sum_runs(stops - starts, borders)
-    spacings = _spacings(gaps, borders, found, k)
-    longest_gaps = (INNER_SPACINGS * spacings).astype(np.intp)
-    inner = sum_runs(np.minimum(gaps, longest_gaps.take(owners(np.diff(borders)))), borders)
+    at_ends, inside = _longest_gaps(gaps, borders, found, k)
+    inner = sum_runs(np.minimum(gaps, np.repeat(inside.astype(np.intp), np.diff(borders))), borders)
     before = starts.take(borders[:-1])
     after = hits.sizes.take(matched) - (k - 1) - stops.take(borders[1:] - 1)
-    stood_for = found + inner + np.minimum(before, spacings) + np.minimum(after, spacings)
+    stood_for = found + inner + np.minimum(before, at_ends) + np.minimum(after, at_ends)
     spread[matched] = stood_for >= LEAST_SPREAD * hits.totals.take(matched)
     return spread

@@ -110,4 +110,5 @@ def depth(histogram: dict[int, int], kmers: int, greatest_share: float, multipli
         return (mean, False) if repeats or mean > UNEVEN_THIN_EXCESS * by_unseen else (by_unseen, True)
     if repeats and (rate := molecule_rate(histogram, found, kmers, multiplicity)):
         return multiplicity * rate, False
-    return (median == 1 and sylph_rate(histogram, found)) or _rate_behind(mean_count(histogram, found)), True
+    rate = (median == 1 and sylph_rate(histogram, found)) or _rate_behind(mean_count(histogram, found))
+    return max(rate, found / kmers), True

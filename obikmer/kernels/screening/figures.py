@@ -20,6 +20,7 @@ MULTIPLICITY_ERROR = 0.15  # of the repeated k-mers; an error at a read's start 
 CAPPED_COUNT = 8  # higher counts at a low depth are those of repeats
 THIN_MEAN_COUNT = 3
 NEGLIGIBLE_NOISE = 0.1
+SOLID_MARGIN = 4  # nearly all true k-mers have at least the mean count over this
 LEAST_SOLID_SHARE = 0.25
 
 
@@ -29,7 +30,7 @@ class Sampling(Struct, frozen=True):
     Attributes:
         is_reads: else it is an assembly, in which every k-mer that is there is seen, and none by an error.
         multiplicities: for each genome, how often one molecule gives a k-mer.
-        error_share, kmers_per_event: as the constants, which are the least that they can be.
+        error_share, kmers_per_event: as the constants, for these reads.
     """
 
     is_reads: bool
@@ -38,10 +39,11 @@ class Sampling(Struct, frozen=True):
     kmers_per_event: float = KMERS_PER_EVENT
 
     def solid_levels(self, mean_counts: Floats) -> Ints:
-        """Return, for some depths, the least n for which errors rarely give a k-mer 2**n times."""
+        """Return, for some depths, the least n for which errors rarely give a k-mer 2**n times, but true reads do."""
         noise = self.error_share * mean_counts * self.is_reads
         levels = np.ceil(np.log2(1 + noise + 3 * np.sqrt(noise))).astype(np.intp)
-        return np.where(noise < NEGLIGIBLE_NOISE, 0, levels)
+        highest = np.log2(np.maximum(1, mean_counts / SOLID_MARGIN)).astype(np.intp)
+        return np.where(noise < NEGLIGIBLE_NOISE, 0, np.minimum(levels, highest))
 
 
 def rates_behind(means_of_seen: Floats) -> Floats:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Mask, Words
+from obikmer.kernels.arrays.idioms import Ints, Mask, Words
 from obikmer.kernels.patterns.counts import Patterns
 
 
-def gather(patterns: Patterns, found: Words, wanted: Mask, favoured: Mask | None = None) -> Words:
+def gather(patterns: Patterns, found: Words, wanted: Mask, ranks: Ints | None = None) -> Words:
     """Again and again, the genome with most of the k-mers that are left takes them; in a tie, the first genome does.
 
-    `found` counts the k-mers of each pattern. The result is complete only for the `wanted` genomes. Any that are
-    `favoured` go before all others.
+    `found` counts the k-mers of each pattern. The result is complete only for the `wanted` genomes. With `ranks`,
+    those of a higher rank go first.
 
     >>> from obikmer.kernels.patterns.presence import PresencePatterns
     >>> first_both_second = PresencePatterns.of_members(np.array([0, 1, 3, 4]), np.array([0, 0, 1, 1]), 2)
@@ -24,7 +24,7 @@ def gather(patterns: Patterns, found: Words, wanted: Mask, favoured: Mask | None
         if 2 * np.count_nonzero(found) < len(found):
             patterns = patterns.take(np.flatnonzero(found))
             found = found[found > 0]
-        genome = int((left if favoured is None or not left[favoured].any() else left * favoured).argmax())
+        genome = int((left if ranks is None else left * (ranks == ranks[left > 0].max())).argmax())
         assigned[genome] = left[genome]
         taken = np.flatnonzero((patterns.column(genome, np.arange(len(found))) > 0) & (found > 0))
         left -= patterns.take(taken).column_sums(found.take(taken), counted=False)

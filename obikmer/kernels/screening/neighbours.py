@@ -7,6 +7,7 @@ Both have, say, a tenth of the genome's k-mers. But the strain's are scattered, 
 
 A found k-mer's neighbour is found too if the one base by which they differ is the same in the sample. So the share of
 such neighbours is the identity of what is there, and that says how much of the genome is there: its *extent*.
+A read's end or error also parts neighbours, but rarely in two reads at once. So only k-mers seen twice are asked.
 
 Beside a close relative, nearly all of a genome is there anyway. The question is then whether the sample has the many
 small differences between the two, or only one long stretch. So each *edge* of a difference counts once: a private
@@ -24,15 +25,16 @@ from obikmer.kernels.screening.figures import KmerFigures
 
 NEIGHBOUR_FIGURES = 4
 LEAST_NEIGHBOURS = 100
+GREATEST_EXTENT = 0.6  # of a part, with all the doubt that low depth leaves
 LEAST_EXPECTED_EDGES = 8
 LEAST_EDGE_RATIO = 0.3  # of the share of the edges that is found, to that of all private k-mers
 SURELY_WHOLE_SHARE = 0.995
 
 
-def neighbour_figures(kmers: Words, k: int, are_found: Mask, are_private: Mask) -> Ints:
+def neighbour_figures(kmers: Words, k: int, are_found: Mask, are_asked: Mask, are_private: Mask) -> Ints:
     """Return four counts for some k-mers of one genome, of which two are neighbours if they share k - 1 bases.
 
-    They are: the neighbours of found k-mers, those of them that are found, the edges, and the edges that are found.
+    They are: the neighbours of asked k-mers, those of them that are found, the edges, and the edges that are found.
     """
     nodes = canonical(np.concatenate([kmers & top_bits(k - 1), kmers << 2]), k - 1)
     meetings = find_repeats(nodes)
@@ -41,9 +43,9 @@ def neighbour_figures(kmers: Words, k: int, are_found: Mask, are_private: Mask) 
     # Each pair of neighbours is looked at from both sides.
     here = np.concatenate([ones, others])
     there = np.concatenate([others, ones])
-    from_found = are_found.take(here)
-    are_edges = from_found & and_not(are_private.take(there), are_private.take(here))
-    masks = from_found, from_found & are_found.take(there), are_edges, are_edges & are_found.take(there)
+    from_asked = are_asked.take(here)
+    are_edges = are_found.take(here) & and_not(are_private.take(there), are_private.take(here))
+    masks = from_asked, from_asked & are_found.take(there), are_edges, are_edges & are_found.take(there)
     return np.array([np.count_nonzero(mask) for mask in masks])
 
 
@@ -51,22 +53,17 @@ def may_be_parts(explanation: Explanation, private: KmerFigures) -> Mask:
     """Return the chosen genomes whose neighbouring k-mers are worth a look."""
     _, most, is_thin = private.shares()
     lacks_some = most < np.where(is_thin, WHOLE_SHARE, SURELY_WHOLE_SHARE)
-    is_small = explanation.whole.shares()[1] < LEAST_EXTENT
+    is_small = explanation.whole.shares()[1] < GREATEST_EXTENT
     return explanation.chosen & (is_small | (explanation.are_related(private) & lacks_some))
 
 
-def are_parts(explanation: Explanation, private: KmerFigures, figures: Floats, k: int, read_breaks: float) -> Mask:
-    """Return whether each genome is a part, from its column of `neighbour_figures`.
-
-    `read_breaks` is the share of a read's windows that end it or come before an error. Where one read alone has a
-    k-mer, those part it from its neighbour too.
-    """
+def are_parts(explanation: Explanation, private: KmerFigures, figures: Floats, k: int) -> Mask:
+    """Return whether each genome is a part, from its column of `neighbour_figures`."""
     neighbours, found_neighbours, edges, found_edges = figures
-    whole = explanation.whole
-    _, most, is_thin = whole.shares()
-    unbroken = 1 - read_breaks * is_thin * whole.once / np.maximum(whole.found, 1)
-    identities = (found_neighbours / np.maximum(neighbours, 1) / unbroken).clip(max=1)
-    is_small = (neighbours >= LEAST_NEIGHBOURS) & (most < LEAST_EXTENT * identities**k)
+    least, most, _ = explanation.whole.shares()
+    if_whole = (found_neighbours / np.maximum(neighbours, 1)) ** k  # the share that this identity would leave
+    is_probably_small = np.sqrt(least * most) < LEAST_EXTENT * if_whole
+    is_small = (neighbours >= LEAST_NEIGHBOURS) & is_probably_small & (most < GREATEST_EXTENT * if_whole)
     expected_edges = edges * private.solid / np.maximum(private.kmers, 1)
     lacks_differences = (expected_edges >= LEAST_EXPECTED_EDGES) & (found_edges < LEAST_EDGE_RATIO * expected_edges)
     return is_small | (explanation.are_related(private) & lacks_differences)

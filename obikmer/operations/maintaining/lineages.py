@@ -70,5 +70,5 @@ def lineage_updates(path: PathLike, genomes: Sequence[Genome], warn: Warn) -> di
         raise InputError(f"{os.fspath(path)} has a lineage for no genome, such as {lacking[0]!r}; {advice}")
     if lacking:
         problem = f"{len(lacking):,} of {len(genomes):,} genomes got no lineage from {os.fspath(path)}"
-        warn(f"{problem}, such as {lacking[0]!r}; {advice}")
+        warn(f"{problem}, such as {lacking[0]!r}; they are unclassified or not there ({advice})")
     return {number: {"lineage": lineage} for number, lineage in lineages.items() if lineage}

@@ -66,7 +66,7 @@ def _median_copies(abundances: Abundances, least: int) -> int:
 def assembly_doubts(
     names: str, counted: CountedInput, missing: int, weak: int, spectrum: Spectrum, *, is_assembly: bool
 ) -> Iterator[str]:
-    """`missing` windows are not in the reads, and `weak` ones are there but not solid. `is_assembly` if the user says so."""
+    """`missing` windows are not in the reads, and `weak` ones are there but not solid."""
     model = quiet_fit(spectrum)
     advice = "the index should hold the reads, and the file the assembly; if it is one, give --assembly"
     k = spectrum.kmer_size or 0

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from obikmer.kernels.screening.figures import ERROR_SHARE, KMERS_PER_EVENT, Sampling
+from obikmer.kernels.screening.figures import CAPPED_COUNT, ERROR_SHARE, KMERS_PER_EVENT, Sampling
 from obikmer.kernels.screening.read_sample import SampledHits
 from obikmer.operations.profiling.abundances import CountedInput
+from obikmer.stages.querying.classify import LONG_READ_BASES
 from obikmer.stages.querying.screening import ReadTraits
 
 LONG_RECORD_BASES = 1000
@@ -32,12 +33,13 @@ def looks_assembled(counted: CountedInput, traits: ReadTraits) -> bool:
         return True
     genome = int(found_by_genome.argmax())
     found = int(found_by_genome[genome])
-    containment = min(0.99, found / int(abundances.by_genome(abundances.sizes, ids)[genome]))
+    containment = found / (int(abundances.by_genome(abundances.sizes, ids)[genome]) + KMERS_PER_EVENT)
     histogram = abundances.histogram(genome, np.ones(len(ids), bool))
     once = histogram.get(1, 0)
     rate = -math.log1p(-containment)
     if containment >= TELLING_CONTAINMENT:
-        return 1 - once / found < (1 - rate / math.expm1(rate)) / 2
+        mean_count = sum(min(count, CAPPED_COUNT) * kmers for count, kmers in histogram.items()) / found
+        return mean_count - 1 < (min(rate, CAPPED_COUNT) / containment - 1) / 2
     has_contigs = 2 * traits.contig_bases >= sum(read.bases for read in counted.inputs)
     return has_contigs or histogram.get(2, 0) < once * rate / 4
 
@@ -54,9 +56,12 @@ def read_windows(counted: CountedInput) -> float:
 def sampling_of_reads(counted: CountedInput, traits: ReadTraits, sampled: SampledHits) -> Sampling:
     depths = counted.abundances.depths_under_reads()
     matching = sampled.matching_share(np.ones(len(depths), bool))
+    errors = error_rate(matching, sampled.k)
+    # Errors cut what two reads have in common into runs, and a k-mer must survive in both.
+    run = min(KMERS_PER_EVENT, 1 / max(errors, 1e-9)) if read_windows(counted) > LONG_READ_BASES else KMERS_PER_EVENT
     return Sampling(
         is_reads=True,
         multiplicities=sampled.multiplicities(depths, has_pairs=traits.pairs > 0),
-        error_share=max(ERROR_SHARE, COMMONEST_ERROR * error_rate(matching, sampled.k) / WRONG_BASES),
-        kmers_per_event=max(KMERS_PER_EVENT, OVERLAP_SHARE * matching * read_windows(counted)),
+        error_share=max(ERROR_SHARE, COMMONEST_ERROR * errors / WRONG_BASES),
+        kmers_per_event=max(run, OVERLAP_SHARE * matching**2 * read_windows(counted)),
     )

@@ -70,7 +70,7 @@ def _is_assembly(job: Job, counted: CountedInput, traits: ReadTraits, stated: bo
     return False
 
 
-def _find_parts(job: Job, snapshot: Snapshot, counted: CountedInput, explanation: Explanation, breaks: float) -> Mask:
+def _find_parts(job: Job, snapshot: Snapshot, counted: CountedInput, explanation: Explanation) -> Mask:
     """A partition is a random sample of the k-mers, so a genome is looked at in only as many as it needs."""
     private = explanation.private_figures()
     doubtful = np.flatnonzero(neighbours.may_be_parts(explanation, private))
@@ -81,13 +81,14 @@ def _find_parts(job: Job, snapshot: Snapshot, counted: CountedInput, explanation
     if partitions:
         wanted = (doubtful.compress(needed > number).tolist() for number in range(len(partitions)))
         items = zip(map(counted.counter.counts_in, partitions), wanted, strict=True)
-        stage = CountNeighbours(snapshot, explanation.chosen, 2**explanation.whole.solid_levels)
+        asked_count = 2 if explanation.sampling.is_reads else 1
+        stage = CountNeighbours(snapshot, explanation.chosen, 2**explanation.whole.solid_levels, asked_count)
         each_needs = NEIGHBOUR_BYTES_PER_KMER * max(snapshot.partition_sizes())
         workers = min(counted.workers, job.workers(each_needs, len(partitions)))
         with job.phase("look at neighbours", len(partitions)) as phase:
             for genome, partition_figures in job.run(items, [stage], workers, phase.notice):
                 figures[:, genome] += partition_figures
-    return neighbours.are_parts(explanation, private, figures, snapshot.parameters.stored_size, breaks)
+    return neighbours.are_parts(explanation, private, figures, snapshot.parameters.stored_size)
 
 
 def _depths(abundances: Abundances, explanation: Explanation, genomes: Mask) -> Floats:
@@ -122,7 +123,7 @@ def _depths_with_nested(abundances: Abundances, explanation: Explanation) -> Flo
     found = _depths(abundances, explanation, present)
     if not explanation.sampling.is_reads:
         return found
-    if not (nested := nested_genomes(abundances, explanation.whole.kmers, found, explanation.chosen)):
+    if not (nested := nested_genomes(abundances, found, explanation.chosen, explanation.sampling.kmers_per_event)):
         return found
     explanation.chosen[nested] = True
     without_nested = _depths(abundances, explanation, present)
@@ -137,12 +138,14 @@ def _depths_with_nested(abundances: Abundances, explanation: Explanation) -> Flo
 
 
 def _assigned(abundances: Abundances, explanation: Explanation, listed: Mask) -> Floats:
-    """Read errors let an absent relative have more k-mers than the genome itself, and so take all of them first."""
+    """A host takes all k-mers of its phage, and errors let an absent relative take those of the genome itself."""
     found = abundances.by_pattern(1)
     assigned = gather(abundances.patterns, found, listed)
-    lost = explanation.private_figures().found - assigned
+    private = explanation.private_figures().found
+    are_nested = explanation.present & (private == 0)
+    lost = np.where(are_nested, explanation.whole.found, private) - assigned
     if (explanation.present & (lost > np.maximum(assigned, NEGLIGIBLE_KMERS))).any():
-        return gather(abundances.patterns, found, listed, explanation.present)
+        return gather(abundances.patterns, found, listed, explanation.present.astype(np.intp) + are_nested)
     return assigned
 
 
@@ -204,11 +207,7 @@ def screen(job: Job, snapshot: Snapshot, files: SampleFiles, options: ScreenOpti
         explanation = Explanation(
             abundances, k, assembled if is_assembly else input_kind.sampling_of_reads(counted, traits, sampled)
         )
-        are_whole = explanation.chosen & (explanation.whole.shares()[0] >= WHOLE_SHARE)
-        breaks = 1 / (1 + input_kind.read_windows(counted)) + input_kind.error_rate(
-            sampled.matching_share(are_whole), k
-        )
-    explanation.parts |= _find_parts(job, snapshot, counted, explanation, breaks)
+    explanation.parts |= _find_parts(job, snapshot, counted, explanation)
     counted.counter.discard()
     with job.phase("find depths", None):
         explanation.add_small_parts()

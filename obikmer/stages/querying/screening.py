@@ -53,10 +53,11 @@ class ReadSampler(Inspector):
 class CountNeighbours(Stage):
     """An item is a partition's `SlotCounts`, and some genomes. The output is (genome, its `neighbour_figures`)."""
 
-    def __init__(self, snapshot: Snapshot, chosen: Mask, solid_counts: Ints) -> None:
+    def __init__(self, snapshot: Snapshot, chosen: Mask, solid_counts: Ints, asked_count: int) -> None:
         self.snapshot = snapshot
         self.chosen = chosen
         self.solid_counts = solid_counts
+        self.asked_count = asked_count
 
     def process(self, item: tuple[SlotCounts, list[int]]) -> Iterator[tuple[int, Ints] | Progress]:
         found, genomes = item
@@ -77,7 +78,8 @@ class CountNeighbours(Stage):
         for genome in genomes:
             slots = np.flatnonzero((vectors.patterns.column(genome, ids) > 0).take(vectors.ids))
             are_found = counts.take(slots) >= self.solid_counts[genome]
+            are_asked = are_found & (counts.take(slots) >= self.asked_count)
             are_private = is_private.take(vectors.ids.take(slots))
             k = self.snapshot.parameters.stored_size
-            yield genome, neighbour_figures(kmers.take(slots), k, are_found, are_private)
+            yield genome, neighbour_figures(kmers.take(slots), k, are_found, are_asked, are_private)
         yield Progress(1)
