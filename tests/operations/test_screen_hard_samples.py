@@ -121,6 +121,13 @@ def test_a_phage_inside_its_host_keeps_its_own_depth():
     assert depths(result) == pytest.approx({"phage": 4, "host": 0.8}, rel=0.2)
 
 
+def test_a_conserved_repeat_nests_no_other_species():
+    operon = PLASMID[:1000]
+    genome = "".join(A[start : start + 3000] + operon for start in range(0, len(A), 3000))
+    result = index_of(present=[genome], other=[B + operon]).screen(fastq("s.fq", reads(genome, 0.3)))
+    assert list(depths(result)) == ["present"]
+
+
 @pytest.mark.parametrize(("coverage", "spread", "error"), [(20, 1, 0.1), (3, 1.2, 0.3), (20, 0.5, 0.1)])
 def test_uneven_depth_does_not_lower_the_estimate(coverage, spread, error):
     rng = random.Random(1)
