@@ -122,9 +122,8 @@ def test_a_phage_inside_its_host_keeps_its_own_depth():
 
 
 def test_a_conserved_repeat_nests_no_other_species():
-    operon = PLASMID[:1000]
-    genome = "".join(A[start : start + 3000] + operon for start in range(0, len(A), 3000))
-    result = index_of(present=[genome], other=[B + operon]).screen(fastq("s.fq", reads(genome, 0.3)))
+    genome = "".join(dna(30_000, copy) + PLASMID for copy in range(8))
+    result = index_of(present=[genome], other=[B + PLASMID]).screen(fastq("s.fq", reads(genome, 0.08)))
     assert list(depths(result)) == ["present"]
 
 
