@@ -48,6 +48,20 @@ class Command:
         output(self.line)
         return time.perf_counter() - start
 
+    def cpu_seconds(self) -> list[float]:
+        """That of the command's own process, and then of each that it forked, in the order of their start."""
+        self._prepare()
+        seconds: dict[int, float] = {}
+        with psutil.Popen(["bash", "-c", f"exec {self.line}"], stdout=subprocess.DEVNULL) as process:
+            while process.poll() is None:
+                with contextlib.suppress(psutil.Error):
+                    forks = [child for child in process.children() if child.cmdline() == process.cmdline()]
+                    for one in [process, *sorted(forks, key=lambda fork: (fork.create_time(), fork.pid))]:
+                        seconds[one.pid] = sum(one.cpu_times()[:2])
+                time.sleep(5 * SAMPLE_SECONDS)
+        agree(f"the exit status of {self.line}", process.returncode, 0)
+        return list(seconds.values())
+
     def peak_megabytes(self) -> float:
         """The summed PSS of the process tree. Sampling slows it, so this is a run of its own, and the warm-up."""
         self._prepare()

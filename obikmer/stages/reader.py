@@ -180,7 +180,9 @@ class Reader(Stage):
         if not isinstance(item, Source):
             path, genome = (item, 0) if isinstance(item, str | os.PathLike) else item
             item = Source(describe(path), genome)
-        file = SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors)
+        yield from self._pages_of(SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors), item)
+
+    def _pages_of(self, file: SequenceFile, item: Source) -> Iterator[Any]:
         reported = pages = 0
         for letters in self._pager((parsed.letters for parsed in file), page_letters=self._page_letters):
             pages += 1
@@ -192,9 +194,15 @@ class Reader(Stage):
         yield input_read(file, item.genome, item.number, pages)
 
 
-def reader_for(files: list[InputFile], workers: int, parameters: Parameters, pager: Pager | None = None) -> Reader:
+def reader_for(
+    files: list[InputFile],
+    workers: int,
+    parameters: Parameters,
+    pager: Pager | None = None,
+    kind: type[Reader] = Reader,
+) -> Reader:
     """A reader for known inputs. Pipes are handed over to it, and each process has a file and a worker to feed."""
-    reader = Reader(parameters, max(1, min(max(2, workers // 2), len(files))))
+    reader = kind(parameters, max(1, min(max(2, workers // 2), len(files))))
     reader._descriptors = Descriptors(files)
     reader._pager = pager or reader._pager
     return reader

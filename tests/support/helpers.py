@@ -117,6 +117,7 @@ def tiny_settings(page):
         "formats.alignments.mates.WINDOW_LETTERS": 900,
         "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
+        "operations.building.scattering.SPAN_BYTES": 400,
         "operations.querying.query.MAX_BATCH_LETTERS": page,
     }
 

@@ -10,6 +10,7 @@ embl.py      the EMBL parser
 gff.py       the parser of GFF3's sequences
 gfa.py       the parser of GFA's segments
 titles.py    record titles and JSON headers
+spans.py     a large file as spans of whole records, for several readers
 records.py   whole records, for queries
 pairs.py     a read and its mate as one record
 """

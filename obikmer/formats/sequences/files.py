@@ -16,7 +16,7 @@ from obikmer.formats.sequences.sniffing import (
     parser_by_first_line,
     refusal,
 )
-from obikmer.formats.streams.compression import decompressed, peek
+from obikmer.formats.streams.compression import Blocks, decompressed, peek
 from obikmer.formats.streams.sources import Descriptors, InputFile, RawStream, read_ahead
 from obikmer.formats.streams.text import as_utf8, whole_lines
 
@@ -57,9 +57,12 @@ class SequenceFile:
         if self.limits.read_ahead and file.size is None:
             self._raw_blocks = read_ahead(self._raw_blocks)
 
+    def contents(self) -> Blocks:
+        """The input's bytes, decompressed."""
+        return decompressed(self._raw_blocks, self.name, self.limits.block_bytes, self.warnings.append)
+
     def open(self) -> Opening:
-        blocks = decompressed(self._raw_blocks, self.name, self.limits.block_bytes, self.warnings.append)
-        head, blocks = peek(blocks, 8)
+        head, blocks = peek(self.contents(), 8)
         if head.startswith(bam_blocks.MAGIC):
             return Opening(bam.BamParser, 1, blocks)
         if cram.MAGIC.match(head):

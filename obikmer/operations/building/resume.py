@@ -92,7 +92,13 @@ class FinishedWork:
             self._transaction.clear()
         # Sources are numbered file by file, then for the genomes that come from iterators, attempt after attempt.
         self._first_source = sum(isinstance(entry, _Started) for entry in entries) * len(self._files)
+        self._started = started
         self._journal.append(started)
+
+    def begin_another_attempt(self) -> None:
+        """Give new source numbers to the inputs that are not done, so that their pages so far are ignored."""
+        self._first_source += len(self._files)
+        self._journal.append(self._started)
 
     def _forget(self) -> None:
         self.inputs: dict[int, InputRead] = {}
