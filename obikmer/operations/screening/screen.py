@@ -15,7 +15,7 @@ from obikmer.kernels.screening.figures import Sampling
 from obikmer.kernels.screening.gather import gather
 from obikmer.kernels.screening.mixing import joint_depths
 from obikmer.kernels.screening.nesting import nested_genomes
-from obikmer.kernels.screening.read_sample import SampledHits
+from obikmer.kernels.screening.read_sample import ReadSample, SampledHits
 from obikmer.operations.job import Job
 from obikmer.operations.profiling.abundances import CountedInput, count_items, require_exact
 from obikmer.operations.screening import sampling as input_kind
@@ -186,13 +186,20 @@ def _parts(snapshot: Snapshot, abundances: Abundances, explanation: Explanation)
             yield ScreenedPart(genome.label, found, found / genome.kmers, depths.median_count(histogram, found))
 
 
+def _sampled_hits(job: Job, snapshot: Snapshot, sample: ReadSample) -> SampledHits:
+    hits = open_lookup(snapshot, job.own_memory // 8).hits(sample.letters, Needs.POSITIONS)
+    return SampledHits(sample, hits, snapshot.parameters.stored_size, snapshot.chance_rate)
+
+
+def _values_by_label(snapshot: Snapshot, key: str) -> dict[str, str]:
+    return {
+        label: value or "" for label, value in zip(snapshot.labels, meta_values(snapshot.genomes, key), strict=True)
+    }
+
+
 def screen(job: Job, snapshot: Snapshot, files: SampleFiles, options: ScreenOptions) -> Screen:
     require_exact(snapshot, "unrelated reads would seem to hold a little of every genome")
-    values = (
-        {}
-        if options.key is None
-        else dict(zip(snapshot.labels, meta_values(snapshot.genomes, options.key), strict=True))
-    )
+    values = None if options.key is None else _values_by_label(snapshot, options.key)
     k = snapshot.parameters.stored_size
     counted, traits = _count(job, snapshot, files)
     abundances = counted.abundances
@@ -200,13 +207,12 @@ def screen(job: Job, snapshot: Snapshot, files: SampleFiles, options: ScreenOpti
         job.warn(f"{files.items[0][0].name} has no k-mer: no sequence has {k} usable bases in a row")
     is_assembly = _is_assembly(job, counted, traits, options.is_assembly)
     with job.phase("explain", None):
-        sample = ReadTraits().sample if is_assembly else traits.sample
-        hits = open_lookup(snapshot, job.own_memory // 8).hits(sample.letters, Needs.POSITIONS)
-        sampled = SampledHits(sample, hits, k, snapshot.chance_rate)
-        assembled = Sampling(is_reads=False, multiplicities=np.ones(len(snapshot.genomes)))
-        explanation = Explanation(
-            abundances, k, assembled if is_assembly else input_kind.sampling_of_reads(counted, traits, sampled)
-        )
+        sampled = _sampled_hits(job, snapshot, ReadSample() if is_assembly else traits.sample)
+        if is_assembly:
+            sampling = Sampling(is_reads=False, multiplicities=np.ones(len(snapshot.genomes)))
+        else:
+            sampling = input_kind.sampling_of_reads(counted, traits, sampled)
+        explanation = Explanation(abundances, k, sampling)
     explanation.parts |= _find_parts(job, snapshot, counted, explanation)
     counted.counter.discard()
     with job.phase("find depths", None):
@@ -226,7 +232,7 @@ def screen(job: Job, snapshot: Snapshot, files: SampleFiles, options: ScreenOpti
         may_lack_mates=not (is_assembly or traits.pairs) and input_kind.read_windows(counted) < LONG_READ_BASES,
         kmer_size=k,
         key=options.key,
-        values={row.genome: values[row.genome] or "" for row in genomes} if values else None,
+        values={row.genome: values[row.genome] for row in genomes} if values else None,
     )
 
 
