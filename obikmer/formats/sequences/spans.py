@@ -19,7 +19,7 @@ from obikmer.formats.sequences.parsing import ReadLimits
 from obikmer.formats.streams.compression import BGZF, MAGIC_BYTES, Blocks, decompressed, peek
 from obikmer.formats.streams.sources import InputFile, RawStream
 
-MAX_SEARCHED_BYTES = 1 << 22  # for the start of a record; past that, two spans stay one
+MAX_SEARCHED_BYTES = 1 << 20  # for the start of a record; past that, two spans stay one
 MAX_MEMBER_BYTES = 1 << 16
 MAX_TEXT_BYTES = 1 << 25
 # A line of qualities may start with @ too, but the second line after it is then a sequence, and has no + in front.
@@ -96,14 +96,12 @@ def _border_after(file: InputFile, position: int, mark: bytes, *, is_bgzf: bool)
         if not (member := BGZF.search(_raw_bytes(file, position, MAX_MEMBER_BYTES + MAGIC_BYTES))):
             return None
         position += member.start()
-    text = b""
+    blocks = _contents(replace(file, start=position, size=(file.size or 0) - position), MAX_MEMBER_BYTES)
     with contextlib.suppress(InputError):
-        for block in _contents(replace(file, start=position, size=(file.size or 0) - position), MAX_MEMBER_BYTES):
-            text += block
+        for size in (MAX_MEMBER_BYTES, MAX_SEARCHED_BYTES):
+            text, blocks = peek(blocks, size)
             if found := RECORD_STARTS[mark].search(text):
                 return position, text[: found.end()]
-            if len(text) > MAX_SEARCHED_BYTES:
-                break
     return None
 
 

@@ -49,7 +49,8 @@ def _in_spans(job: Job, source: Source, workers: int) -> list[Source | SourceSpa
     if not (is_large and (job.cluster or workers > 1) and (mark := record_mark(source.file))):
         return [source]
     if is_seekable(source.file):
-        return [SourceSpan(source, span) for span in file_spans(source.file, mark, span_bytes)]
+        spans = list(file_spans(source.file, mark, span_bytes))
+        return [SourceSpan(source, span) for span in spans] if len(spans) > 1 else [source]
     # A record of FASTA may be far too long to travel in one piece.
     return [CompressedSource(source, mark) if workers >= INFLATING_WORKERS and mark == b"@" else source]
 
