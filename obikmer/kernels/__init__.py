@@ -1,6 +1,7 @@
 """The algorithms, as functions from arrays to arrays. They open no file and start no process.
 
 parameters.py   the settings of an index, which most kernels take
+twinning.py     letting a compiled twin take the place of a kernel
 arrays/         tools for integers and bits, which know nothing of DNA
 kmers/          DNA as bits, and what is computed from one k-mer: its minimizer and its entropy
 superkmers/     cutting sequences into super-kmers, and merging the equal ones

@@ -12,13 +12,13 @@ from msgspec import Struct
 
 from obikmer.aliases import PathLike
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
-from obikmer.kernels.parameters import ROUTE_BITS, Parameters, require_range
-from obikmer.kernels.superkmers.packed import superkmer_routes
+from obikmer.kernels.parameters import Parameters, require_range
+from obikmer.kernels.superkmers.packed import sorted_by_group
 from obikmer.kernels.superkmers.scan import packed_width, scan
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
 from obikmer.store.binary.files import FileRecord
-from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, write_scatter_file
+from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, write_bare_file, write_scatter_file
 
 BUFFER_BYTES = 48 << 20
 BATCH_LETTERS = 1 << 19  # enough to make numpy's cost per call small, and few enough for the cache
@@ -111,35 +111,37 @@ class Scatter(Stage):
         gap = np.zeros(self._parameters.stored_size, np.uint8)
         batch = np.concatenate([part for letters in pages for part in (letters, gap)])
         packed, positions = self._cutter.cut(batch, self._parameters)
-        bins = (superkmer_routes(packed) >> (ROUTE_BITS - BIN_BITS)).astype(np.uint8)
-        order = np.argsort(bins, kind="stable")
+        packed, order, borders = sorted_by_group(packed, BIN_BITS)
         if len(set(tags)) == 1:
             sorted_tags = np.broadcast_to(np.uint32(tags[0]), len(packed))
         else:
             page_borders = np.searchsorted(positions, offsets_of(np.array(list(map(len, pages))) + len(gap)))
             sorted_tags = np.repeat(np.array(tags, np.uint32), np.diff(page_borders)).take(order)
-        borders = offsets_of(np.bincount(bins, minlength=BINS)).tolist()
-        self._binned.append(_BinnedBatch(packed.take(order, axis=0), sorted_tags, borders))
+        self._binned.append(_BinnedBatch(packed, sorted_tags, borders.tolist()))
         self._binned_bytes += packed.nbytes + BINS * 32
 
-    def _blocks(self) -> Iterator[list[Array]]:
+    def _blocks(self, columns: list[Array]) -> Iterator[Array]:
+        """Each bin's part of one column of the batches."""
         for index in range(BINS):
-            parts = [(batch, slice(*batch.borders[index : index + 2])) for batch in self._binned]
-            packed = np.concatenate([batch.packed[part] for batch, part in parts] or [np.zeros(0, np.uint64)])
-            yield (
-                [packed, np.concatenate([b.tags[part] for b, part in parts])]
-                if len(packed) and len(self._tags) > 1
-                else [packed]
-            )
+            batches = zip(columns, self._binned, strict=True)
+            yield np.concatenate([column[batch.borders[index] : batch.borders[index + 1]] for column, batch in batches])
+
+    def _write(self) -> FileRecord:
+        folder = Path(self._folder)
+        tags = np.array(list(self._tags))
+        packed = self._blocks([batch.packed for batch in self._binned])
+        if len(tags) == 1:
+            sizes = np.diff(np.sum([batch.borders for batch in self._binned], axis=0))
+            return write_bare_file(folder, packed, sizes, tags, self._cutter.width)
+        blocks = map(list, zip(packed, self._blocks([batch.tags for batch in self._binned]), strict=True))
+        return write_scatter_file(folder, blocks, tags, self._cutter.width, has_counts=False)
 
     def finish(self) -> Iterable[ScatterFileWritten]:
         if not self._pages:
             return ()
         if self._waiting:
             self._bin()
-        tags = np.array(list(self._tags))
-        record = write_scatter_file(Path(self._folder), self._blocks(), tags, self._cutter.width, has_counts=False)
-        written = ScatterFileWritten(os.fsencode(self._folder), record, dict(self._pages))
+        written = ScatterFileWritten(os.fsencode(self._folder), self._write(), dict(self._pages))
         self._start_file()
         return (written,)
 

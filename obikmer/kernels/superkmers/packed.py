@@ -31,7 +31,7 @@ from obikmer.kernels.arrays.idioms import (
     borders_where,
     cache_blocks,
     ceil_div,
-    join_fields,
+    join,
     offsets_of,
     ragged_range,
     sum_runs,
@@ -46,6 +46,7 @@ from obikmer.kernels.kmers.encoding import (
     word_and_shift,
 )
 from obikmer.kernels.parameters import ROUTE_BITS
+from obikmer.kernels.twinning import twinned
 
 WIDE = 9
 MAX_BASES = 256
@@ -134,6 +135,17 @@ def superkmer_routes(packed: Words) -> Array:
     return routes
 
 
+@twinned
+def sorted_by_group(packed: Words, bits: int) -> tuple[Words, Array, Ints]:
+    """Return super-kmers sorted stably by the first `bits` bits of their routes, as into bins or partitions.
+
+    With them come the position that each had, and the borders of all 2**bits groups.
+    """
+    groups = superkmer_routes(packed) >> (ROUTE_BITS - bits)
+    order = np.argsort(groups.astype(np.uint8) if bits <= 8 else groups, kind="stable")  # a radix sort
+    return packed.take(order, axis=0), order, offsets_of(np.bincount(groups, minlength=1 << bits))
+
+
 def superkmer_lengths(packed: Words) -> Ints:
     """Return the number of k-mers in each packed super-kmer."""
     return (packed[:, -1] & low_bits(LENGTH_BITS)).view(np.intp)
@@ -175,6 +187,19 @@ def expand(packed: Words, k: int) -> Words:
     return read_kmers(_kmer_positions(packed, superkmer_lengths(packed)), packed.ravel(), k)
 
 
+def _is_one_value(column: Array) -> bool:
+    """Return whether a column is one value that is broadcast, and so takes no memory."""
+    return len(column) > 0 and column.strides == (0,)
+
+
+def _joined_column(parts: list[Array]) -> Array:
+    """Return the parts of a column end to end. If all are the same broadcast value, so is the result."""
+    filled = [part for part in parts if len(part)]
+    if filled and all(_is_one_value(part) and part[0] == filled[0][0] for part in filled):
+        return np.broadcast_to(filled[0][0], sum(map(len, filled)))
+    return join(parts)
+
+
 class SuperKmers(Struct, frozen=True):
     """Super-kmers, each with the number of times it was seen and the number of its genome."""
 
@@ -184,7 +209,9 @@ class SuperKmers(Struct, frozen=True):
 
     @classmethod
     def concatenate(cls, parts: list["SuperKmers"]) -> "SuperKmers":
-        return join_fields(parts)
+        counts = _joined_column([part.counts for part in parts])
+        genome_numbers = _joined_column([part.genome_numbers for part in parts])
+        return cls(join([part.packed for part in parts]), counts, genome_numbers)
 
     def __len__(self) -> int:
         return len(self.packed)
@@ -204,7 +231,11 @@ class SuperKmers(Struct, frozen=True):
 
     def of_one_genome(self) -> bool:
         """Return whether all of them belong to the same genome."""
-        return bool((self.genome_numbers == self.genome_numbers[:1]).all())
+        return _is_one_value(self.genome_numbers) or bool((self.genome_numbers == self.genome_numbers[:1]).all())
+
+    def are_uncounted(self) -> bool:
+        """Return whether every count is 1, as in a scatter file."""
+        return bool(((self.counts[:1] if _is_one_value(self.counts) else self.counts) == 1).all())
 
     def canonical(self, k: int) -> "SuperKmers":
         """Return the same super-kmers, each on its lesser strand and starting at base 0."""
@@ -258,6 +289,7 @@ def _sorted_by_route(rows: Words, routes: Array) -> tuple[Words, Ints, Ints]:
     return rows, order, borders_where(is_unlike, len(rows))
 
 
+@twinned
 def dereplicate(superkmers: SuperKmers) -> SuperKmers:
     """Return one entry for each distinct super-kmer and genome, with the counts summed, ordered by route.
 
@@ -275,7 +307,7 @@ def dereplicate(superkmers: SuperKmers) -> SuperKmers:
         rows = np.column_stack([rows, superkmers.genome_numbers.astype(np.uint64)])
     rows, order, borders = _sorted_by_route(rows, superkmer_routes(superkmers.packed))
     rows = rows.take(borders[:-1], axis=0)
-    is_uncounted = (superkmers.counts == 1).all()  # as they come from the scatter files
+    is_uncounted = superkmers.are_uncounted()
     counts = np.diff(borders).view(np.uint64) if is_uncounted else sum_runs(superkmers.counts.take(order), borders)
     if of_one_genome:
         return SuperKmers(rows, counts, superkmers.genome_numbers[: len(rows)].copy())

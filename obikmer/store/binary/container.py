@@ -26,6 +26,12 @@ Opener = Callable[[str, bytes], tuple[list[int], list[Bytes]]]  # from a role an
 Contents = dict[str, tuple[str, list[Any]]]  # role: (file name, buffers)
 
 
+def frame_head(kind: bytes, fields: Sequence[int], sizes: Sequence[int]) -> list[Any]:
+    """Return the buffers that come before the sections of a file, which have these sizes in bytes."""
+    header = HEADER.pack(b"OBIK" + kind, VERSION, len(fields), len(sizes))
+    return [header, np.array([*fields, *sizes], "<u8").tobytes()]
+
+
 def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[Any]:
     """Return the buffers that make a file, in order. A section is an array, bytes, or a list of bytes."""
     body: list[Any] = []
@@ -37,8 +43,7 @@ def framed(kind: bytes, fields: Sequence[int], sections: Sequence[Any]) -> list[
         size = sum(map(len, parts))
         sizes.append(size)
         body += [*parts, bytes(round_up(size, 8) - size)]
-    header = HEADER.pack(b"OBIK" + kind, VERSION, len(fields), len(sections))
-    return [header, np.array([*fields, *sizes], "<u8").tobytes(), *body]
+    return [*frame_head(kind, fields, sizes), *body]
 
 
 def section_starts(head: Bytes, size: int, kind: bytes, path: Path) -> tuple[list[int], list[tuple[int, int]]]:

@@ -8,9 +8,9 @@ import mmap
 import os
 import stat
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import mmh3
 import msgspec
@@ -43,18 +43,25 @@ def checksum(parts: Iterable[Any]) -> str:
     return hasher.digest().hex()
 
 
-def write_new_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
+def _written(file: IO[bytes], parts: Iterable[Any]) -> Iterator[Any]:
+    """Yield each buffer once it is written, while it is still in cache."""
+    for part in parts:
+        file.write(part)
+        yield part
+
+
+def write_new_file(path: Path, parts: Iterable[Any], *, durable: bool = False) -> FileRecord:
     """Write buffers under a name that must not exist yet, and return the file's record. `durable` syncs it."""
     with naming(path), open(path, "xb") as file:
-        file.writelines(parts)
+        digest = checksum(_written(file, parts))
         size = file.tell()
         if durable:
             file.flush()
             os.fsync(file.fileno())
-    return FileRecord(path.name, size, checksum(parts))
+    return FileRecord(path.name, size, digest)
 
 
-def write_file(path: Path, parts: list[Any], *, durable: bool = False) -> FileRecord:
+def write_file(path: Path, parts: Iterable[Any], *, durable: bool = False) -> FileRecord:
     """Write buffers and return the file's record. It is renamed into place at the end, so it is whole or absent."""
     temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}{TEMPORARY}")
     try:

@@ -1,4 +1,4 @@
-"""Scatter files: super-kmers on disk while an index is built, in one zstd block for each bin.
+"""Scatter files: super-kmers on disk while an index is built, in one block for each bin.
 
 A super-kmer's *route* is 14 bits of a hash of its minimizer. Parts of the route say where the super-kmer goes:
 
@@ -13,6 +13,9 @@ range of partitions. So p can be chosen after scattering, and no process holds a
 The sections of a file are: where each block starts, in super-kmers and in bytes (int64); the source and the genome of
 each *tag* (uint32); and the blocks. A block holds its packed super-kmers, then their counts (uint64) if the file has
 any, then their tags (uint32) if it has several. Bucket files have the same sections.
+
+A block with counts or tags is a zstd frame. Packed bases alone do not compress, so such a *bare* block is written as it
+is, followed by its CRC-32 in 8 bytes.
 """
 
 import itertools
@@ -22,17 +25,40 @@ from pathlib import Path
 
 import numpy as np
 import zstandard
+from isal import isal_zlib
 from msgspec import Struct
 
-from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, offsets_of
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
 from obikmer.kernels.superkmers.packed import SuperKmers
-from obikmer.store.binary.container import framed, unframed
+from obikmer.store.binary.container import frame_head, framed, unframed
 from obikmer.store.binary.files import FileRecord, damaged, map_file, write_file
 
 KIND = b"SRUN"
 BIN_BITS = 8
 BINS = 1 << BIN_BITS
-COMPRESSION_LEVEL = -200  # packed bases hardly compress; this keeps the checksum and squeezes counts and tags
+COMPRESSION_LEVEL = -200  # enough to squeeze counts and tags
+CHECKSUM_BYTES = 8
+
+
+def _new_path(folder: Path) -> Path:
+    return folder / f"{os.urandom(8).hex()}.skmer"
+
+
+def _block_checksum(packed: Array) -> bytes:
+    return isal_zlib.crc32(packed.data).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def write_bare_file(folder: Path, blocks: Iterable[Words], block_sizes: Ints, tag: Array, width: int) -> FileRecord:
+    """Write a scatter file that has one tag and no counts, and return its record. Each block is written as it comes."""
+    byte_borders = offsets_of(8 * width * block_sizes + CHECKSUM_BYTES)
+    tables = [table.tobytes() for table in (offsets_of(block_sizes), byte_borders, tag.astype("<u4"))]
+    head = frame_head(KIND, [width, False], [*map(len, tables), int(byte_borders[-1])])
+    body = (
+        part
+        for packed in blocks
+        for part in (packed.reshape(-1).view(np.uint8).data, _block_checksum(packed.reshape(-1)))
+    )
+    return write_file(_new_path(folder), itertools.chain(head, tables, body))
 
 
 def write_scatter_file(
@@ -54,7 +80,7 @@ def write_scatter_file(
     superkmer_borders = offsets_of(np.array(superkmer_counts))
     byte_borders = offsets_of(np.array([len(frame) for frame in frames]))
     parts = framed(KIND, [width, has_counts], [superkmer_borders, byte_borders, tags.astype("<u4"), frames])
-    return write_file(folder / f"{os.urandom(8).hex()}.skmer", parts)
+    return write_file(_new_path(folder), parts)
 
 
 def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "ScatterFile":
@@ -104,6 +130,14 @@ class ScatterFile(Struct, frozen=True):
                 raise damaged(self.path, str(error)) from None
             _copy_to_columns(data, columns, slice(start, stop))
 
+    def _copy_bare(self, blocks: list[Bytes], row_borders: list[int], packed: Words) -> None:
+        for block, (start, stop) in zip(blocks, itertools.pairwise(row_borders), strict=True):
+            rows = packed[start:stop].reshape(-1).view(np.uint8)
+            if len(block) == len(rows) + CHECKSUM_BYTES:
+                rows[:] = block[: len(rows)]
+            if _block_checksum(rows) != block[len(rows) :].tobytes():
+                raise damaged(self.path, "its checksum is wrong")
+
     def read(self, blocks: range) -> SuperKmers:
         """Return the super-kmers of some consecutive blocks, without those of abandoned sources."""
         fields, sections = unframed(map_file(self.path), KIND, self.path)
@@ -117,17 +151,17 @@ class ScatterFile(Struct, frozen=True):
         row_borders = [border - superkmer_borders[0] for border in superkmer_borders]
         total = row_borders[-1]
         packed = np.empty((total, width), np.uint64)
-        counts = np.ones(total, np.uint64)
-        tags = np.zeros(total, np.uint32)
-        stored_columns: list[Array] = [packed]
-        if has_counts:
-            stored_columns.append(counts)
-        if len(source_of_tag) > 1:
-            stored_columns.append(tags)
-        compressed = [frames[start:stop] for start, stop in itertools.pairwise(byte_borders)]
-        self._unpack(compressed, row_borders, stored_columns)
+        blocks_read = [frames[start:stop] for start, stop in itertools.pairwise(byte_borders)]
+        has_tags = len(source_of_tag) > 1
+        # A column that is not stored is one value, which takes no memory.
+        counts = np.empty(total, np.uint64) if has_counts else np.broadcast_to(np.uint64(1), total)
+        tags = np.empty(total, np.uint32) if has_tags else np.broadcast_to(np.uint32(0), total)
+        if has_counts or has_tags:
+            self._unpack(blocks_read, row_borders, [packed, *[counts] * has_counts, *[tags] * has_tags])
+        else:
+            self._copy_bare(blocks_read, row_borders, packed)
 
-        genome_numbers = genome_of_tag.take(tags) if genome_of_tag.any() else np.zeros_like(tags)
+        genome_numbers = genome_of_tag.take(tags) if has_tags else np.broadcast_to(genome_of_tag[0], total)
         superkmers = SuperKmers(packed, counts, genome_numbers)
         if not self.abandoned:
             return superkmers
