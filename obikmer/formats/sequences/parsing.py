@@ -5,6 +5,7 @@ import enum
 
 import numpy as np
 from msgspec import Struct
+from numpy.lib.stride_tricks import sliding_window_view
 
 from obikmer.errors import InputError
 from obikmer.kernels.arrays.idioms import Bytes, Ints
@@ -50,7 +51,10 @@ def count_lines(block: bytes) -> int:
 
 
 def cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
-    """Ascending ranges, end to end. numpy copies each stretch of a mask in one go."""
+    """Ascending ranges, end to end. numpy copies each stretch of a mask at once, and rows of one size faster still."""
+    sizes = stops - starts
+    if sizes.min() == sizes.max() > 0:
+        return sliding_window_view(data, int(sizes[0]))[starts].ravel()
     borders = np.zeros(2 * len(starts) + 1, np.intp)
     borders[1::2] = starts
     borders[2::2] = stops

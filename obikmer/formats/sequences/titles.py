@@ -43,6 +43,8 @@ def _split(title: bytes) -> tuple[bytes, bytes]:
 
 def raw_ids(titles: list[bytes]) -> list[bytes]:
     """Each title's first word, with the bytes that the file has. By those, bedtools and samtools find a record."""
+    if set(map(type, titles)) == {bytes} and b' {"' not in b"".join(titles):  # the usual case needs no call
+        return [(title.split(None, 1) or [b""])[0] for title in titles]
     return [title if isinstance(title, GivenId) else _split(title)[0] for title in titles]
 
 
