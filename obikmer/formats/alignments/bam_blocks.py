@@ -4,6 +4,7 @@ file     "BAM\\1" | text length | text | reference count | each: name length, na
 record   size | 32 fixed bytes | name | CIGAR | bases, two to a byte | qualities | tags
 """
 
+import contextlib
 import enum
 import struct
 
@@ -15,8 +16,10 @@ from obikmer.formats.alignments.reads import NOT_PRIMARY
 from obikmer.kernels.arrays.idioms import Ints, Mask
 
 MAGIC = b"BAM\x01"
+EMPTY_HEADER = MAGIC + bytes(8)
 INT = struct.Struct("<i")
 FIXED_BYTES = 36
+GUESSES = 20
 MAX_RECORD_BYTES = 64 << 20
 FIXED = np.dtype(
     {
@@ -152,3 +155,27 @@ class BamCutter:
     def close(self) -> None:
         if self._waiting_bytes or self._expecting is not _Expecting.RECORD:
             raise self.broken("the data ends here, so the file is cut short or has a wrong length field")
+
+
+def _plausible_starts(text: bytes) -> Ints:
+    """The positions where a record could start, and another after it, by their sizes and the ends of their names."""
+    data = np.frombuffer(text, np.uint8)
+    starts = np.flatnonzero(data[3 : max(3, len(data) - FIXED_BYTES - 255)] < (MAX_RECORD_BYTES >> 24))
+    name_bytes = data.take(starts + 12).astype(np.intp)
+    name_ends = starts + (FIXED_BYTES - 1) + name_bytes
+    starts = starts[(name_bytes > 1) & (data.take(name_ends) == 0) & (data.take(name_ends - 1) > ord(" "))]
+    sizes = data.take(starts[:, None] + np.arange(INT.size)).view("<i4").ravel() + INT.size
+    return starts[(sizes > FIXED_BYTES) & np.isin(starts + sizes, starts)]
+
+
+def likely_read_start(text: bytes) -> int | None:
+    """A guess at where a read starts in some bytes from the middle of a file. The read before it has another name."""
+    for start in _plausible_starts(text)[:GUESSES].tolist():
+        with contextlib.suppress(InputError):
+            if block := BamCutter("").cut(EMPTY_HEADER + text[start:]):
+                reads = np.flatnonzero(block.are_reads())
+                names = block.names(reads)
+                later = (read for read, name in zip(reads.tolist(), names, strict=True) if name != names[0])
+                if (read := next(later, None)) is not None:
+                    return start + int(block.borders[read]) - len(EMPTY_HEADER)
+    return None
