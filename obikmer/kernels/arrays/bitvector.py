@@ -47,7 +47,7 @@ class BitVector(Struct, frozen=True, dict=True):
     words: Words
 
     @cached_property
-    def _word_ranks(self) -> Ints:
+    def word_ranks(self) -> Ints:
         """The number of set bits before each word, and then in all words.
 
         It is rebuilt on first use, which takes less time than verifying a stored table would.
@@ -57,7 +57,7 @@ class BitVector(Struct, frozen=True, dict=True):
     @property
     def ones(self) -> int:
         """The number of set bits."""
-        return int(self._word_ranks[-1])
+        return int(self.word_ranks[-1])
 
     def is_clear(self, positions: Ints) -> Mask:
         """Return whether the bit at each position is 0."""
@@ -65,4 +65,4 @@ class BitVector(Struct, frozen=True, dict=True):
 
     def rank(self, positions: Ints) -> Ints:
         """Return the number of set bits before each position."""
-        return _rank(positions, self.words, self._word_ranks)
+        return _rank(positions, self.words, self.word_ranks)

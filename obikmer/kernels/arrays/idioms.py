@@ -28,6 +28,7 @@ Floats: TypeAlias = NDArray[np.float64]
 ALL_BITS = 2**64 - 1
 CACHE_BLOCK = 1 << 15
 LINE_WORDS = 8  # in a cache line
+LINES_PER_RANDOM_READ = 3  # memory gives this many lines in order, in the time of one at random
 
 P = ParamSpec("P")
 Integers = TypeVar("Integers", int, Array)
@@ -101,6 +102,12 @@ def aligned_rows(rows: int, size: int) -> Words:
     """Return an unfilled uint64 matrix of shape (rows, size), in which every row starts on a cache line."""
     padded_size = round_up(size, LINE_WORDS)
     return aligned_words(rows * padded_size).reshape(rows, padded_size)[:, :size]
+
+
+def pull_into_cache(words: Words, random_reads: int) -> None:
+    """Read a word of each cache line in order, if that is quicker than waiting for so many lines at random."""
+    if 0 < len(words) <= random_reads * LINES_PER_RANDOM_READ * LINE_WORDS:
+        words[::LINE_WORDS].max()
 
 
 def offsets_of(lengths: Array) -> Ints:

@@ -54,6 +54,7 @@ from obikmer.kernels.kmers.encoding import (
 from obikmer.kernels.kmers.minimizers import canonical_mmers, minimizer_positions
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.superkmers.packed import LENGTH_BITS, TAIL_BITS, all_extents, bases_of, read_columns, write_rows
+from obikmer.kernels.twinning import twinned
 
 POSITION_MASK = 0b11111
 MARK_MASK = 0b111111  # the position and the bit for canonical
@@ -178,7 +179,7 @@ def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints
 
 
 @functools.cache
-def _extent_masks(k: int, width: int) -> Words:
+def extent_masks(k: int, width: int) -> Words:
     """Return the mask of a super-kmer's bases in each of its packed words, for every extent; shape (width, extents)."""
     starts, lengths = all_extents()
     stops = starts + lengths + (k - 1)
@@ -197,7 +198,7 @@ def _fill_rows(packed: Words, stream: Words, row_starts: Ints, extents: Ints, pa
     m = parameters.minimizer_size
     width = packed.shape[1]
     columns = read_columns(stream, row_starts, width)
-    for column, masks in zip(columns, _extent_masks(k, width), strict=True):
+    for column, masks in zip(columns, extent_masks(k, width), strict=True):
         column &= masks.take(extents)
     minimizers = first_bases(bases_of(columns, k - m), m)
     routes = routes_of(splitmix_in_place(minimizers, 2 * m), parameters.hash_seed)
@@ -244,7 +245,8 @@ def superkmers_of_kmers(kmers: Words, parameters: Parameters) -> Words:
     return _pack_runs(stream, windows, windows + 1, marks, parameters).superkmers
 
 
-def _scan_block(letters: Bytes, parameters: Parameters) -> Scan:
+@twinned
+def scan_block(letters: Bytes, parameters: Parameters) -> Scan:
     """Return the super-kmers of k letters or more: mark every window, settle the ties, and pack each run of marks."""
     k = parameters.stored_size
     stream = pack_codes(base_codes(letters))
@@ -282,7 +284,7 @@ def scan(letters: Bytes, parameters: Parameters) -> Scan:
         letters = np.zeros(k, np.uint8)  # one broken window, which gives empty arrays of the right shape
     block_scans = []
     for windows in even_blocks(len(letters) - k + 1, BLOCK_WINDOWS):
-        block_scan = _scan_block(letters[windows.start : windows.stop + k - 1], parameters)
+        block_scan = scan_block(letters[windows.start : windows.stop + k - 1], parameters)
         if windows.start:
             np.add(block_scan.places, 2 * windows.start, out=block_scan.places)
         block_scans.append(block_scan)

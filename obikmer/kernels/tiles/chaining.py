@@ -18,6 +18,7 @@ from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.tiles.merging import AnchorGroups, AnchorKmers
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import SPAN_BITS, Tiles, TileShape, spans_of
+from obikmer.kernels.twinning import twinned
 
 MAX_TILES = 16
 
@@ -209,6 +210,7 @@ class _Arrangement:
         return np.concatenate([by_slot, *(ids.take(block.loose_sources) for block in self._blocks)])
 
 
+@twinned
 def arrange(table: TileTable) -> StoredOrder:
     """Return a table's k-mers and vectors as a layer stores them, however its tiles are cut and ordered.
 

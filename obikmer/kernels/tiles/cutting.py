@@ -11,10 +11,11 @@ from obikmer.kernels.kmers.minimizers import minimizer_positions
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.superkmers.packed import all_extents, bases_of, superkmer_extents
 from obikmer.kernels.tiles.tile import Tiles, TileShape, spans_of
+from obikmer.kernels.twinning import twinned
 
 
 @functools.cache
-def _spans_by_extent(shape: TileShape) -> Array:
+def spans_by_extent(shape: TileShape) -> Array:
     """Return the spans of a super-kmer's forward and reverse tile for every extent; uint8, shape (extents, 2).
 
     A span is 0 where there is no such tile. A scan puts the minimizer at base k - m of the row, so the k-mer that
@@ -52,12 +53,13 @@ def _bases_on_both_strands(packed: Words, shape: TileShape) -> tuple[Words, Word
     return kmers.ravel(), before.ravel()
 
 
+@twinned
 def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints]:
     """Return the one or two tiles of each super-kmer of a scan, in order, and the source of each.
 
     A source is twice the number of the super-kmer, plus 1 if the tile is on its other strand.
     """
-    spans = _spans_by_extent(shape).take(superkmer_extents(packed), axis=0).ravel()
+    spans = spans_by_extent(shape).take(superkmer_extents(packed), axis=0).ravel()
     sources = np.flatnonzero(spans != 0)
     tiles = Tiles(shape, np.empty(len(sources), np.uint64), np.empty(len(sources), np.uint64))
     for block in cache_blocks(len(packed), 4):

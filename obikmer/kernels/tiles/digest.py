@@ -6,6 +6,7 @@ from obikmer.kernels.arrays.hashing import digest_terms, digest_terms_in_place
 from obikmer.kernels.arrays.idioms import Words, aligned_rows, cache_blocks
 from obikmer.kernels.kmers.encoding import WORD_BASES, reverse_complement, top_bits
 from obikmer.kernels.tiles.tile import OFFSET_MASK, Tiles
+from obikmer.kernels.twinning import twinned
 
 
 def _tiles_by_step(tiles: Tiles) -> list[int]:
@@ -44,6 +45,7 @@ def _sums_of_longest_first(tiles: Tiles) -> Words:
     return sums
 
 
+@twinned
 def tile_digests(tiles: Tiles) -> Words:
     """Return, for each tile, the sum of the digest terms of its canonical k-mers, modulo 2**64."""
     sums = np.empty(len(tiles), np.uint64)

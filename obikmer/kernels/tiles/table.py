@@ -14,6 +14,20 @@ from obikmer.kernels.tiles.digest import tile_digests
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.merging import merge_tiles
 from obikmer.kernels.tiles.tile import Tiles, TileShape
+from obikmer.kernels.twinning import twinned
+
+
+@twinned
+def counted_tiles(superkmers: SuperKmers, shape: TileShape) -> tuple[Tiles, Words]:
+    """Return tiles that hold each k-mer of one genome's super-kmers once, and the count of each tile's k-mers.
+
+    The counts of one genome are plain numbers, which add up faster than vectors.
+    """
+    tiles, sources = tiles_of_superkmers(superkmers.packed, shape)
+    merged = merge_tiles(tiles)
+    by_tile = superkmers.counts.take(sources >> 1)  # half of a source is its super-kmer
+    shared_counts = sum_runs(by_tile.take(merged.sources), merged.borders)
+    return merged.tiles, np.concatenate([by_tile.take(merged.lone), shared_counts])
 
 
 class TileTable(Table[Tiles]):
@@ -29,12 +43,8 @@ class TileTable(Table[Tiles]):
             packed, vectors = pooled_superkmers(superkmers, genome_count)
             tiles, sources = tiles_of_superkmers(packed, shape)
             return cls(tiles, vectors.take(sources >> 1)).distinct()  # half of a source is its super-kmer
-        # The counts of one genome are plain numbers, which add up faster than vectors.
-        tiles, sources = tiles_of_superkmers(superkmers.packed, shape)
-        merged = merge_tiles(tiles)
-        by_tile = superkmers.counts.take(sources >> 1)
-        counts = np.concatenate([by_tile.take(merged.lone), sum_runs(by_tile.take(merged.sources), merged.borders)])
-        return cls(merged.tiles, Vectors.of_counts(counts, int(superkmers.genome_numbers[0]), genome_count))
+        tiles, counts = counted_tiles(superkmers, shape)
+        return cls(tiles, Vectors.of_counts(counts, int(superkmers.genome_numbers[0]), genome_count))
 
     @classmethod
     def of_kmers(cls, table: KmerTable, parameters: Parameters) -> Self:

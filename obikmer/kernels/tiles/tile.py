@@ -103,7 +103,7 @@ class TileShape(Struct, frozen=True):
     def bodies(self, flanks: Words, spans: Ints) -> Words:
         """Return the bodies of tiles, with the bases of the flanks that a span does not cover set to zero."""
         bodies = flanks << SPAN_BITS
-        bodies &= _covered_flanks(self.reach).take(spans)
+        bodies &= covered_flanks(self.reach).take(spans)
         bodies |= spans.view(np.uint64)
         return bodies
 
@@ -131,7 +131,7 @@ class TileShape(Struct, frozen=True):
 
 
 @functools.cache
-def _covered_flanks(reach: int) -> Words:
+def covered_flanks(reach: int) -> Words:
     """Return, for every span, the mask of the bits of a body that hold bases of its k-mers.
 
     Counted from the low end of the flanks, the k-mer at offset d has the `reach` bases from base d.

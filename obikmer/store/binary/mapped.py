@@ -6,7 +6,7 @@ from typing import Any
 
 from isal import isal_zlib
 
-from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, ceil_div
+from obikmer.kernels.arrays.idioms import Bytes, Ints, Words, ceil_div, pull_into_cache
 from obikmer.store.binary.files import FileRecord, damaged
 
 LEAST_BLOCK_BYTES = 1 << 16
@@ -69,10 +69,19 @@ class MappedFile:
         self._verify(self._unverified)
         return self._words
 
+    def expect_reads(self, count: int) -> None:
+        """Prepare for so many reads at random. Verifying has the same effect, the first time."""
+        if not self._unverified:
+            pull_into_cache(self._words, count)
+
+    def are_few(self, reads: int) -> bool:
+        """Return whether so many reads would leave many blocks untouched that are not verified yet."""
+        return reads < 2 * len(self._unverified)
+
     def read(self, positions: Ints, out: Words) -> None:
         """Fill `out` with the words at some positions, after verifying the blocks that they lie in."""
         if self._unverified:
-            if len(positions) < 2 * len(self._unverified):
+            if self.are_few(len(positions)):
                 touched_blocks = (8 * positions) // self._block_bytes
                 self._verify(set(touched_blocks.tolist()))
             else:  # so many would touch most blocks anyway

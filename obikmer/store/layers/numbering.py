@@ -15,6 +15,7 @@ from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
 from obikmer.kernels.arrays.grouping import stable_order
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Words
 from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.twinning import twinned
 
 MIN_SAVED_BITS = 2  # a number; less does not pay for the slower look-up
 
@@ -80,6 +81,7 @@ class PatternNumbers(Struct, frozen=True):
         """Return the sections that a file must keep for `stored`."""
         return [self.long.words, self.short.words, self.is_short.words]
 
+    @twinned
     def take(self, positions: Ints) -> Ints:
         """Return the numbers at some positions. A position's rank in `is_short` is its place among the short ones."""
         if not len(self.is_short.words):

@@ -18,9 +18,11 @@ from obikmer.kernels.arrays.bits import LOW_HALF, low_bits, word_and_bit, zero_u
 from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Ints, Mask, Words, owners, split_runs
 from obikmer.kernels.tiles.matching import shared_offsets
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, Tiles, TileShape, offset_masks
+from obikmer.kernels.twinning import twinned
 from obikmer.store.tiles.file import GROUP_BITS, LENGTH_BITS, NUMBER_BITS, TAG_BITS, TileFile
 
 TAGS_PER_READ = 8
+READS_PER_QUERY = 3  # the directory and the tags, and three more words if there is a candidate
 EVERY_BYTE = np.uint64(0x0101010101010101)
 LOW_NIBBLES = np.uint64(0x0F0F0F0F0F0F0F0F)
 
@@ -271,13 +273,16 @@ def _find_loose(readers: _FileReaders, queries: Ints, tiles: Tiles, heavy_number
     return FoundRanges(queries.take(tile_of_kmer.take(found)), offsets, np.ones_like(found), slots)
 
 
+@twinned
 def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_slots: bool = True) -> list[FoundRanges]:
     """Return which k-mers of `tiles` are stored. Those from `borders[i]` up to the next are looked for in `files[i]`.
 
     The first item has the k-mers that are stored in tiles. A second has the loose ones, if any anchor is heavy.
-    Unless `with_slots`, the first item's slots are left empty, which saves a read.
+    Unless `with_slots`, the first item's slots may be left empty, which saves a read.
     """
     hashes = tiles.shape.hashed(tiles.anchors)
+    for file, query_count in zip(files, np.diff(borders).tolist(), strict=True):
+        file.file.expect_reads(READS_PER_QUERY * query_count)
     query_readers = _FileReaders(files, borders)
     queries, stored = _candidates(query_readers, hashes)
     # From here on, an element is a candidate.

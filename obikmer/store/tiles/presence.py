@@ -11,12 +11,13 @@ import zstandard
 from obikmer.kernels.arrays.bitpack import read_bits
 from obikmer.kernels.arrays.bits import low_bits, set_bits, unpack_flags
 from obikmer.kernels.arrays.bitvector import BitVector, pack_flags
-from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
+from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of, pull_into_cache
 from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import PresencePatterns
 from obikmer.kernels.patterns.slot_runs import SlotRuns
 from obikmer.kernels.patterns.vectors import Vectors
+from obikmer.kernels.twinning import twinned
 from obikmer.store.binary.container import Contents, Opener, framed
 from obikmer.store.layers.numbering import PatternNumbers
 from obikmer.store.layers.vectors import RangeVectors, StoredVectors
@@ -63,6 +64,29 @@ def _stored_patterns(sections: list[Bytes], genome_count: int) -> PresencePatter
     )
 
 
+@twinned
+def cut_at_runs(run_starts: BitVector, starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Return the pieces of ranges of at most 15 slots, which are cut wherever a run starts within them.
+
+    For each piece, that is its range, the slots before it there, its length and its run.
+    """
+    # Bit i says whether a run starts at slot i of the range.
+    start_bits = read_bits(starts, run_starts.words).view(np.intp)
+    first_runs = run_starts.rank(starts) + (start_bits & 1) - 1  # the last to start at or before the range
+    start_bits &= low_bits(lengths)
+    start_bits |= 1  # now a bit says that a piece starts, as one does with the range itself
+    if (start_bits == 1).all():
+        return np.arange(len(lengths)), np.zeros(len(lengths), np.intp), lengths, first_runs
+    piece_masks = start_bits.astype(np.uint16)
+    ranges, piece_starts = set_bits(piece_masks)
+    piece_borders = offsets_of(np.bitwise_count(piece_masks))
+    runs = (first_runs - piece_borders[:-1]).take(ranges) + np.arange(len(ranges))  # each piece is in the next run
+    # A piece stops where the next starts, unless it is the last of its range.
+    piece_stops = np.append(piece_starts[1:], 0)
+    piece_stops[piece_borders[1:] - 1] = lengths
+    return ranges, piece_starts, piece_stops - piece_starts, runs
+
+
 class RunPresence(StoredVectors):
     """An open `presence.bin`. Its patterns are unpacked, and the rest is read where it is mapped."""
 
@@ -102,29 +126,14 @@ class RunPresence(StoredVectors):
         borders = np.append(starts, self.slots) if len(starts) else np.array([0, self.slots])
         return SlotRuns(borders, Vectors(self.numbers.head(self.run_count), self.patterns, is_compact=True))
 
-    def _vectors_of_runs(self, runs: Ints) -> Vectors:
-        """Return the vector of each of some runs, given by their numbers."""
-        return Vectors(self.numbers.take(runs), self.patterns).trimmed()
-
     def along(self, starts: Ints, lengths: Ints) -> RangeVectors:
         """Return the vectors of ranges of at most 15 slots, with each range cut wherever a run starts within it."""
         if self.uniform:
             return RangeVectors.uncut(lengths, Vectors.uniform(len(starts), self.patterns))
-        # Bit i says whether a run starts at slot i of the range.
-        start_bits = read_bits(starts, self.run_starts.words).view(np.intp)
-        first_runs = self.run_starts.rank(starts) + (start_bits & 1) - 1  # the last to start at or before the range
-        start_bits &= low_bits(lengths)
-        start_bits |= 1  # now a bit says that a piece starts, as one does with the range itself
-        if (start_bits == 1).all():
-            return RangeVectors.uncut(lengths, self._vectors_of_runs(first_runs))
-        piece_masks = start_bits.astype(np.uint16)
-        ranges, piece_starts = set_bits(piece_masks)
-        piece_borders = offsets_of(np.bitwise_count(piece_masks))
-        runs = (first_runs - piece_borders[:-1]).take(ranges) + np.arange(len(ranges))  # each piece is in the next run
-        # A piece stops where the next starts, unless it is the last of its range.
-        piece_stops = np.append(piece_starts[1:], 0)
-        piece_stops[piece_borders[1:] - 1] = lengths
-        return RangeVectors(ranges, piece_starts, piece_stops - piece_starts, self._vectors_of_runs(runs))
+        for words in (self.run_starts.words, self.run_starts.word_ranks, *self.numbers.sections()):
+            pull_into_cache(words, len(starts))
+        ranges, skipped, piece_lengths, runs = cut_at_runs(self.run_starts, starts, lengths)
+        return RangeVectors(ranges, skipped, piece_lengths, Vectors(self.numbers.take(runs), self.patterns).trimmed())
 
     def weighted(self, most_slots: int) -> Iterator[tuple[Patterns, Words]]:
         """Yield all patterns at once, with the number of slots that have each. No slot needs unpacking for that."""
