@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
+TWIN_TESTS = tests/kernels/test_tiles.py tests/stages tests/store/test_format.py tests/store/test_tile_layers.py \
+	tests/operations/test_building.py tests/operations/test_adding.py tests/pipeline/test_cluster.py
 
-.PHONY: install demo test quick coverage lint package floors collection doc benchmark clean
+.PHONY: install demo test twins quick coverage lint package floors collection doc benchmark clean
 
 install: $(VENV)/.installed
 
@@ -27,6 +29,11 @@ demo: install
 test: $(VENV)/.with-test
 	$(BIN)/python -m compileall -q obikmer
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+# The tests of building and searching once more, with the compiled twins in the place of numpy's kernels.
+twins: $(VENV)/.with-test
+	$(BIN)/obikmer utils --compile
+	OBIKMER_KERNELS=compiled $(BIN)/python -m pytest -q -n 2 --dist worksteal --hypothesis-profile quick $(TWIN_TESTS)
 
 quick: $(VENV)/.with-test
 	$(BIN)/ruff check .

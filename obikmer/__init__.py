@@ -10,6 +10,7 @@ kernels/      the algorithms, as functions from arrays to arrays
 pipeline/     running stages in several processes, or on a cluster
 formats/      other people's files, and the text that we write
 store/        the index on disk
+compiled/     optional compiled twins of the hottest kernels
 stages/       the units of work that a pipeline runs
 operations/   what a command or a library function does, from start to end
 api.py        the public names

@@ -1,5 +1,6 @@
 """The public API: the one list of the names that `obikmer` exports. `X as X` tells type checkers that they are."""
 
+from obikmer.compiled.choice import compile_kernels as compile_kernels
 from obikmer.errors import InputError as InputError
 from obikmer.errors import ObikmerError as ObikmerError
 from obikmer.errors import ObikmerWarning as ObikmerWarning

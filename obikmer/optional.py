@@ -7,12 +7,16 @@ from typing import Any
 from obikmer.errors import ResourceError
 
 
+def missing_extra(package: str, feature: str, extra: str) -> ResourceError:
+    advice = f"install the extra obikmer[{extra}]: in the checkout, pip install '.[{extra}]'"
+    return ResourceError(f"{feature} needs {package}; {advice}")
+
+
 def required(module: str, feature: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        advice = f"install the extra obikmer[{extra}]: in the checkout, pip install '.[{extra}]'"
-        raise ResourceError(f"{feature} needs {module.partition('.')[0]}; {advice}") from None
+        raise missing_extra(module.partition(".")[0], feature, extra) from None
 
 
 def frame(rows: Any, columns: Iterable[str], index: Sequence[str] | None = None) -> Any:

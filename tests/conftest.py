@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
 
 import obikmer
+from obikmer.compiled.choice import choose_kernels
 from obikmer.operations import job
 
 # For a long hunt that also shrinks what it finds: pytest --hypothesis-profile thorough --timeout 0
@@ -23,6 +24,8 @@ settings.register_profile(
 )
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=4)
 settings.load_profile("seeded")
+
+os.environ.setdefault("OBIKMER_KERNELS", "numpy")  # `make twins` sets it to compiled
 
 MEMORY_FOLDER = "/dev/shm"
 NEEDED_BYTES = 4 << 30
@@ -56,6 +59,12 @@ def quick_commands():
 @pytest.fixture(autouse=True)
 def in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def chosen_kernels():
+    """A test of a kernel alone runs its twin too, if twins are asked for, and no test inherits another's choice."""
+    choose_kernels(0, print, has_room=True)
 
 
 @pytest.fixture

@@ -61,6 +61,10 @@ class _Messages(PythonWarnings):
         if self._verbose:
             print_message(f"{phase}: {seconds:.2f} s")
 
+    def kernels_chosen(self, choice: str) -> None:
+        if self._verbose:
+            print_message(f"kernels: {choice}")
+
 
 class Console(Bars):
     def __init__(self, arguments: Arguments) -> None:

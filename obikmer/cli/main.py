@@ -28,7 +28,7 @@ Building:
   rebuild    Rewrite an index as one layer, filtering k-mers or genomes
   reindex    Convert between exact and approximate evidence
   annotate   Add metadata to genomes from a table, or print it
-  utils      Rename a genome
+  utils      Rename a genome, or compile the kernels
 
 Asking about sequences:
   query      Count each sequence's k-mers in each genome

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from obikmer.aliases import PathLike
+from obikmer.compiled.choice import MAX_PRIVATE_BYTES, MAX_SHARED_BYTES, Kernels, WithKernels, choose_kernels
 from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.inputs.folders import Chooser, find_inputs, given_twice, sequence_files
 from obikmer.formats.streams.paths import make_folder
@@ -20,7 +21,7 @@ from obikmer.kernels.parameters import require_range
 from obikmer.operations.reporting import PythonWarnings, Reporter
 from obikmer.pipeline.cluster import Cluster
 from obikmer.pipeline.machine import open_file_limit, release_freed_memory, usable_cpus, usable_memory
-from obikmer.pipeline.pipeline import Pipeline
+from obikmer.pipeline.pipeline import Pipeline, default_start_method
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.reader import InputRead
 from obikmer.store.memory import PartitionTooLarge
@@ -119,6 +120,7 @@ class Job(contextlib.ExitStack):
         self._reference = reference
         self.warnings: list[str] = []
         self._has_memory_limit = resources.max_memory is not None
+        self._kernels: Kernels | None = None
         if resources.threads is not None:
             require_range("--threads", resources.threads, 1, 4096)
         self.threads = resources.threads or usable_cpus()
@@ -141,6 +143,25 @@ class Job(contextlib.ExitStack):
         if message not in self.warnings[-REPEATS_SHOWN:]:
             self.warnings.append(message)
             self.reporter.warning(message)
+
+    def choose_kernels(self, input_bytes: int | None) -> None:
+        """Choose between numpy's kernels and their twins, whose memory then counts. The first call decides."""
+        if self._kernels:
+            return
+        workers = self.workers()
+        # A fork shares what its parent has loaded. Otherwise the two processes of each worker load it again.
+        is_inherited = input_bytes is not None and (self.start_method or default_start_method()) == "fork"
+        needed = MAX_SHARED_BYTES + MAX_PRIVATE_BYTES * (1 if is_inherited or workers == 1 else 1 + 2 * workers)
+        has_room = self.memory - PARENT_BYTES - needed >= workers * WORKER_BYTES
+        self._kernels, description = choose_kernels(input_bytes, self.reporter.info, has_room=has_room)
+        if chosen := getattr(self.reporter, "kernels_chosen", None):  # a reporter need not be a subclass
+            chosen(description)
+        if self._kernels is not Kernels.NUMPY:
+            self.memory = max(PARENT_BYTES + WORKER_BYTES, self.memory - needed)
+
+    def with_kernels(self, *stages: Stage) -> list[Stage]:
+        """The stages, made to use the chosen kernels in whatever process they run."""
+        return [WithKernels(stage, self._kernels or Kernels.NUMPY) for stage in stages]
 
     def workers(self, each_needs: int = 0, tasks: int | None = None, *, set_aside: int = 0) -> int:
         """As many as the threads, the memory and the limit on open files allow, and at least one."""

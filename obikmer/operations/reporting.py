@@ -42,6 +42,13 @@ class Reporter:
             seconds: how long it took.
         """
 
+    def kernels_chosen(self, choice: str) -> None:
+        """The operation has chosen between numpy's kernels and the compiled ones.
+
+        Args:
+            choice: "compiled", or "numpy" and the reason.
+        """
+
 
 class PythonWarnings(Reporter):
     """The reporter of an operation that was given none: it raises each warning as an `ObikmerWarning`."""
@@ -69,6 +76,10 @@ class Bars(Reporter):
 
     def warning(self, message: str) -> None:
         self._cleared().warning(message)
+
+    def kernels_chosen(self, choice: str) -> None:
+        if chosen := getattr(self._cleared(), "kernels_chosen", None):
+            chosen(choice)
 
     def _new_bar(self, phase: str, total: int | None, unit: str) -> Any:
         with warnings.catch_warnings(action="ignore"):  # without ipywidgets, a notebook gets a bar of text

@@ -11,7 +11,8 @@ from helpers import ROOT, tiny_settings
 from obikmer.cli.main import COMMANDS
 
 SOURCES = sorted((ROOT / "obikmer").rglob("*.py"))
-LAYERS = ["aliases", "errors", "optional", "kernels", "pipeline", "formats", "store", "stages", "operations", "cli"]
+LAYERS = ["aliases", "errors", "optional", "kernels", "pipeline", "formats", "store", "compiled", "stages"]
+LAYERS += ["operations", "cli"]
 
 
 NOT_BUFFERS = {
@@ -44,6 +45,7 @@ def test_imports_run_one_way(layer):
     ours = {name.split(".")[1] for name in imports if name.startswith("obikmer.")} - {"__version__"}
     assert ours and ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     outside = {name.split(".")[0] for name in imports}
+    assert layer == "compiled" or not outside & {"numba", "llvmlite"}
     assert layer != "pipeline" or "kernels" not in ours
     assert layer != "kernels" or not outside & {"os", "pathlib", "io", "multiprocessing"}
     assert layer not in ("stages", "store", "operations") or "multiprocessing" not in outside

@@ -34,7 +34,7 @@ def index_partitions(
             for_dereplicate = int(share * DEREPLICATE_SHARE)
             # In one process the stages take turns, so the index stage can have it all.
             for_index = share - for_dereplicate if workers > 1 else share
-            stages = [Dereplicate(for_dereplicate), request.indexer(plan.min_counts, for_index)]
+            stages = job.with_kernels(Dereplicate(for_dereplicate), request.indexer(plan.min_counts, for_index))
             ranges = bin_ranges(files, plan.partition_bits, set(finished.built.layers))
             for built in job.run(ranges, stages, workers, phase.notice):
                 finished.record(built)

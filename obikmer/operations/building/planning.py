@@ -56,7 +56,7 @@ def _models(job: Job, request: BuildRequest, files: list[ScatterFile]) -> Iterat
     ranges = bin_ranges(files, BIN_BITS)
     workers = job.workers()
     memory = job.share(workers) // 2
-    stages = [Dereplicate(memory), CountOnly(request.counting(request.stated_min_counts, memory))]
+    stages = job.with_kernels(Dereplicate(memory), CountOnly(request.counting(request.stated_min_counts, memory)))
     total = Tally.zero()
     with job.phase("count for the spectrum", len(ranges)) as phase:
         for _, tally in job.run(ranges, stages, workers, phase.notice):
