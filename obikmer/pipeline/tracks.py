@@ -12,14 +12,14 @@ from obikmer.errors import naming_temporary
 SPOOLED_BYTES = 1 << 24
 
 
-def track_by_track(items: Iterable[tuple[int, Any]], tmp_dir: str | None) -> Iterator[Any]:
-    """From (track, item) pairs, all items of track 0, then those of track 1, and so on. None ends a track.
+def track_by_track(items: Iterable[tuple[int, Any]], tmp_dir: str | None, first: int = 0) -> Iterator[Any]:
+    """From (track, item) pairs, all items of the `first` track, then those of the next, and so on. None ends a track.
 
     The current track passes straight through; the later ones wait in a temporary file.
     """
     waiting: defaultdict[int, list[int]] = defaultdict(list)
     ended: set[int] = set()
-    current = 0
+    current = first
     with tempfile.SpooledTemporaryFile(SPOOLED_BYTES, dir=tmp_dir) as spool:
         for track, item in items:
             if item is None:

@@ -44,7 +44,7 @@ def test_a_cluster_writes_the_same_bytes(client, files):
 
 def test_one_large_file_is_several_tasks(client):
     data = fasta("reads.fa", [dna(500, seed) for seed in range(40)])
-    with mock.patch("obikmer.operations.building.scattering.SPAN_BYTES", 500):
+    with mock.patch("obikmer.operations.page_reading.SPAN_BYTES", 500):
         summary = obikmer.build("cluster", data, client=client, keep_intermediate=True)
     assert len(list(Path(summary.intermediate).rglob("*.*"))) >= 5 and summary.genomes[0].records == 40
     obikmer.build("local", data)

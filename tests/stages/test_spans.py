@@ -11,6 +11,7 @@ import pytest
 from helpers import cli, contents, counts_in, dna, tiny_buffers
 from sequence_files import bgzf_block
 
+from obikmer.operations import page_reading
 from obikmer.operations.building import resume, scattering
 
 READS = [dna(random.Random(seed).choice([0, 20, 60, 90, 1500]), seed % 50) for seed in range(120)]
@@ -38,9 +39,9 @@ def indexed(data, threads, status=0):
     """The messages, and how many spans were read and how many times the file was started again."""
     Path("in").write_bytes(data)
     with (
-        mock.patch.object(scattering, "SPAN_BYTES", 300),
+        mock.patch.object(page_reading, "SPAN_BYTES", 300),
         mock.patch.object(scattering, "IN_PROCESS_INPUT_BYTES", 0),
-        mock.patch.object(scattering.SpanSums, "add", autospec=True, side_effect=scattering.SpanSums.add) as spans,
+        mock.patch.object(page_reading.SpanSums, "add", autospec=True, side_effect=page_reading.SpanSums.add) as spans,
         mock.patch.object(
             resume.FinishedWork,
             "begin_another_attempt",

@@ -117,7 +117,8 @@ def tiny_settings(page):
         "formats.alignments.mates.WINDOW_LETTERS": 900,
         "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
-        "operations.building.scattering.SPAN_BYTES": 400,
+        "operations.page_reading.SPAN_BYTES": 400,
+        "compiled.twins.superkmers.CHUNK_WINDOWS": 64,
         "operations.querying.query.MAX_BATCH_LETTERS": page,
     }
 
@@ -273,8 +274,7 @@ def superkmers_seen(times):
 
     def read(file, blocks):
         superkmers = original(file, blocks)
-        superkmers.counts[:] = times
-        return superkmers
+        return type(superkmers)(superkmers.packed, superkmers.counts * times, superkmers.genome_numbers)
 
     return mock.patch.object(dereplicate.ScatterFile, "read", read)
 

@@ -1,6 +1,6 @@
 """The content of an index, in the formats of other programs.
 
-export.py  `dump`, `unitig` and `superkmer`
-graph.py   `graph`
+export.py   `dump`, `unitig` and `superkmer`
+graph.py    `graph`
 methods.py  their methods of `Index`
 """

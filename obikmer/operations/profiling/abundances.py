@@ -14,8 +14,8 @@ from obikmer.kernels.patterns.vectors import blank_patterns
 from obikmer.kernels.screening.abundances import Abundances
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import WORKERS_PER_READER, Item, batch_letters
-from obikmer.pipeline.tracks import track_by_track
+from obikmer.operations.querying.query import WORKERS_PER_READER, batch_letters
+from obikmer.operations.querying.searching import Item, search_results
 from obikmer.stages.querying.batches import Mates, RecordReader
 from obikmer.stages.querying.slots import FindSlots, Inspector, MeetVectors
 from obikmer.stages.reader import InputRead
@@ -90,6 +90,7 @@ def count_items(
     windows = 0
     if not files:
         raise UsageError("there is nothing to read: give at least one input")
+    job.choose_kernels(total_size(files))
     held = BYTES_PER_SLOT * snapshot.first_slots[-1]
     folder = None
     ordered = inspector is not None and inspector.needs_order
@@ -102,27 +103,22 @@ def count_items(
     share = job.share(workers) - held // workers
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
     most_letters = batch_letters(snapshot, share // 3, inspector.needs)
-    stages: list[Any] = [
-        RecordReader(files, readers, inspector.detail, most_letters, snapshot.parameters.kmer_size),
-        FindSlots(open_lookup(snapshot, share // 3), inspector),
-    ]
-    stages[0].mates = mates
-    stages[0].tmp_dir = job.tmp_dir
-    stages[0].names_unnamed = inspector.needs_ids
+    reader = RecordReader(files, readers, inspector.detail, most_letters, snapshot.parameters.kmer_size)
+    reader.mates = mates
+    reader.tmp_dir = job.tmp_dir
+    reader.names_unnamed = inspector.needs_ids
+    finder = FindSlots(open_lookup(snapshot, share // 3), inspector)
     with job.phase("count k-mers", total_size(files), "B") as phase:
 
         def notice(message: Any) -> None:
             phase.notice(message)
             read.extend([message] if isinstance(message, InputRead) else [])
 
-        results = job.run(enumerate(items), stages, workers, notice, ordered=ordered)
-        for found in (
-            track_by_track(results, job.tmp_dir) if ordered else filter(None, (result for _, result in results))
-        ):
+        for found in search_results(job, items, reader, finder, workers, notice, ordered=ordered):
             counter.add(found.ranges)
             windows += found.windows
             on_report(found.report)
-    del stages
+    del finder
     genome_count = len(snapshot.genomes) if genome is None else 1
     partitions = len(snapshot.filled_partitions())
     none = blank_patterns(0, genome_count, with_counts=genome is not None and snapshot.parameters.with_counts)

@@ -1,12 +1,13 @@
 """`estimate`: the spectrum of some reads, of an index or of a histogram, and what it says about the genome."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from obikmer.aliases import PathLike
 from obikmer.errors import warn_caller
 from obikmer.formats.counts import histograms
 from obikmer.formats.spectrum import Spectrum, quiet_fit
-from obikmer.formats.streams.sources import total_size
+from obikmer.formats.streams.sources import InputFile, total_size
 from obikmer.kernels.parameters import Parameters, fitted_minimizer_size, require_kmer_size
 from obikmer.kernels.spectra import sketch as sketches
 from obikmer.kernels.spectra.artefacts import artefact_occurrences
@@ -15,8 +16,9 @@ from obikmer.kernels.spectra.sketch import Sketch
 from obikmer.operations.building.options import Options, parameters_for
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
+from obikmer.operations.page_reading import PageReading
 from obikmer.operations.reporting import Reporter, library_reporter
-from obikmer.stages.reader import Source, reader_for
+from obikmer.stages.reader import InputRead, Source
 from obikmer.stages.sketch import Sketcher, SketchStored
 from obikmer.store.memory import reading_bytes
 from obikmer.store.snapshot import Snapshot
@@ -24,14 +26,31 @@ from obikmer.store.snapshot import Snapshot
 PAIRED_COPIES = 6
 
 
+def _sketch(job: Job, files: list[InputFile], parameters: Parameters, *, by_spans: bool) -> Sketch:
+    workers = job.workers()
+    sources = [Source(file, number=number) for number, file in enumerate(files)]
+    reading = PageReading(job, sources, parameters, workers, by_spans=by_spans)
+    stages = [*reading.stages, Sketcher(parameters.stored_size)]
+    read = list[InputRead]()
+    with job.phase("sketch", total_size(files), "B") as phase:
+
+        def on_notice(notice: Any) -> None:
+            notice = reading.whole(notice)
+            (read.append if isinstance(notice, InputRead) else phase.notice)(notice)
+
+        sketch = sum(job.run(reading.items, stages, workers, on_notice), Sketch.empty())
+        if len(read) == len(files):
+            for notice in read:
+                phase.notice(notice)
+            return sketch
+    return _sketch(job, files, parameters, by_spans=False)
+
+
 def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
     require_kmer_size(kmer_size)
     parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size))
     files = job.find_inputs(as_paths(inputs))
-    workers = job.workers()
-    stages = [reader_for(files, workers, parameters), Sketcher(kmer_size)]
-    with job.phase("sketch", total_size(files), "B") as phase:
-        sketch = sum(job.run(map(Source, files), stages, workers, phase.notice), Sketch.empty())
+    sketch = _sketch(job, files, parameters, by_spans=total_size(files) is not None)  # a pipe cannot be read again
     spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
     if not spectrum.total:
         job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")

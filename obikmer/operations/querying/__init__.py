@@ -1,6 +1,7 @@
 """Questions about each record of an input.
 
 query.py       `query`
+searching.py   running a search on the batches of some inputs
 reads.py       reads with their mates, and `classify`
 extraction.py  `extract` and `deplete`
 markers.py     `markers`

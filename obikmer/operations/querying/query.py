@@ -15,11 +15,11 @@ from obikmer.formats.sequences.parsing import Detail, ParsedText
 from obikmer.formats.sequences.records import whole_records
 from obikmer.formats.sequences.titles import GivenId
 from obikmer.formats.streams.compression import Warn
-from obikmer.formats.streams.sources import InputFile, has_sequence_name, total_size
+from obikmer.formats.streams.sources import has_sequence_name, total_size
 from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.pipeline.tracks import track_by_track
+from obikmer.operations.querying.searching import Item, search_results
 from obikmer.stages.querying.answers import Answer, Answerer
 from obikmer.stages.querying.batches import Mates, RecordReader, batches
 from obikmer.stages.querying.query_formats import FastaAnswerer, TsvAnswerer
@@ -36,14 +36,13 @@ FORMATS = ("fasta", "tsv", "bed", "summary")
 USUAL_BATCH_LETTERS = 1 << 21
 MAX_BATCH_LETTERS = 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
+LEAST_UNCACHED_KMERS = 1 << 24
 NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
 MAX_PATH_LETTERS = 1000
 MAX_BATCH_BYTES = 1 << 30
 BYTES_PER_HIT = 110
 READER_BYTES = 40 << 20
 WORKERS_PER_READER = 6  # a second reader's answers must wait on disk, so it starts only when one cannot keep up
-
-Item = tuple[InputFile, ...]  # one input, or two that hold mates
 
 
 class Sink(Protocol):
@@ -58,7 +57,9 @@ def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
     """The letters of a batch: as many as are quickest, unless their look-up and their hits would not fit."""
     kind = lookup_type(snapshot.parameters)
     layer_count = sum(map(len, snapshot.partitions))
-    wanted = min(max(USUAL_BATCH_LETTERS, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
+    # An index that outgrows the cache is read from memory once for each batch, so it gets larger ones.
+    usual = USUAL_BATCH_LETTERS * (2 if sum(snapshot.partition_sizes()) >= LEAST_UNCACHED_KMERS else 1)
+    wanted = min(max(usual, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
     per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
     if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
@@ -84,6 +85,7 @@ def answers_to_items(
     job: Job, snapshot: Snapshot, answerer: Answerer, items: list[Item], mates: Mates
 ) -> Iterator[Answer]:
     files = [file for item in items for file in item]
+    job.choose_kernels(total_size(files))
     workers = job.workers()
     readers = max(1, min(len(items), workers // WORKERS_PER_READER))
     share = job.share(workers) - readers * READER_BYTES // workers
@@ -98,9 +100,9 @@ def answers_to_items(
     reader.tmp_dir = job.tmp_dir
     reader.mates = mates
     reader.names_unnamed = answerer.needs_ids
-    stages = [reader, Query(open_lookup(snapshot, share // 3), answerer)]
+    query = Query(open_lookup(snapshot, share // 3), answerer)
     with job.phase("look up k-mers", total_size(files), "B") as phase:
-        results = track_by_track(job.run(enumerate(items), stages, workers, phase.notice, ordered=True), job.tmp_dir)
+        results = search_results(job, items, reader, query, workers, phase.notice)
         yield from answers_in_order(results, answerer, snapshot.parameters.kmer_size)
 
 

@@ -18,7 +18,8 @@ from obikmer.formats.writing.kraken import kraken_lines
 from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import Item, answers_to_items, write_answers
+from obikmer.operations.querying.query import answers_to_items, write_answers
+from obikmer.operations.querying.searching import Item
 from obikmer.operations.selection import meta_values
 from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.answers import Answer

@@ -6,6 +6,7 @@
 
 batches.py        `RecordReader`
 search.py         `Query` and `answers_in_order`
+span_search.py    reading and searching a span of a large file in one process
 long_records.py   a record that came in fragments
 answers.py        what all answerers share
 sums.py           the figures that add up over a record's fragments

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from obikmer.formats.alignments.mates import collated, has_mates
 from obikmer.formats.sequences.files import SequenceFile
 from obikmer.formats.sequences.pairs import interleaved, looks_interleaved, paired
-from obikmer.formats.sequences.parsing import Detail, ParsedText, ReadLimits
+from obikmer.formats.sequences.parsing import Detail, ParsedText, ReadLimits, count_lines
 from obikmer.formats.sequences.records import Fragment, Records, gathered, whole_records
 from obikmer.formats.sequences.titles import raw_ids
 from obikmer.formats.streams.sources import Descriptors, InputFile
@@ -64,13 +64,30 @@ def batches(
             position = 0
 
 
+def may_lack_id(titles: list[bytes]) -> bool:
+    return bool(MAY_LACK_ID.search(b"\0".join([b"", *titles, b""])))
+
+
+def _after(records: Iterable[Records | Fragment], skipped: int) -> Iterator[Records | Fragment]:
+    """All but the first few of some records that have no mates."""
+    for batch in records:
+        if not skipped:
+            yield batch
+        elif isinstance(batch, Fragment):
+            skipped -= batch.is_last
+        else:
+            dropped = min(skipped, count_lines(batch.letters))
+            yield Records(batch.letters.split(b"\n", dropped)[-1], batch.titles[dropped:], batch.texts[dropped:])
+            skipped -= dropped
+
+
 def _named(records: Iterable[Records | Fragment], file: SequenceFile) -> Iterator[Records | Fragment]:
     """The same records. One without an id is called `unnamed_N`, after its number in the file."""
     finished = 0
     has_unnamed = False
     for batch in records:
         titles = batch.titles if isinstance(batch, Records) else [batch.title]
-        if MAY_LACK_ID.search(b"\0".join([b"", *titles, b""])):
+        if may_lack_id(titles):
             numbered = enumerate(zip(titles, raw_ids(titles), strict=True), finished + 1)
             named = [title if name else b"unnamed_%d" % number for number, (title, name) in numbered]
             has_unnamed |= named != titles and (isinstance(batch, Records) or batch.is_last)
@@ -98,6 +115,7 @@ class RecordReader(InterleavingStage):
     mates = Mates.IRRELEVANT
     names_unnamed = False  # give an id to a record that has none
     tmp_dir: str | None = None
+    answered = (0, 0)  # a track, and how many of its records to leave out
 
     def __init__(
         self, files: list[InputFile], workers: int, detail: Detail, batch_letters: int, kmer_size: int
@@ -144,6 +162,8 @@ class RecordReader(InterleavingStage):
         files = [SequenceFile(file, detail, limits, self.descriptors) for file in inputs]
         reported = 0
         records = _named(self._records(files), files[0]) if self.names_unnamed else self._records(files)
+        if track == self.answered[0]:
+            records = _after(records, self.answered[1])
         for batch in batches(records, self.batch_letters, self.kmer_size):
             yield track, batch
             position = sum(file.stream.position for file in files)
