@@ -9,11 +9,17 @@ from obikmer.formats.outputs.output import open_output
 KMC = "mkdir -p tmp; kmc -hp -k31 -t2 -m4 -ci2"
 
 
+def _unfiltered_with_twins(data: str) -> str:
+    index("deep.idx", data, f"{COUNTED} {UNFILTERED}").compiled().seconds()
+    return "deep.idx"
+
+
 def _beside_kmc(bench: Bench, name: str, data: str) -> None:
     kmc = Command(f"{KMC} {data} kmc tmp")
-    ours = info(built("deep.idx", data, f"{COUNTED} {UNFILTERED}"))["kmers"]
+    ours = info(_unfiltered_with_twins(data))["kmers"]
     agree(name, ours, kmc_figure(kmc.line, "unique counted"))
-    bench.race(f"index {name}", index("deep.idx", data, f"{COUNTED} --max-memory 400M"), "KMC", kmc, 0.75, 400)
+    command = index("deep.idx", data, f"{COUNTED} --max-memory 400M")
+    bench.race_both_kernels(f"index {name}", command, "KMC", kmc, (0.75, 0.55), 400)
 
 
 def deep(bench: Bench) -> None:
@@ -46,7 +52,7 @@ def classify_speed(bench: Bench) -> None:
     database = kraken_database("kraken_genomes", f"{workloads.genomes()}/*.fa")
     kraken = Command(f"kraken2 --threads 2 --db {database} reads.fq > answers.txt")
     ours = Command(f"obikmer classify -q {name} reads.fq > answers.tsv")
-    bench.race("classify reads against genomes", ours, "Kraken2", kraken, 0.9)
+    bench.race_both_kernels("classify reads against genomes", ours, "Kraken2", kraken, (0.9, 0.6), None)
 
 
 ROWS = [deep, hifi, serial_shares, classify_speed]

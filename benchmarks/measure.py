@@ -37,6 +37,11 @@ class Command:
     line: str
     fresh: str | None = None
 
+    def compiled(self) -> "Command":
+        """The same with the kernels of the extra [fast], which are compiled first if need be."""
+        output("obikmer utils --compile")
+        return Command(f"env OBIKMER_KERNELS=compiled {self.line}", self.fresh)
+
     def _prepare(self) -> None:
         if self.fresh:
             shutil.rmtree(self.fresh, ignore_errors=True)
@@ -91,6 +96,17 @@ class Bench:
         met = "" if not target else "yes" if (value <= most if most is not None else value >= least) else "**no**"
         shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
         print(f"| {job} | {ours} | {beside} | {shown}{unit} | {target} | {met} |", flush=True)
+
+    def race_both_kernels(
+        self, job: str, ours: Command, peer: str, theirs: Command, targets: tuple[float, float], memory: float | None
+    ) -> None:
+        """`targets` are for numpy and for the extra [fast]. A peak of memory is measured if it has a target."""
+        commands = {job: ours, f"{job}, with [fast]": ours.compiled()}
+        *times, their_seconds = self.medians(*commands.values(), theirs)
+        for (name, command), seconds, most in zip(commands.items(), times, targets, strict=True):
+            self.report(name, f"{seconds:.3g} s", f"{peer} {their_seconds:.3g} s", seconds / their_seconds, "x", most)
+            if memory:
+                self.report(f"{name}: peak memory", "", "", command.peak_megabytes(), " MB", memory)
 
     def race(
         self,

@@ -29,8 +29,9 @@ def large(bench: Bench) -> None:
     distinct = kmc_figure(f"{KMC.replace('-m2', '-m12')} -ci1 -fm {data} kmc tmp", "unique counted")
     theirs = time.perf_counter() - start
     output("rm kmc.kmc_*")
-    seconds = ours.seconds()
-    bench.report("index large", f"{seconds:.0f} s", f"KMC with 12 GB {theirs:.0f} s", seconds / theirs, "x", 1.3)
+    for job, command, most in (("index large", ours, 1.2), ("index large, with [fast]", ours.compiled(), 0.9)):
+        seconds = command.seconds()
+        bench.report(job, f"{seconds:.0f} s", f"KMC with 12 GB {theirs:.0f} s", seconds / theirs, "x", most)
     within = Command(f"obikmer index --max-memory 1G -o large.idx {data} 2> summary.txt", "large.idx")
     bench.report("index large under 1G: peak memory", "", "", within.peak_megabytes(), " MB", 1024)
     dropped = re.search(r"dropped: ([\d,]+) by the entropy", Path("summary.txt").read_text())[1]
