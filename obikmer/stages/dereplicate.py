@@ -19,7 +19,8 @@ from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, ScatterFile, wri
 MEMORY_BYTES = 256 << 20
 BYTES_PER_SUPERKMER = 200  # at the peak of `dereplicate`, with the result of earlier batches
 CACHE_SUPERKMERS = 1 << 16
-HELD_SHARE = 10  # results past this part of the memory wait on disk
+HELD_SHARE = 0.4  # results past this part of the memory wait on disk
+LOADED_SHARE = 0.6  # so does a bin that would take more than this part
 ROUTES_PER_BIN = 1 << (ROUTE_BITS - BIN_BITS)
 
 
@@ -112,6 +113,17 @@ def take_batches(partition: Partition) -> Iterator[SuperKmers]:
         yield batch
 
 
+def _gathered(batches: Iterator[SuperKmers]) -> Iterator[SuperKmers]:
+    """The same super-kmers in fewer batches, since each costs the next stage about a millisecond."""
+    held: list[SuperKmers] = []
+    for batch in filter(len, batches):
+        held.append(batch)
+        if sum(map(len, held)) >= CACHE_SUPERKMERS:
+            yield SuperKmers.concatenate(held)
+            held = []
+    yield from [SuperKmers.concatenate(held)] if held else []
+
+
 class Dereplicate(Stage):
     """Merges equal super-kmers and sums their counts. Each output is a `Partition`.
 
@@ -124,6 +136,7 @@ class Dereplicate(Stage):
     def __init__(self, memory_bytes: int = MEMORY_BYTES) -> None:
         self._memory_bytes = memory_bytes
         self._max_superkmers = max(1, memory_bytes // BYTES_PER_SUPERKMER)
+        self._at_once = min(CACHE_SUPERKMERS, self._max_superkmers)
 
     def process(self, item: BinRange) -> Iterator[Partition]:
         folder = item.files[0].path.parent
@@ -142,28 +155,42 @@ class Dereplicate(Stage):
                     partition = Partition(number, item.partition_bits)
                     held = 0
                 held += batch.nbytes
-                fits = held <= self._memory_bytes // HELD_SHARE
+                fits = held <= self._memory_bytes * HELD_SHARE
                 partition._batches.append(batch if fits else write_buckets(folder, batch, np.array([0, len(batch)])))
         yield from [partition] if partition else []
 
     def _distinct(self, files: Sequence[ScatterFile], blocks: range, folder: Path | None) -> Iterator[SuperKmers]:
         """Blocks share no super-kmer, so a few at a time are done alone. `folder` is None for bucket files."""
         block_sizes = np.array([file.block_sizes()[blocks.start : blocks.stop] for file in files])
-        for part in bounded_slices(block_sizes.sum(axis=0), min(CACHE_SUPERKMERS, self._max_superkmers)):
+        row_bytes = max(file.row_bytes for file in files)
+        for part in bounded_slices(block_sizes.sum(axis=0), self._at_once):
             sizes = block_sizes[:, part].sum(axis=1)
-            batches = self._batches_of(files, sizes, blocks[part])
-            if sizes.sum() <= self._max_superkmers:
+            batches = map(dereplicate, self._batches_of(files, sizes, blocks[part], self._max_superkmers))
+            if sizes.sum() <= self._at_once:
+                yield from batches
+            elif folder and sizes.sum() * row_bytes <= self._memory_bytes * LOADED_SHARE:
+                yield from _gathered(self._by_routes(self._batches_of(files, sizes, blocks[part], self._at_once)))
+            elif sizes.sum() <= self._max_superkmers:
                 yield from batches
             elif folder:
                 yield from self._through_buckets(batches, folder)
             else:
                 yield self._folded(batches)
 
-    def _batches_of(self, files: Sequence[ScatterFile], sizes: Ints, blocks: range) -> Iterator[SuperKmers]:
-        """Some blocks of every file, dereplicated as many files at a time as fit."""
+    @staticmethod
+    def _batches_of(files: Sequence[ScatterFile], sizes: Ints, blocks: range, most: int) -> Iterator[SuperKmers]:
+        """Some blocks of every file, as many files at a time as have `most` super-kmers."""
         filled = np.flatnonzero(sizes)
-        for part in bounded_slices(sizes[filled], self._max_superkmers):
-            yield dereplicate(SuperKmers.concatenate([files[index].read(blocks) for index in filled[part].tolist()]))
+        for part in bounded_slices(sizes[filled], most):
+            yield SuperKmers.concatenate([files[index].read(blocks) for index in filled[part].tolist()])
+
+    def _by_routes(self, batches: Iterator[SuperKmers]) -> Iterator[SuperKmers]:
+        """One bin that is held in memory as it was read, and dereplicated a few routes at a time, in the cache."""
+        grouped = [batch.by_group(BIN_BITS, ROUTE_BITS - BIN_BITS) for batch in batches]
+        for routes in bounded_slices(np.diff(sum(borders for _, borders in grouped)), self._at_once):
+            parts = [batch[borders[routes.start] : borders[routes.stop]] for batch, borders in grouped]
+            runs = bounded_slices(np.array([len(part) for part in parts]), self._max_superkmers)
+            yield self._folded(dereplicate(SuperKmers.concatenate(parts[run])) for run in runs)
 
     def _through_buckets(self, batches: Iterator[SuperKmers], folder: Path) -> Iterator[SuperKmers]:
         """One bin that is too large is split again, by the rest of the route."""

@@ -111,7 +111,7 @@ class Scatter(Stage):
         gap = np.zeros(self._parameters.stored_size, np.uint8)
         batch = np.concatenate([part for letters in pages for part in (letters, gap)])
         packed, positions = self._cutter.cut(batch, self._parameters)
-        packed, order, borders = sorted_by_group(packed, BIN_BITS)
+        packed, order, borders = sorted_by_group(packed, 0, BIN_BITS)
         if len(set(tags)) == 1:
             sorted_tags = np.broadcast_to(np.uint32(tags[0]), len(packed))
         else:

@@ -99,7 +99,7 @@ def results(letters, parameters):
     packed = scanned.superkmers
     distinct = dereplicate(SuperKmers(packed, np.ones(len(packed), np.uint64), np.zeros(len(packed), np.uint32)))
     tiles, sources = tiles_of_superkmers(packed, shape)
-    arrays = [packed, scanned.places, *sorted_by_group(packed, 8), tiles.anchors, tiles.bodies, sources]
+    arrays = [packed, scanned.places, *sorted_by_group(packed, 3, 6), tiles.anchors, tiles.bodies, sources]
     arrays.append(tile_digests(tiles))
     if len(packed):
         stored = arrange(TileTable.counted(distinct, parameters, 1))

@@ -18,12 +18,14 @@ from obikmer.kernels.superkmers.packed import TAIL_BITS
 
 
 @loop
-def sort_rows(rows: Words, count: int, bits: int, borders: Ints, sorted_rows: Words, order: Halves) -> int:
-    """Sort rows stably by the first `bits` bits of their routes, and fill `order` with the position that each had.
+def sort_rows(
+    rows: Words, count: int, first_bit: int, bits: int, borders: Ints, sorted_rows: Words, order: Halves
+) -> int:
+    """Sort rows stably as `sorted_by_group` does, and fill `order` with the position that each had.
 
     `borders` has 2**bits + 2 zeros. All but its last element become the borders between the groups.
     """
-    shift = TAIL_BITS - bits
+    shift = TAIL_BITS - first_bit - bits
     mask = low_bits(bits)
     for row in range(count):
         borders[2 + ((rows[2 * row + 1] >> shift) & mask)] += 1

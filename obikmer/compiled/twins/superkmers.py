@@ -57,18 +57,18 @@ def scan_block(letters: Bytes, parameters: Parameters) -> Scan | None:
     return Scan(rows[:count], places[:count])
 
 
-def _sort_rows(packed: Words, bits: int, sorted_rows: Words) -> tuple[Array, Ints]:
+def _sort_rows(packed: Words, first_bit: int, bits: int, sorted_rows: Words) -> tuple[Array, Ints]:
     order = np.empty(len(packed), np.uint32)
     borders = np.zeros((1 << bits) + 2, np.intp)
-    run_loop("sort_rows", np.ascontiguousarray(packed), len(packed), bits, borders, sorted_rows, order)
+    run_loop("sort_rows", np.ascontiguousarray(packed), len(packed), first_bit, bits, borders, sorted_rows, order)
     return order, borders[:-1]
 
 
-def sorted_by_group(packed: Words, bits: int) -> tuple[Words, Array, Ints] | None:
+def sorted_by_group(packed: Words, first_bit: int, bits: int) -> tuple[Words, Array, Ints] | None:
     if not serves(packed):
         return None
     sorted_rows = np.empty(packed.shape, np.uint64)
-    return sorted_rows, *_sort_rows(packed, bits, sorted_rows)
+    return sorted_rows, *_sort_rows(packed, first_bit, bits, sorted_rows)
 
 
 def dereplicate(superkmers: SuperKmers) -> SuperKmers | None:
@@ -76,7 +76,7 @@ def dereplicate(superkmers: SuperKmers) -> SuperKmers | None:
     if not (serves(superkmers.packed) and superkmers.of_one_genome() and superkmers.are_uncounted()):
         return None
     rows = np.empty((len(superkmers) + 1, 2), np.uint64)
-    _, borders = _sort_rows(superkmers.packed, ROUTE_BITS, rows[1:])
+    _, borders = _sort_rows(superkmers.packed, 0, ROUTE_BITS, rows[1:])
     counts = np.empty(len(rows), np.uint64)
     used = run_loop("merge_equal_rows", rows, borders, len(borders) - 1, group_table(borders), counts)
     return SuperKmers(rows[1:used].copy(), counts[1:used].copy(), superkmers.genome_numbers[: used - 1].copy())

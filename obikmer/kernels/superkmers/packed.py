@@ -136,12 +136,13 @@ def superkmer_routes(packed: Words) -> Array:
 
 
 @twinned
-def sorted_by_group(packed: Words, bits: int) -> tuple[Words, Array, Ints]:
-    """Return super-kmers sorted stably by the first `bits` bits of their routes, as into bins or partitions.
+def sorted_by_group(packed: Words, first_bit: int, bits: int) -> tuple[Words, Array, Ints]:
+    """Return super-kmers sorted stably by some `bits` of their routes, from `first_bit` on. The top bit is bit 0.
 
     With them come the position that each had, and the borders of all 2**bits groups.
     """
-    groups = superkmer_routes(packed) >> (ROUTE_BITS - bits)
+    groups = superkmer_routes(packed) >> (ROUTE_BITS - first_bit - bits)
+    groups &= low_bits(bits)
     order = np.argsort(groups.astype(np.uint8) if bits <= 8 else groups, kind="stable")  # a radix sort
     return packed.take(order, axis=0), order, offsets_of(np.bincount(groups, minlength=1 << bits))
 
@@ -187,16 +188,26 @@ def expand(packed: Words, k: int) -> Words:
     return read_kmers(_kmer_positions(packed, superkmer_lengths(packed)), packed.ravel(), k)
 
 
+def one_value(value: np.generic, size: int) -> Array:
+    """Return a read-only column that has one value throughout, and takes no memory. `broadcast_to` is slower."""
+    return np.ndarray(size, value.dtype, value.tobytes(), strides=(0,))
+
+
+def _taken(column: Array, positions: Ints) -> Array:
+    """Return `column.take(positions)`."""
+    return one_value(column[0], len(positions)) if _is_one_value(column) else column.take(positions)
+
+
 def _is_one_value(column: Array) -> bool:
-    """Return whether a column is one value that is broadcast, and so takes no memory."""
+    """Return whether a column is such as `one_value` gives."""
     return len(column) > 0 and column.strides == (0,)
 
 
 def _joined_column(parts: list[Array]) -> Array:
-    """Return the parts of a column end to end. If all are the same broadcast value, so is the result."""
+    """Return the parts of a column end to end. If all are the same `one_value`, so is the result."""
     filled = [part for part in parts if len(part)]
     if filled and all(_is_one_value(part) and part[0] == filled[0][0] for part in filled):
-        return np.broadcast_to(filled[0][0], sum(map(len, filled)))
+        return one_value(filled[0][0], sum(map(len, filled)))
     return join(parts)
 
 
@@ -221,9 +232,13 @@ class SuperKmers(Struct, frozen=True):
 
     def take(self, positions: Ints) -> "SuperKmers":
         """Return the super-kmers at some positions."""
-        return SuperKmers(
-            self.packed.take(positions, axis=0), self.counts.take(positions), self.genome_numbers.take(positions)
-        )
+        packed = self.packed.take(positions, axis=0)
+        return SuperKmers(packed, _taken(self.counts, positions), _taken(self.genome_numbers, positions))
+
+    def by_group(self, first_bit: int, bits: int) -> tuple["SuperKmers", Ints]:
+        """Return the super-kmers as `sorted_by_group` sorts them, and the borders of the groups."""
+        packed, order, borders = sorted_by_group(self.packed, first_bit, bits)
+        return SuperKmers(packed, _taken(self.counts, order), _taken(self.genome_numbers, order)), borders
 
     @property
     def nbytes(self) -> int:

@@ -18,19 +18,23 @@ A block with counts or tags is a zstd frame. Packed bases alone do not compress,
 is, followed by its CRC-32 in 8 bytes.
 """
 
+import functools
 import itertools
 import os
 from collections.abc import Collection, Iterable
+from io import BufferedReader
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import zstandard
 from isal import isal_zlib
 from msgspec import Struct
 
-from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, offsets_of
-from obikmer.kernels.superkmers.packed import SuperKmers
-from obikmer.store.binary.container import frame_head, framed, unframed
+from obikmer.errors import naming
+from obikmer.kernels.arrays.idioms import Array, Ints, Words, offsets_of
+from obikmer.kernels.superkmers.packed import SuperKmers, one_value
+from obikmer.store.binary.container import frame_head, framed, section_starts
 from obikmer.store.binary.files import FileRecord, damaged, map_file, write_file
 
 KIND = b"SRUN"
@@ -38,6 +42,7 @@ BIN_BITS = 8
 BINS = 1 << BIN_BITS
 COMPRESSION_LEVEL = -200  # enough to squeeze counts and tags
 CHECKSUM_BYTES = 8
+REMEMBERED_HEADS = 1024
 
 
 def _new_path(folder: Path) -> Path:
@@ -104,8 +109,31 @@ def _copy_to_columns(data: memoryview, columns: list[Array], rows: slice) -> Non
         data = data[len(target) :]
 
 
+class _Head(Struct, frozen=True):
+    """What a file says before its blocks. `byte_borders` count from the start of the file."""
+
+    width: int
+    has_counts: bool
+    superkmer_borders: Ints
+    byte_borders: Ints
+    source_of_tag: Array
+    genome_of_tag: Array
+
+
+@functools.lru_cache(REMEMBERED_HEADS)
+def _head_of(path: Path) -> _Head:
+    """Return the head of a file. Its name is never used again, so the head can be remembered."""
+    data = map_file(path)
+    (width, has_counts), sections = section_starts(data, len(data), KIND, path)
+    superkmer_borders, byte_borders, tags = (data[start : start + size].copy() for start, size in sections[:-1])
+    first_block = sections[-1][0]
+    sources, genomes = tags.view("<u4").reshape(-1, 2).T
+    borders = superkmer_borders.view("<i8"), byte_borders.view("<i8") + first_block
+    return _Head(width, bool(has_counts), *borders, sources, genomes)
+
+
 class ScatterFile(Struct, frozen=True):
-    """A scatter file or a bucket file, which is mapped anew for each read.
+    """A scatter file or a bucket file, which is opened anew for each read.
 
     `abandoned` sources belong to an input that was cut off by an interruption, and has been read again.
     """
@@ -113,57 +141,53 @@ class ScatterFile(Struct, frozen=True):
     path: Path
     abandoned: Collection[int] = ()
 
+    @property
+    def row_bytes(self) -> int:
+        """The memory that a super-kmer takes once it is read."""
+        head = _head_of(self.path)
+        return 8 * (head.width + head.has_counts) + 4 * (len(head.source_of_tag) > 1)
+
     def block_sizes(self) -> Ints:
         """Return the number of super-kmers in each block, those of abandoned sources included."""
-        _, sections = unframed(map_file(self.path), KIND, self.path)
-        return np.diff(sections[0].view("<i8"))
+        return np.diff(_head_of(self.path).superkmer_borders)
 
-    def _unpack(self, blocks: list[Bytes], row_borders: list[int], columns: list[Array]) -> None:
-        """Decompress each block into its rows of the columns."""
-        decompressor = zstandard.ZstdDecompressor()
-        for block, (start, stop) in zip(blocks, itertools.pairwise(row_borders), strict=True):
-            if not len(block):
-                continue
-            try:
-                data = memoryview(decompressor.decompress(block.data))
-            except zstandard.ZstdError as error:
-                raise damaged(self.path, str(error)) from None
-            _copy_to_columns(data, columns, slice(start, stop))
+    def _unpack(self, file: IO[bytes], size: int, columns: list[Array], rows: slice) -> None:
+        """Read a compressed block of `size` bytes into some rows of the columns."""
+        try:
+            _copy_to_columns(memoryview(zstandard.decompress(file.read(size))), columns, rows)
+        except (zstandard.ZstdError, ValueError) as error:
+            raise damaged(self.path, str(error)) from None
 
-    def _copy_bare(self, blocks: list[Bytes], row_borders: list[int], packed: Words) -> None:
-        for block, (start, stop) in zip(blocks, itertools.pairwise(row_borders), strict=True):
-            rows = packed[start:stop].reshape(-1).view(np.uint8)
-            if len(block) == len(rows) + CHECKSUM_BYTES:
-                rows[:] = block[: len(rows)]
-            if _block_checksum(rows) != block[len(rows) :].tobytes():
-                raise damaged(self.path, "its checksum is wrong")
+    def _read_bare(self, file: BufferedReader, packed: Words) -> None:
+        data = packed.reshape(-1).view(np.uint8)
+        file.readinto(data.data)
+        if _block_checksum(data) != file.read(CHECKSUM_BYTES):
+            raise damaged(self.path, "its checksum is wrong")
 
     def read(self, blocks: range) -> SuperKmers:
         """Return the super-kmers of some consecutive blocks, without those of abandoned sources."""
-        fields, sections = unframed(map_file(self.path), KIND, self.path)
-        width, has_counts = fields
-        all_superkmer_borders, all_byte_borders, tag_table, frames = sections
+        head = _head_of(self.path)
         wanted_borders = slice(blocks.start, blocks.stop + 1)
-        superkmer_borders = all_superkmer_borders.view("<i8")[wanted_borders].tolist()
-        byte_borders = all_byte_borders.view("<i8")[wanted_borders].tolist()
-        source_of_tag, genome_of_tag = tag_table.view("<u4").reshape(-1, 2).T
-
-        row_borders = [border - superkmer_borders[0] for border in superkmer_borders]
+        row_borders = (head.superkmer_borders[wanted_borders] - head.superkmer_borders[blocks.start]).tolist()
+        byte_borders = head.byte_borders[wanted_borders].tolist()
         total = row_borders[-1]
-        packed = np.empty((total, width), np.uint64)
-        blocks_read = [frames[start:stop] for start, stop in itertools.pairwise(byte_borders)]
-        has_tags = len(source_of_tag) > 1
-        # A column that is not stored is one value, which takes no memory.
-        counts = np.empty(total, np.uint64) if has_counts else np.broadcast_to(np.uint64(1), total)
-        tags = np.empty(total, np.uint32) if has_tags else np.broadcast_to(np.uint32(0), total)
-        if has_counts or has_tags:
-            self._unpack(blocks_read, row_borders, [packed, *[counts] * has_counts, *[tags] * has_tags])
-        else:
-            self._copy_bare(blocks_read, row_borders, packed)
-
-        genome_numbers = genome_of_tag.take(tags) if has_tags else np.broadcast_to(genome_of_tag[0], total)
+        has_tags = len(head.source_of_tag) > 1
+        packed = np.empty((total, head.width), np.uint64)
+        counts = np.empty(total, np.uint64) if head.has_counts else one_value(np.uint64(1), total)
+        tags = np.empty(total, np.uint32) if has_tags else one_value(np.uint32(0), total)
+        columns = [packed, *[counts] * head.has_counts, *[tags] * has_tags]
+        with naming(self.path), open(self.path, "rb") as file:
+            for block, (start, stop) in enumerate(itertools.pairwise(row_borders)):
+                if start == stop:
+                    continue
+                file.seek(byte_borders[block])
+                if len(columns) == 1:
+                    self._read_bare(file, packed[start:stop])
+                else:
+                    self._unpack(file, byte_borders[block + 1] - byte_borders[block], columns, slice(start, stop))
+        genome_numbers = head.genome_of_tag.take(tags) if has_tags else one_value(head.genome_of_tag[0], total)
         superkmers = SuperKmers(packed, counts, genome_numbers)
         if not self.abandoned:
             return superkmers
-        is_abandoned_tag = np.isin(source_of_tag, list(self.abandoned))
+        is_abandoned_tag = np.isin(head.source_of_tag, list(self.abandoned))
         return superkmers.take(np.flatnonzero(~is_abandoned_tag.take(tags)))
