@@ -67,7 +67,8 @@ SPECTRUM_MODEL = """\
   --linear                  Draw it on a linear axis, not a logarithmic one."""
 SEL = """\
 SEL picks genomes: by a label (K12), by metadata (genus=Vibrio), or by a glob on the labels ('O157*').
-A value may also be a glob, or one rank of a lineage. Repeat an option to pick more."""
+A value may also be a glob, or one rank of a lineage. 'genus!=Vibrio' picks all other genomes, and rest those that
+the other of two groups does not name. Repeat an option to pick more."""
 
 
 def suggestion(token: str, known: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 import fnmatch
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,6 +17,8 @@ from obikmer.operations.gathering.samples import nearest
 from obikmer.store.snapshot import Genome
 
 Selectors = str | Sequence[str]
+Rule = Callable[[Genome], bool]
+REST = "rest"
 PERCENTAGE = re.compile(r"(\d+\.?\d*|\.\d+)%", re.ASCII)
 
 
@@ -46,25 +48,74 @@ def _fits(value: str | None, wanted: str) -> bool:
     return any(name and (name == glob or fnmatch.fnmatchcase(name, glob)) for name in names)
 
 
+def _first_matches(genomes: Sequence[Genome], rules: Iterable[Rule]) -> list[bool]:
+    """The genomes that fit the first rule that any genome fits. The list is empty if there is no such rule."""
+    return next(filter(any, (list(map(rule, genomes)) for rule in rules)), [])
+
+
+def _metadata_rules(key: str, value: str) -> list[Rule]:
+    return [lambda genome: meta_value(genome, key) == value, lambda genome: _fits(meta_value(genome, key), value)]
+
+
+def _hint(genomes: Sequence[Genome], selector: str) -> str:
+    known = [genome.label for genome in genomes] + [f"{k}={v}" for genome in genomes for k, v in genome.meta.items()]
+    return nearest(selector, known)
+
+
+def _unequal(genomes: Sequence[Genome], key: str, value: str) -> list[bool]:
+    """The genomes that `key=value` does not pick. It must pick some, or a mistyped value would give them all."""
+    selector = f"{key}!={value}"
+    if not (equal := _first_matches(genomes, _metadata_rules(key, value))):
+        pair = f"{key}={value}"
+        raise UsageError(f"{selector!r} leaves out no genome, as none has {pair}{_hint(genomes, pair)}")
+    if all(equal):
+        raise UsageError(f"{selector!r} matches no genome, as all have that value")
+    return [not is_equal for is_equal in equal]
+
+
 def _matching(genomes: Sequence[Genome], selector: str) -> list[bool]:
     key, is_pair, value = selector.partition("=")
-    for rule in (
+    on_metadata = _metadata_rules(key, value) if is_pair else []
+    rules: list[Rule] = [
         lambda genome: genome.label == selector,
-        lambda genome: bool(is_pair) and meta_value(genome, key) == value,
+        *on_metadata[:1],
         lambda genome: fnmatch.fnmatchcase(genome.label, selector),
-        lambda genome: bool(is_pair) and _fits(meta_value(genome, key), value),
-    ):
-        if any(matches := list(map(rule, genomes))):
-            return matches
-    known = [genome.label for genome in genomes] + [f"{k}={v}" for genome in genomes for k, v in genome.meta.items()]
-    raise UsageError(f"{selector!r} matches no genome, as a label, key=value or glob{nearest(selector, known)}")
+        *on_metadata[1:],
+    ]
+    if matches := _first_matches(genomes, rules):
+        return matches
+    if is_pair and key.endswith("!"):
+        return _unequal(genomes, key[:-1], value)
+    if selector == REST:
+        raise UsageError(f"{REST!r} is the genomes that the other group does not name, and here there is no such group")
+    raise UsageError(f"{selector!r} matches no genome, as a label, key=value or glob{_hint(genomes, selector)}")
+
+
+def _listed(selectors: Selectors) -> Sequence[str]:
+    return [selectors] if isinstance(selectors, str) else selectors
 
 
 def select(genomes: Sequence[Genome], selectors: Selectors) -> Mask:
     chosen = np.zeros(len(genomes), bool)
-    for selector in [selectors] if isinstance(selectors, str) else selectors:
+    for selector in _listed(selectors):
         chosen |= _matching(genomes, selector)
     return chosen
+
+
+def select_both(genomes: Sequence[Genome], one: Selectors, other: Selectors) -> tuple[Mask, Mask]:
+    """Two groups, of which one may have `rest`: the genomes that the other does not name."""
+    groups = [_listed(one), _listed(other)]
+    has_rest = [REST in group for group in groups]
+    if not any(has_rest) or any(genome.label == REST for genome in genomes):
+        return select(genomes, one), select(genomes, other)
+    if all(has_rest):
+        raise UsageError(f"only one of the two groups can be {REST!r}; name the genomes of the other")
+    masks = [select(genomes, [selector for selector in group if selector != REST]) for group in groups]
+    named = masks[has_rest.index(False)]
+    if named.all():
+        raise UsageError(f"{REST!r} matches no genome, as the other group names them all")
+    masks[has_rest.index(True)] |= ~named
+    return masks[0], masks[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +123,8 @@ class SetOptions:
     """Picks the k-mers in at least `min_in` genomes of the ingroup and at most `max_out` of the outgroup.
 
     A selector is an exact label, else `key=value` on the metadata, else a glob on the labels. The value may be a
-    glob too, or a rank of a lineage.
+    glob too, or a rank of a lineage. `key!=value` is the genomes that `key=value` does not pick, and `rest` those that
+    the other group does not name.
 
     Attributes:
         ingroup: the genomes that should have a k-mer; by default, all outside the outgroup.
@@ -120,8 +172,9 @@ def quorum_for(genomes: Sequence[Genome], options: SetOptions | None) -> Quorum 
     is_limited = str(options.min_in) != "1" or options.max_out or options.max_in is not None
     if not (options.ingroup or options.outgroup or is_limited):
         return None
-    outgroup = select(genomes, options.outgroup)
-    ingroup = select(genomes, options.ingroup) if options.ingroup else ~outgroup
+    ingroup, outgroup = select_both(genomes, options.ingroup or (), options.outgroup)
+    if not options.ingroup:
+        ingroup = ~outgroup
     if (both := np.flatnonzero(ingroup & outgroup)).size:
         raise UsageError(f"{genomes[both[0]].label!r} is in both the ingroup and the outgroup")
     if not ingroup.any():

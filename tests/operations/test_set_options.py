@@ -5,7 +5,7 @@ from pathlib import Path
 
 import oracle
 import pytest
-from helpers import cli, counted, dumped, genomes, layouts, records, scratch, written
+from helpers import cli, counted, dna, dumped, genomes, layouts, records, scratch, written
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -98,3 +98,39 @@ def test_a_value_may_be_a_glob_or_a_rank_unless_it_is_there_exactly(trio, select
     )
     cli("rebuild", "--keep", selector, "--in-place", "idx")
     assert obikmer.Index("idx").labels == labels
+
+
+@pytest.mark.parametrize(
+    ("short", "spelled"),
+    [
+        ("--ingroup a1 --outgroup rest", "--ingroup a1 --outgroup a2 --outgroup b[1]"),
+        ("--ingroup rest --outgroup group=x", "--ingroup a2 --outgroup a1 --outgroup b[1]"),
+        ("--ingroup group!=x", "--ingroup a2"),
+        ("--outgroup GROUP!=x*", "--outgroup a2"),
+    ],
+)
+def test_rest_and_unequal_pick_the_other_genomes(trio, short, spelled):
+    assert dumped("idx", *short.split()) == dumped("idx", *spelled.split()) != dumped("idx")
+
+
+@pytest.mark.parametrize(
+    ("command", "problem"),
+    [
+        ("dump --ingroup rest --outgroup rest", "only one of the two groups"),
+        ("dump --ingroup * --outgroup rest", "the other group names them all"),
+        ("dump --outgroup rest", "leaves none for the ingroup"),
+        ("dump --outgroup group!=xx", "none has group=xx; the nearest is"),
+        ("pangenome --ingroup rest", "there is no such group"),
+    ],
+)
+def test_rest_and_unequal_must_part_the_genomes(trio, command, problem):
+    assert problem in cli(*command.split(), "idx", status=2).err
+
+
+def test_a_label_comes_before_rest_and_unequal():
+    obikmer.build("idx", [obikmer.Sample(label, sequences=dna(99, label)) for label in ("rest", "a!=b", "c", "d")])
+    for options, labels in (("--drop rest --drop a!=b", ["c", "d"]), ("--keep rest --drop c", ["rest"])):
+        cli("rebuild", *options.split(), "-o", labels[0], "idx")
+        assert obikmer.Index(labels[0]).labels == labels
+    cli("rebuild", "--keep", "rest", "--drop", "c", "-o", "last", "c")
+    assert obikmer.Index("last").labels == ["d"]

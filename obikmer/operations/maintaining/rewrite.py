@@ -19,7 +19,7 @@ from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.maintaining.annotate import updated_meta
 from obikmer.operations.reporting import Reporter, library_reporter
-from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
+from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select_both
 from obikmer.stages.rewrite import Assemble, Origin, Reindex, Reroute, estimate_union
 from obikmer.store.binary.files import checksum
 from obikmer.store.memory import partition_bytes, reading_bytes
@@ -274,7 +274,8 @@ def rebuild(
             require_range("--max-count", MAX_COUNT if max_count is None else max_count, min_count or 1, MAX_COUNT)
             bounds = CountBounds.uniform(len(source.genomes), min_count or 1, max_count)
         quorum = quorum_for(source.genomes, sets)
-        kept = (select(source.genomes, keep) if keep else np.True_) & ~select(source.genomes, drop)
+        named, dropped = select_both(source.genomes, keep or (), drop)
+        kept = named & ~dropped if keep else ~dropped
         if not kept.any():
             raise UsageError("--keep and --drop leave no genome")
         if transaction and not in_place and (quorum or not kept.all() or (min_count or 1) > 1 or max_count):
