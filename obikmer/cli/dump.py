@@ -4,12 +4,13 @@ USAGE = f"""
 Print an index's canonical k-mers, with a count (or 1 or 0) for each genome. They are not sorted.
 
 Usage:
-  obikmer dump [options] [--ingroup SEL]... [--outgroup SEL]... INDEX
+  obikmer dump [options] [--ingroup SEL]... [--outgroup SEL]... [--keep SEL]... INDEX
 
 {SEL}
 
 Options:
   --format FORMAT           csv, tsv, or kff, which holds one genome (default: csv, unless -o ends in .kff).
+  --keep SEL                Print only these genomes' columns. The set options alone choose the rows.
 {SETS}
 {OUTPUT}
 {RESOURCES}
@@ -18,6 +19,7 @@ Options:
 Examples:
   obikmer dump reads.idx -o counts.csv.gz
   obikmer dump --ingroup s1 -o s1.kff samples.idx
+  obikmer dump --ingroup s1 --keep s1 --keep s2 samples.idx
   obikmer dump --ingroup resistant=yes --min-in 90% --outgroup resistant=no genomes.idx
 """
 
@@ -28,5 +30,5 @@ def run(arguments: Arguments) -> None:
 
     output_format = dump_format(arguments["--format"], arguments["--output"])
     with reading(arguments) as (job, snapshot, outputs):
-        count = dump(job, snapshot, arguments.sets(), outputs.main, output_format)
+        count = dump(job, snapshot, arguments.sets(), outputs.main, output_format, arguments["--keep"])
     job.reporter.info(plural(count, "k-mer"))

@@ -7,7 +7,7 @@ import numpy as np
 from obikmer.formats.counts.kff_writing import kff_section
 from obikmer.formats.writing import text_arrays
 from obikmer.formats.writing.text_arrays import TextBlock, digits, interleaved, separated, side_by_side
-from obikmer.kernels.arrays.idioms import bounded_slices, cache_blocks, ceil_div
+from obikmer.kernels.arrays.idioms import Ints, bounded_slices, cache_blocks, ceil_div
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable
 from obikmer.kernels.kmers.encoding import WORD_BASES, decode
@@ -36,8 +36,11 @@ class _Export(Stage):
 
 
 class Dump(_Export):
-    def __init__(self, snapshot: Snapshot, quorum: Quorum | None, delimiter: bytes) -> None:
+    """`columns` has the numbers of the genomes whose values are written."""
+
+    def __init__(self, snapshot: Snapshot, quorum: Quorum | None, delimiter: bytes, columns: Ints) -> None:
         super().__init__(snapshot, quorum)
+        self.columns = columns
         self.delimiter = delimiter
 
     def process(self, item: int) -> Iterator[TextBlock | Progress]:
@@ -46,9 +49,10 @@ class Dump(_Export):
             genome_count = len(self.snapshot.genomes)
             for part in dense_slices(len(table), genome_count + 4):
                 vectors = table.vectors[part].compacted()
-                tails = side_by_side(
-                    separated(vectors.patterns.dense(np.arange(len(vectors.patterns))), self.delimiter), b"\n"
-                )
+                values = vectors.patterns.dense(np.arange(len(vectors.patterns)))
+                if len(self.columns) < genome_count:
+                    values = values.take(self.columns, axis=1)
+                tails = side_by_side(separated(values, self.delimiter), b"\n")
                 lines = np.empty((len(vectors), self.k + tails.shape[1]), np.uint8)
                 for block in cache_blocks(len(lines)):
                     lines[block, : self.k] = decode(kmers[part][block])[:, : self.k]

@@ -52,6 +52,9 @@ def test_set_options_equal_pythons_sets(collection, with_counts, data):
             )
         expected = chosen(oracle.matrix(counts, with_counts))
         assert dumped("idx", *options) == expected
+        kept = data.draw(st.lists(st.sampled_from(labels), min_size=1, unique=True))
+        columns = {kmer: {label: row[label] for label in row.keys() & kept} for kmer, row in expected.items()}
+        assert dumped("idx", *options, *(f"--keep={label}" for label in kept)) == columns
         unitigs = [sequence for _, _, sequence in records(cli("unitig", "-t1", *options, "idx").out)]
         assert oracle.count(unitigs, 13) == dict.fromkeys(expected, 1)
         bounds = ["--min-count", low, "--max-count", 3] * with_counts
@@ -134,3 +137,13 @@ def test_a_label_comes_before_rest_and_unequal():
         assert obikmer.Index(labels[0]).labels == labels
     cli("rebuild", "--keep", "rest", "--drop", "c", "-o", "last", "c")
     assert obikmer.Index("last").labels == ["d"]
+
+
+def test_keep_chooses_the_columns_of_a_dump_and_the_genome_of_kff(pair):
+    cli("index", "--per-file", "-o", "idx", *pair)
+    index = obikmer.Index("idx")
+    index.dump("b.csv", keep="b")
+    assert Path("b.csv").read_text().startswith("kmer,b\n")
+    shared = sum(len(row) == 2 for row in dumped("idx").values())
+    assert index.dump("b.kff", sets=obikmer.SetOptions(ingroup="a"), keep="b") == shared
+    assert "choose one with --keep" in cli("dump", "--keep=*", "--format=kff", "idx", status=2).err

@@ -21,7 +21,7 @@ from obikmer.operations.building.options import Options, parameters_for
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job, Resources
 from obikmer.operations.reporting import Reporter, library_reporter
-from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.operations.selection import Selectors, SetOptions, quorum_for, select
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.dereplicate import Dereplicate, bin_ranges
 from obikmer.stages.export import Dump, DumpKff, SpellUnitigs
@@ -57,26 +57,33 @@ def dump_format(asked: str | None, path: PathLike | None) -> str:
     return "kff" if is_kff else chosen_format(asked or "csv", None, DUMP_FORMATS)
 
 
-def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, output: Output) -> int:
-    ingroup = np.flatnonzero(quorum.ingroup).tolist() if quorum else range(len(snapshot.genomes))
-    if len(ingroup) != 1:
-        raise UsageError(f"KFF holds one genome, and there are {len(ingroup)}; choose one with --ingroup")
-    greatest = max(snapshot.spectrum(ingroup[0]).kmers, default=1) if snapshot.parameters.with_counts else 1
-    stage = DumpKff(snapshot, quorum, ingroup[0], ceil_div(greatest.bit_length(), 8))
+def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, genome: int, output: Output) -> int:
+    greatest = max(snapshot.spectrum(genome).kmers, default=1) if snapshot.parameters.with_counts else 1
+    stage = DumpKff(snapshot, quorum, genome, ceil_div(greatest.bit_length(), 8))
     sections = _export(
         job, snapshot, stage, max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
     )
     return write_kff(output, sections, stage.k, stage.count_bytes)
 
 
-def dump(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output, output_format: str) -> int:
-    """Returns the number of k-mers."""
+def dump(
+    job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output, output_format: str, keep: Selectors = ()
+) -> int:
+    """Returns the number of k-mers. `sets` chooses the rows, and `keep` the columns."""
     quorum = quorum_for(snapshot.genomes, sets)
-    delimiter = "," if output_format == "csv" else "\t"
+    labels = snapshot.labels
+    columns = np.flatnonzero(select(snapshot.genomes, keep)) if keep else np.arange(len(labels))
     if output_format == "kff":
-        return _dump_kff(job, snapshot, quorum, output)
-    output.write(table_line(["kmer", *snapshot.labels], delimiter))
-    return _written(_export(job, snapshot, Dump(snapshot, quorum, delimiter.encode()), reading_bytes(snapshot)), output)
+        if quorum and not keep:
+            columns = np.flatnonzero(quorum.ingroup)
+        if len(columns) != 1:
+            option = "--keep" if keep else "--ingroup"
+            raise UsageError(f"KFF holds one genome, and there are {len(columns)}; choose one with {option}")
+        return _dump_kff(job, snapshot, quorum, int(columns[0]), output)
+    delimiter = "," if output_format == "csv" else "\t"
+    output.write(table_line(["kmer", *(labels[genome] for genome in columns)], delimiter))
+    stage = Dump(snapshot, quorum, delimiter.encode(), columns)
+    return _written(_export(job, snapshot, stage, reading_bytes(snapshot)), output)
 
 
 def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output: Output) -> int:

@@ -14,7 +14,7 @@ from obikmer.operations.exporting.graph import Graph, build_graph
 from obikmer.operations.frames import sparse_matrix
 from obikmer.operations.index_base import IndexBase
 from obikmer.operations.reporting import Reporter
-from obikmer.operations.selection import SetOptions, quorum_for
+from obikmer.operations.selection import Selectors, SetOptions, quorum_for
 from obikmer.stages.export import selected_tables
 
 
@@ -89,6 +89,7 @@ class ExportingMethods(IndexBase):
         format: str | None = None,
         sets: SetOptions | None = None,
         *,
+        keep: Selectors = (),
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> int:
@@ -98,6 +99,7 @@ class ExportingMethods(IndexBase):
             output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
             format: "csv", "tsv" or "kff". The default is CSV, unless the name has `.kff`.
             sets: chooses the k-mers; by default, all.
+            keep: the genomes that get a column, as selectors of `SetOptions`; by default, all.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
 
@@ -110,7 +112,7 @@ class ExportingMethods(IndexBase):
             OSError: the output cannot be written.
         """
         with open_output(output) as file, self._job("dump", reporter, progress=progress) as job:
-            return dump(job, self._snapshot, sets, file, dump_format(format, output))
+            return dump(job, self._snapshot, sets, file, dump_format(format, output), keep)
 
     def write_unitigs(
         self,
