@@ -12,7 +12,8 @@ Options:
   --format FORMAT           fasta: the record, with its figures as JSON in its header (default);
                             tsv: a row per record and a column per genome;
                             bed: the stretches that each genome's k-mers cover;
-                            summary: a row per record and matching genome, with the share found and its depth.
+                            summary: a row per record and matching genome, with the share found, depth and identity.
+  --min-fraction F          In a summary, leave out the genomes that have a lesser share of a record's k-mers.
   --sequence DNA            Ask about these letters, in place of INPUT. Repeat it to add more.
   --detail                  Add to the FASTA header each genome's count at every position.
 {OUTPUT}
@@ -23,7 +24,7 @@ Options:
 Examples:
   obikmer query genomes.idx reads.fq.gz -o matches.fa.gz
   obikmer query --format bed genomes.idx contigs.fa
-  obikmer query --format summary samples.idx mecA.fa
+  obikmer query --format summary --min-fraction 0.8 samples.idx resistance_genes.fa
   obikmer query --format summary --sequence ATGAAAAAGATAAAAATTGTTCCACTTATTTTAATAG samples.idx
 """
 
@@ -37,7 +38,9 @@ def run(arguments: Arguments) -> None:
             "missing or unexpected arguments; expected obikmer query [options] INDEX INPUT..., or --sequence"
         )
     with reading(arguments) as (job, snapshot, outputs):
-        answerer = query_answerer(snapshot, arguments["--format"] or "fasta", detail=arguments["--detail"])
+        output_format = arguments["--format"] or "fasta"
+        min_fraction = arguments.real("--min-fraction")
+        answerer = query_answerer(snapshot, output_format, detail=arguments["--detail"], min_fraction=min_fraction)
         if typed := arguments["--sequence"]:
             outcomes = write_answers(answerer, answers_to_typed(job, snapshot, answerer, typed), outputs.main)
         else:

@@ -16,8 +16,8 @@ from obikmer.formats.sequences.pairs import ALIGNMENTS
 from obikmer.formats.sequences.parsing import Detail
 from obikmer.kernels.parameters import require_range
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import Item, answers_to_items, write_answers
-from obikmer.operations.querying.reads import Reads, require_fraction
+from obikmer.operations.querying.query import Item, answers_to_items, require_fraction, write_answers
+from obikmer.operations.querying.reads import Reads
 from obikmer.operations.selection import Selectors, select
 from obikmer.stages.querying.deplete import Depleter
 from obikmer.stages.querying.extract import DROPPED, KEPT, KEPT_ALONE, KEPT_WITH_HITS, UNJUDGED, Extractor

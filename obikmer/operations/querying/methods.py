@@ -24,6 +24,7 @@ from obikmer.operations.querying.query import (
     answers_to_files,
     answers_to_sequences,
     query_answerer,
+    summary_answerer,
     write_answers,
 )
 from obikmer.operations.querying.reads import Classification, Reads, classify
@@ -32,7 +33,7 @@ from obikmer.operations.selection import Selectors, SetOptions
 from obikmer.stages.querying.answers import Answerer, Match
 from obikmer.stages.querying.markers import Marker
 from obikmer.stages.querying.matches import MatchAnswerer
-from obikmer.stages.querying.summaries import MatchSummary, SummaryAnswerer
+from obikmer.stages.querying.summaries import MatchSummary
 
 
 @contextlib.contextmanager
@@ -69,29 +70,27 @@ class QueryingMethods(IndexBase):
             MatchAnswerer(self.labels, self.parameters.kmer_size, with_coverage=detail), sequences, reference
         )
 
-    def summarise(self, sequences: Sequences, *, reference: PathLike | None = None) -> list[MatchSummary]:
+    def summarise(
+        self, sequences: Sequences, *, min_fraction: float = 0, reference: PathLike | None = None
+    ) -> list[MatchSummary]:
         """Say how much of each sequence each genome has, and at what counts.
 
         Args:
             sequences: a string of letters; a `Path` of a sequence file; or several, in a list, a mapping, pairs of id
                 and sequence, Biopython records, or a pandas Series or frame.
+            min_fraction: leave out the genomes that have a lesser share of a sequence's k-mers.
             reference: the FASTA file that CRAM inputs were aligned to.
 
         Returns:
             A `MatchSummary` for each sequence and each genome that has some of it.
 
         Raises:
-            UsageError: an item is not a sequence.
+            UsageError: an item is not a sequence, or `min_fraction` is not from 0 to 1.
             InputError: an input is missing, broken or of the wrong kind.
             StoreError: the index is damaged, or was changed by another command.
         """
-        k = self.parameters.kmer_size
-        with_counts = self.parameters.with_counts
-        return list(
-            self._objects(
-                SummaryAnswerer(self.labels, k, with_counts=with_counts, as_objects=True), sequences, reference
-            )
-        )
+        answerer = summary_answerer(self._snapshot, min_fraction, as_objects=True)
+        return list(self._objects(answerer, sequences, reference))
 
     def _objects(self, answerer: Answerer, sequences: Sequences, reference: PathLike | None) -> Iterator[Any]:
         answers = answers_to_sequences(self._lookup, self._memory // 2, answerer, sequences, warn_caller, reference)
@@ -104,6 +103,7 @@ class QueryingMethods(IndexBase):
         format: str = "fasta",
         *,
         detail: bool = False,
+        min_fraction: float | None = None,
         reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
@@ -115,6 +115,7 @@ class QueryingMethods(IndexBase):
             output: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
             format: "fasta", "tsv", "bed" or "summary".
             detail: add each genome's count at every window to the FASTA header.
+            min_fraction: in a summary, leave out the genomes that have a lesser share of a record's k-mers.
             reference: the FASTA file that CRAM inputs were aligned to.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
@@ -125,7 +126,7 @@ class QueryingMethods(IndexBase):
             StoreError: the index is damaged, or was changed by another command.
             OSError: the output cannot be written.
         """
-        answerer = query_answerer(self._snapshot, format, detail=detail)
+        answerer = query_answerer(self._snapshot, format, detail=detail, min_fraction=min_fraction)
         paths = as_paths(inputs)
         with (
             open_output(output, [*paths, reference]) as file,

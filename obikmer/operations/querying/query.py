@@ -66,17 +66,32 @@ def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
 
 
-def query_answerer(snapshot: Snapshot, output_format: str, *, detail: bool) -> Answerer:
+def require_fraction(fraction: float) -> None:
+    if not 0 <= fraction <= 1:
+        raise UsageError(f"--min-fraction must be from 0 to 1, not {fraction}")
+
+
+def summary_answerer(snapshot: Snapshot, min_fraction: float, *, as_objects: bool = False) -> Answerer:
+    require_fraction(min_fraction)
+    parameters = snapshot.parameters
+    return SummaryAnswerer(
+        snapshot.labels, parameters.kmer_size, min_fraction, with_counts=parameters.with_counts, as_objects=as_objects
+    )
+
+
+def query_answerer(
+    snapshot: Snapshot, output_format: str, *, detail: bool, min_fraction: float | None = None
+) -> Answerer:
     if output_format not in FORMATS:
         raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {output_format!r}")
+    if min_fraction is not None and output_format != "summary":
+        raise UsageError("--min-fraction leaves out rows of a summary, so it needs --format summary")
     if output_format == "fasta":
         return FastaAnswerer(snapshot.labels, snapshot.parameters.kmer_size, with_coverage=detail)
     if detail:
         raise UsageError("--detail adds to the FASTA header, so it needs --format fasta")
     if output_format == "summary":
-        return SummaryAnswerer(
-            snapshot.labels, snapshot.parameters.kmer_size, with_counts=snapshot.parameters.with_counts
-        )
+        return summary_answerer(snapshot, min_fraction or 0)
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
 
 

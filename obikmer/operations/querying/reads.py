@@ -18,7 +18,7 @@ from obikmer.formats.writing.kraken import kraken_lines
 from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import Item, answers_to_items, write_answers
+from obikmer.operations.querying.query import Item, answers_to_items, require_fraction, write_answers
 from obikmer.operations.selection import meta_values
 from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.answers import Answer
@@ -99,11 +99,6 @@ class Classification:
             ResourceError: the `frames` extra is not installed.
         """
         return frame_of_objects(self.rows, list(Assignment.__dataclass_fields__))
-
-
-def require_fraction(fraction: float) -> None:
-    if not 0 <= fraction <= 1:
-        raise UsageError(f"--min-fraction must be from 0 to 1, not {fraction}")
 
 
 def _classifier(job: Job, snapshot: Snapshot, key: str | None, min_fraction: float | None) -> Classifier:

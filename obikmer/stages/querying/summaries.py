@@ -1,7 +1,8 @@
 """The answers of `query --format summary`: how much of each record a genome has, and how deep."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class MatchSummary:
         fraction: `kmer_found` over `kmer_total`.
         mean_count: the mean of the genome's counts at the windows found; 1 in a presence index.
         median_count: their median.
+        identity: `fraction` to the power 1/k: the share of equal bases, if substitutions lie at random.
     """
 
     id: str
@@ -38,6 +40,7 @@ class MatchSummary:
     fraction: float
     mean_count: float
     median_count: float
+    identity: float = field(default=math.nan, compare=False)
 
 
 def means_and_medians(counts: Array, windows: Ints, totals: Ints) -> tuple[Floats, Floats]:
@@ -56,14 +59,17 @@ def means_and_medians(counts: Array, windows: Ints, totals: Ints) -> tuple[Float
 
 
 class SummaryAnswerer(GenomeAnswerer):
-    """`as_objects` gives `MatchSummary` objects in place of text."""
+    """Rows under `min_fraction` are left out. `as_objects` gives `MatchSummary` objects in place of text."""
 
-    def __init__(self, labels: list[str], kmer_size: int, *, with_counts: bool, as_objects: bool = False) -> None:
+    def __init__(
+        self, labels: list[str], kmer_size: int, min_fraction: float, *, with_counts: bool, as_objects: bool = False
+    ) -> None:
         super().__init__(labels, kmer_size)
+        self.min_fraction = min_fraction
         self.needs = Needs.COUNTS if with_counts else Needs.MATCHES
         self.as_objects = as_objects
         self.cells = [b"\t" + cell(label, "\t").encode() for label in labels]
-        self.match_weight = 12 + max(map(len, self.cells)) // 16
+        self.match_weight = 14 + max(map(len, self.cells)) // 16
 
     def header(self) -> bytes:
         return table_line(MatchSummary.__dataclass_fields__, "\t")
@@ -75,14 +81,19 @@ class SummaryAnswerer(GenomeAnswerer):
         totals = sums.totals.take(records)
         means, medians = means_and_medians(counts, windows, matches.counts)
         fractions = matches.counts / totals
+        kept = np.flatnonzero(fractions >= self.min_fraction)
+        records, genomes, totals, found = np.stack([records, matches.genome_numbers, totals, matches.counts])[:, kept]
+        fractions, means, medians = np.stack([fractions, means, medians])[:, kept]
+        identities = fractions ** (1 / self.kmer_size)
         if self.as_objects:
             ids = map(bytes.decode, picked(record_ids(titles), records))
-            labels = map(self.labels.__getitem__, matches.genome_numbers.tolist())
-            figures = (values.tolist() for values in (totals, matches.counts, fractions, means, medians))
+            labels = map(self.labels.__getitem__, genomes.tolist())
+            figures = (values.tolist() for values in (totals, found, fractions, means, medians, identities))
             return Answer(outcomes=outcomes, objects=list(map(MatchSummary, ids, labels, *figures)))
-        numbers = separated(np.column_stack([totals, matches.counts]), b"\t")
-        rows = row_texts(numbers, b"\t", decimals(fractions, 6), b"\t", decimals(means, 3), b"\t", decimals(medians, 1))
-        names = picked(id_cells(titles), records), picked(self.cells, matches.genome_numbers)
+        reals = (fractions, 6), (means, 3), (medians, 1), (identities, 6)
+        cells = (text for values, places in reals for text in (b"\t", decimals(values, places)))
+        rows = row_texts(separated(np.column_stack([totals, found]), b"\t"), *cells)
+        names = picked(id_cells(titles), records), picked(self.cells, genomes)
         return Answer(lines_of(*names, rows, b"\n"), outcomes)
 
     def block_answers(self, titles: list[bytes], sequences: list[bytes], hits: Hits) -> Iterator[Answer]:
