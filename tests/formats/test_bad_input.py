@@ -9,7 +9,7 @@ from pathlib import Path
 
 import oracle
 import pytest
-from helpers import cli, contents, counts_in, fasta, fastq_text, info, records, scratch
+from helpers import cli, contents, counts_in, dna, fasta, fastq_text, info, records, scratch, tiny_buffers
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sequence_files import CODECS, FASTQ, INDEX, READS, bgzf_block, damaged, dialects, genbank_lines, gzipped, read_back
@@ -135,3 +135,18 @@ def test_doubtful_input_is_read_with_a_warning(data, warning):
     Path("in").write_bytes(data)
     assert warning in cli(*INDEX, "in").err
     assert counts_in("idx") == oracle.count(READS[:2], 11)
+
+
+@pytest.mark.parametrize("gap", ["-", "...", "-" * 200, "-\n-"])
+def test_the_gaps_of_an_alignment_are_breaks_and_raise_a_doubt(gap):
+    for before in range(40, 105, 8):
+        halves = dna(before, 1), dna(50, 2)
+        with tiny_buffers():
+            result = cli("index", "-t1", "--no-entropy-filter", "-o", f"i{before}", fasta("a.fa", gap.join(halves)))
+        assert f"a.fa looks like an alignment: it has gaps ('{gap[0]}')" in result.err
+    assert counts_in(f"i{before}") == oracle.count(halves, 31)
+
+
+def test_dashes_that_cost_no_kmer_raise_no_doubt():
+    Path("a.fa").write_text(f">a-c t.g\n---{dna(99, 1)}--\n;a-c\n>b\n-{dna(99, 2)}N-N{dna(50, 3)}.\n")
+    assert not cli("index", "-q", "-o", "idx", "a.fa").err

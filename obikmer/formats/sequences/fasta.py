@@ -3,12 +3,14 @@
 import itertools
 import re
 
-from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, count_lines
+from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, ParsedText, Parser, count_lines
 
 TITLE = re.compile(rb">([^\n]*\n?)")
 COMMENT = re.compile(rb"^[;#][^\n]*", re.MULTILINE)
 OTHER_FORMAT = re.compile(rb"^(?:@[^\n]*\n[^\n]*\n\+|\+\r?\n|LOCUS +\S+ +\d+ (?:bp|aa))", re.MULTILINE)
 TITLE_AFTER_LETTERS = re.compile(rb"^[ \t]*[^>\s][^>\n]*>", re.MULTILINE)
+GAP_MARKS = b"-."
+GAP_BETWEEN_BASES = re.compile(rb"[ACGTUacgtu]([-.])[-.]*[ACGTUacgtu]")
 RECORD_MARK_TO_LINE_FEED = bytes.maketrans(b">", b"\n")
 
 
@@ -16,6 +18,7 @@ class FastaParser(Parser):
     _in_record = False
     _in_line = False  # the last block stopped inside a very long line
     _in_comment = False
+    _last_letters = b""  # the last that is no gap, and one of the gaps after it
 
     def parse(self, block: bytes) -> None:
         text = block
@@ -36,6 +39,25 @@ class FastaParser(Parser):
     def close(self) -> None:
         if self._in_record:
             self.end_record()
+
+    def take_parsed(self) -> ParsedText:
+        parsed = super().take_parsed()
+        if "gaps" not in self.warnings:
+            self._look_for_gaps(parsed.letters)
+        return parsed
+
+    def _look_for_gaps(self, letters: bytes) -> None:
+        """Gaps at the ends of a record, or beside other breaks, cost no k-mer."""
+        if letters and not any(mark in letters or mark in self._last_letters for mark in GAP_MARKS):
+            self._last_letters = letters[-1:]
+            return
+        letters = self._last_letters + letters
+        if found := GAP_BETWEEN_BASES.search(letters):
+            problem = f"it has gaps ({found[1].decode()!r}), and the k-mers across them are lost"
+            advice = "remove the gaps first, as `seqkit seq -g` does"
+            self.warnings["gaps"] = f"{self.name} looks like an alignment: {problem}; {advice}"
+        end = len(letters.rstrip(GAP_MARKS))
+        self._last_letters = letters[max(0, end - 1) : end + 1]
 
     def _without_comments(self, block: bytes) -> bytes:
         """Comments become spaces, so that positions still match the file's text."""
