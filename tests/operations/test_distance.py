@@ -79,7 +79,18 @@ def test_trees_agree_with_scipy_and_dendropy(count):
     assert np.allclose(path_lengths(parsed(ours.tree("upgma")), labels), expected, atol=1e-7)
     text = "\n".join(",".join(map(str, row)) for row in [["", *labels], *zip(labels, *matrix.tolist(), strict=True)])
     theirs = dendropy.PhylogeneticDistanceMatrix.from_csv(io.StringIO(text)).nj_tree()
+    for edge in theirs.edges():
+        edge.length = edge.length and max(0, edge.length)
     assert np.allclose(path_lengths(parsed(ours.tree("nj")), labels), path_lengths(theirs, labels), atol=1e-7)
+
+
+def test_no_branch_is_negative():
+    """The first genome is nearer to all others than any tree can place it."""
+    matrix = np.ones((6, 6)) - np.eye(6)
+    matrix[0, 1:] = matrix[1:, 0] = 0.1
+    for count in (3, 6):
+        text = obikmer.Distances(list("abcdef")[:count], "mash", matrix[:count, :count]).tree()
+        assert "a:0.000000000" in text and "-" not in text
 
 
 LABELS = ["it's", "a_b", "c d", "(x,y):1;", "[z]", "é$\\frac$", "007"]

@@ -69,7 +69,8 @@ class _Clusters:
 
         The new cluster takes the first row, with these `distances` to all clusters. The last one moves to the second.
         """
-        self.tree.joins.append([(self.nodes[first], float(lengths[0])), (self.nodes[second], float(lengths[1]))])
+        first_length, second_length = (max(0.0, float(length)) for length in lengths)
+        self.tree.joins.append([(self.nodes[first], first_length), (self.nodes[second], second_length)])
         self.nodes[first] = self.tree.root
         self.nodes[second] = self.nodes[-1]
         self.nodes.pop()
@@ -100,7 +101,7 @@ def upgma(distances: Floats) -> Tree:
 
 
 def neighbour_joining(distances: Floats) -> Tree:
-    """Return the unrooted tree, whose root has three children. As in the original method, a branch may be negative."""
+    """Return the unrooted tree, whose root has three children. A branch that would be negative has length 0."""
     if len(distances) < 3:
         return upgma(distances)
     clusters = _Clusters(distances)
@@ -120,16 +121,16 @@ def neighbour_joining(distances: Floats) -> Tree:
         clusters.join(first, second, (first_length, between - first_length), new_distances)
     # The last three meet at one node. The branch of a is (ab + ac - bc) / 2, which is ab + ac - (ab + ac + bc) / 2.
     lengths = clusters.matrix.sum(axis=1) - clusters.matrix.sum() / 4
-    clusters.tree.joins.append(list(zip(clusters.nodes, lengths.tolist(), strict=True)))
+    clusters.tree.joins.append(list(zip(clusters.nodes, lengths.clip(min=0).tolist(), strict=True)))
     return clusters.tree
 
 
 def _neighbours_in(tree: Tree) -> Neighbours:
-    """Return the branches at each node of a tree, with 0 for a negative length."""
+    """Return the branches at each node of a tree."""
     neighbours: Neighbours = [{} for _ in range(tree.root + 1)]
     for node, children in enumerate(tree.joins, tree.leaves):
         for child, length in children:
-            neighbours[node][child] = neighbours[child][node] = max(0.0, length)
+            neighbours[node][child] = neighbours[child][node] = length
     return neighbours
 
 
@@ -162,7 +163,7 @@ def _hung_from(root: int, neighbours: Neighbours, leaves: int) -> Tree:
 
 
 def rooted_at_midpoint(tree: Tree) -> Tree:
-    """Return the same tree with its root halfway along the longest path between two leaves. Negative branches become 0.
+    """Return the same tree with its root halfway along the longest path between two leaves.
 
     >>> rooted_at_midpoint(Tree(3, [[(0, 1.0), (1, 2.0), (2, 10.0)]])).joins
     [[(0, 1.0), (1, 2.0)], [(2, 6.0), (3, 4.0)]]
