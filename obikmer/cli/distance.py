@@ -9,6 +9,7 @@ Usage:
 
 Options:
   --metric METRIC           jaccard (default), bray-curtis (needs counts), containment or mash.
+  --relative                For bray-curtis, divide each genome's counts by their total, so that depth plays no part.
   --format FORMAT           tsv (default) or phylip.
   --tree METHOD             nj or upgma. Alone, it prints the Newick tree in place of the matrix.
   --tree-output FILE        Write the tree here, and print the matrix too.
@@ -22,6 +23,7 @@ Options:
 
 Examples:
   obikmer distance genomes.idx > distances.tsv
+  obikmer distance --metric bray-curtis --relative samples.idx
   obikmer distance --metric mash --tree nj --tree-output tree.nwk --plot map.png genomes.idx
 """
 
@@ -39,6 +41,7 @@ def run(arguments: Arguments) -> None:
     from obikmer.operations.selection import meta_values
 
     metric = arguments["--metric"] or "jaccard"
+    relative = arguments["--relative"]
     method = arguments["--tree"]
     tree_path = arguments["--tree-output"]
     matrix_format = arguments["--format"] or "tsv"
@@ -54,7 +57,7 @@ def run(arguments: Arguments) -> None:
         if key:
             meta_values(snapshot.genomes, key)  # a mistyped key should cost no work
         if method or arguments["--plot"]:
-            result = distances(job, snapshot, metric)
+            result = distances(job, snapshot, metric, relative=relative)
             if plot := outputs.get("--plot"):
                 write_figure(result.plot(method=method or "upgma", colour_by=key), plot)
             if method:
@@ -63,7 +66,7 @@ def run(arguments: Arguments) -> None:
                 (outputs.get("--tree-output") or outputs.main).write(f"{newick}\n".encode())
             rows = iter(result.matrix)
         else:
-            rows = Comparison(job, snapshot, metric).rows()
+            rows = Comparison(job, snapshot, metric, relative=relative).rows()
         if tree_path or not method:
             outputs.main.writelines(
                 matrix_lines(snapshot.labels, rows, matrix_format, job.reporter, plain_labels=plain_labels)

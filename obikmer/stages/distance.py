@@ -1,11 +1,12 @@
-"""The stage of `distance`."""
+"""The stages of `distance`."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from obikmer.kernels.arrays.idioms import Ints
-from obikmer.kernels.comparing.overlaps import TOUR_PATTERNS, Band, OverlapSums, relatives_side_by_side
+from obikmer.kernels.arrays.idioms import Ints, Words
+from obikmer.kernels.comparing.overlaps import TOUR_PATTERNS, Band, OverlapSums, SumsMaker, relatives_side_by_side
+from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.presence import LISTS_FROM_GENOMES
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.store.layouts import layers_of
@@ -29,12 +30,31 @@ def genome_order(snapshot: Snapshot) -> Ints:
     return relatives_side_by_side(np.concatenate(sample), genome_count) if sample else np.arange(genome_count)
 
 
+def _weighted_patterns(snapshot: Snapshot, partition: int) -> Iterator[tuple[Patterns, Words]]:
+    for layer in layers_of(snapshot, partition):
+        yield from layer.stored_vectors.weighted(slots_at_once(layer.snapshot, layer.record))
+
+
+class CountTotals(Stage):
+    """An item is a partition, and its output each genome's counts there, added up."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    def process(self, item: int) -> Iterator[Words | Progress]:
+        totals = np.zeros(len(self._snapshot.genomes), np.uint64)
+        for patterns, weights in _weighted_patterns(self._snapshot, item):
+            totals += patterns.column_sums(weights)
+        yield totals
+        yield Progress(1)
+
+
 class Overlaps(Stage):
     """An item is a list of partitions. Each worker sums into one matrix, and reads only the vector files."""
 
     parcel_pages = 66
 
-    def __init__(self, snapshot: Snapshot, kind: type[OverlapSums], order: Ints, dtype: type, rows: slice) -> None:
+    def __init__(self, snapshot: Snapshot, kind: SumsMaker, order: Ints, dtype: type, rows: slice) -> None:
         self._rows = rows
         self._snapshot = snapshot
         self._kind = kind
@@ -45,9 +65,8 @@ class Overlaps(Stage):
     def process(self, item: list[int]) -> Iterator[Progress]:
         self._sums = self._sums or self._kind(self._order, self._dtype, self._rows)
         for partition in item:
-            for layer in layers_of(self._snapshot, partition):
-                for patterns, weights in layer.stored_vectors.weighted(slots_at_once(layer.snapshot, layer.record)):
-                    self._sums.add(patterns, weights)
+            for patterns, weights in _weighted_patterns(self._snapshot, partition):
+                self._sums.add(patterns, weights)
             yield Progress(1)
 
     def finish(self) -> Iterable[Band]:

@@ -1,6 +1,7 @@
 """Distances and trees, beside the oracle, SciPy and DendroPy."""
 
 import io
+import math
 from pathlib import Path
 from unittest import mock
 
@@ -8,7 +9,7 @@ import dendropy
 import numpy as np
 import oracle
 import pytest
-from helpers import cli, counted, dna, fasta, genomes, mutated, scratch, table, tiny_buffers
+from helpers import cli, counted, dna, fasta, genomes, layouts, mutated, scratch, table, tiny_buffers, written
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
@@ -19,6 +20,7 @@ from obikmer.formats.writing.matrices import newick
 from obikmer.kernels.comparing import overlaps
 from obikmer.kernels.comparing.trees import neighbour_joining, rooted_at_midpoint
 from obikmer.kernels.patterns.counts import CountPatterns
+from obikmer.operations.comparing import comparison
 
 
 @given(genomes(1, 5), st.booleans(), st.booleans(), st.integers(1, 2))
@@ -40,6 +42,40 @@ def test_distances_equal_the_oracles(collection, with_counts, approx, threads):
             assert header == ["genome", *collection] == ["genome", *(row[0] for row in rows)]
             expected = [[oracle.distance(one, other, metric, 15 - 2 * approx) for other in counts] for one in counts]
             assert np.allclose([list(map(float, row[1:])) for row in rows], expected, rtol=0, atol=1e-9)
+
+
+@given(genomes(2, 4), layouts, st.sampled_from(["", "--min-count 2", "--max-count 1", "--min-in 2"]))
+def test_relative_distances_are_those_of_the_stored_counts(collection, layout, rebuilding):
+    with scratch(), tiny_buffers():
+        for file in written(collection):
+            cli(
+                "index",
+                "-t1",
+                "-k15",
+                "-p2",
+                "--with-counts",
+                "--no-entropy-filter",
+                "--layout",
+                layout,
+                "-o",
+                "idx",
+                file,
+            )
+        if rebuilding:
+            cli("rebuild", "-t1", "--in-place", *rebuilding.split(), "idx")
+        one, two = (
+            obikmer.Index("idx", resources=obikmer.Resources(threads=threads)).distances("bray-curtis", relative=True)
+            for threads in (1, 2)
+        )
+        with mock.patch.multiple(comparison, WORKER_BYTES=1 << 50, LEAST_PASS_BYTES=50):
+            by_row = table(cli("distance", "--metric=bray-curtis", "--relative", "idx").out)[1:]
+    low, high = {"--min-count 2": (2, math.inf), "--max-count 1": (1, 1)}.get(rebuilding, (1, math.inf))
+    rows = oracle.matrix({label: oracle.count(own, 15, None, low, high) for label, own in collection.items()})
+    rows = {kmer: row for kmer, row in rows.items() if len(row) > (rebuilding == "--min-in 2")}
+    counts = [{kmer: row[label] for kmer, row in rows.items() if label in row} for label in collection]
+    expected = [[oracle.relative_distance(first, second) for second in counts] for first in counts]
+    assert np.array_equal(one.matrix, two.matrix) and np.allclose(one.matrix, expected, rtol=0, atol=1e-14)
+    assert np.allclose([list(map(float, row[1:])) for row in by_row], expected, rtol=0, atol=1e-9)
 
 
 @pytest.mark.slow
@@ -116,6 +152,7 @@ def test_outputs_with_awkward_labels(count):
         "--metric containment --format phylip",
         "--tree-output t",
         "--metric x",
+        "--relative",
         "--plot p.bmp",
     ],
 )

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections import Counter
+from fractions import Fraction
 
 import mmh3
 
@@ -178,6 +179,15 @@ def distance(one, other, metric, k):
     if metric == "mash":
         return min(1, -math.log(2 * jaccard / (1 + jaccard)) / k) if jaccard else 1
     return 1 - (len(shared) / len(one) if metric == "containment" else jaccard)
+
+
+def relative_distance(one, other):
+    if not (one and other):
+        return float(bool(one or other))
+    totals = sum(one.values()), sum(other.values())
+    return float(
+        1 - sum(min(Fraction(one[kmer], totals[0]), Fraction(other[kmer], totals[1])) for kmer in one.keys() & other)
+    )
 
 
 def minimizer_position(kmer, m):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from obikmer.kernels.arrays.idioms import Floats
-from obikmer.kernels.comparing.overlaps import bands_of
 
 METRICS = ("jaccard", "bray-curtis", "containment", "mash")
 
@@ -27,10 +26,3 @@ def distance_rows(overlaps: Floats, band: slice, sizes: Floats, metric: str, k: 
         return 1 - similarity
     with np.errstate(divide="ignore"):
         return np.minimum(1, np.abs(np.log(similarity)) / k)
-
-
-def turn_into_distances(matrix: Floats, metric: str, k: int) -> None:
-    """Overwrite a square matrix of overlaps with the distances, a band of rows at a time."""
-    sizes = matrix.diagonal().copy()
-    for band in bands_of(len(matrix), len(matrix)):
-        matrix[band] = distance_rows(matrix[band], band, sizes, metric, k)

@@ -2,7 +2,7 @@
 
 import abc
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from msgspec import Struct
@@ -11,6 +11,7 @@ from obikmer.kernels.arrays.bits import zero_unless
 from obikmer.kernels.arrays.grouping import stable_order
 from obikmer.kernels.arrays.idioms import (
     Array,
+    Floats,
     Ints,
     Words,
     bounded_slices,
@@ -31,6 +32,7 @@ GENOMES_PER_STEP = 12  # with more steps than the genomes over this, a matrix pr
 EXACT_IN_FLOAT32 = 1 << 24
 TOUR_PATTERNS = 1024
 LEAST_COUNTED_PATTERNS = 128
+WHOLE_SHARE = 2.0**62
 
 
 class Band(Struct, frozen=True):
@@ -64,6 +66,9 @@ class OverlapSums(abc.ABC):
     @abc.abstractmethod
     def bands(self) -> Iterator[Band]:
         """Yield the finished rows, with their columns by genome number. Call this once, after the last `add`."""
+
+
+SumsMaker = Callable[[Ints, type, slice], OverlapSums]
 
 
 def _transposed_bits(bitmaps: Words, order: Ints) -> Array:
@@ -216,17 +221,26 @@ class LesserCounts(OverlapSums):
         block_size = max(LEAST_COUNTED_PATTERNS, dense_step(4 * patterns.genome_count))
         for block in slices_of(len(order), block_size):
             ids = order[block]
-            self._add_dense(patterns.dense(ids), weights[ids].astype(np.float64))
+            counts = patterns.dense(ids)
+            genome_numbers = np.flatnonzero(counts.any(axis=0))
+            values = self._values(counts.take(genome_numbers, axis=1), genome_numbers)
+            self._add_dense(values, genome_numbers, weights[ids].astype(values.dtype))
 
-    def _add_dense(self, counts: Array, weights: Array) -> None:
-        """Add patterns that are given as a (patterns, genomes) matrix of counts, one genome's row at a time."""
-        genome_numbers = np.flatnonzero(counts.any(axis=0))
-        counts = counts.take(genome_numbers, axis=1).astype(np.float64)
+    def _values(self, counts: Array, genome_numbers: Ints) -> Array:
+        """Return what is compared of some genomes' columns of counts."""
+        return counts.astype(np.float64)
+
+    def _weighted_sums(self, weights: Array, values: Array) -> Array:
+        return weights @ values
+
+    def _add_dense(self, counts: Array, genome_numbers: Ints, weights: Array) -> None:
+        """Add patterns that are given as a matrix with a column for each of some genomes, one row of sums at a time."""
         for place in range(*np.searchsorted(genome_numbers, [self._rows.start, self._rows.stop])):
             column = counts[:, place]
             present = np.flatnonzero(column)
             partners = slice(place if self._has_all_rows else 0, None)
-            shared = weights[present] @ np.minimum(counts[present, partners], column[present, None])
+            lesser = np.minimum(counts[present, partners], column[present, None])
+            shared = self._weighted_sums(weights[present], lesser)
             row = self._sums[genome_numbers[place] - self._rows.start]
             row[genome_numbers[partners]] += shared.astype(row.dtype)
 
@@ -242,3 +256,22 @@ class LesserCounts(OverlapSums):
             if self._has_all_rows:
                 rows = np.maximum(rows, self._sums[:-1, band].T)
             yield Band(self._order[self._rows][band], rows)
+
+
+class LesserShares(LesserCounts):
+    """The sum of the lesser of two genomes' shares: their counts over their `totals`.
+
+    A share is a whole number of 2^-62ths, so that no sum depends on the order of its terms. Rounding it moves a sum
+    over a billion k-mers by 10^-10 at most.
+    """
+
+    def __init__(self, totals: Floats, order: Ints, dtype: type, rows: slice) -> None:
+        super().__init__(order, dtype, rows)
+        self._units = np.maximum(totals, 1) / WHOLE_SHARE
+
+    def _values(self, counts: Array, genome_numbers: Ints) -> Array:
+        shares = counts / self._units.take(genome_numbers)
+        return np.rint(shares, out=shares).astype(np.int64)
+
+    def _weighted_sums(self, weights: Array, values: Array) -> Array:
+        return np.einsum("p,pg->g", weights, values)  # on integers, quicker than a matrix product

@@ -1,26 +1,47 @@
 """Working out the distances between all genomes: as one matrix, or row by row if that does not fit in memory."""
 
+import functools
 import tempfile
 from collections.abc import Iterator
 
 import numpy as np
 
 from obikmer.errors import UsageError, naming_temporary
-from obikmer.kernels.arrays.idioms import Floats
-from obikmer.kernels.comparing.distances import METRICS, distance_rows, turn_into_distances
-from obikmer.kernels.comparing.overlaps import LesserCounts, OverlapSums, SharedKmers, bands_of
+from obikmer.kernels.arrays.idioms import Array, Floats
+from obikmer.kernels.comparing.distances import METRICS, distance_rows
+from obikmer.kernels.comparing.overlaps import LesserCounts, LesserShares, SharedKmers, SumsMaker, bands_of
 from obikmer.operations.job import WORKER_BYTES, Job
-from obikmer.stages.distance import Overlaps, added_bands, genome_order
+from obikmer.stages.distance import CountTotals, Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Snapshot
 
 LEAST_PASS_BYTES = 16 << 20
 
 
+def _total_by_spectrum(snapshot: Snapshot, number: int) -> int | None:
+    """A genome's stored counts, added up. Its spectrum cannot tell that if set options have removed k-mers."""
+    genome = snapshot.genomes[number]
+    rows = [row for row in snapshot.spectrum(number).kmers.items() if genome.min_count <= row[0] <= genome.max_count]
+    return sum(count * kmers for count, kmers in rows) if sum(kmers for _, kmers in rows) == genome.kmers else None
+
+
+def _totals(job: Job, snapshot: Snapshot) -> Floats:
+    """Each genome's stored counts, added up."""
+    known = [_total_by_spectrum(snapshot, number) for number in range(len(snapshot.genomes))]
+    if None not in known:
+        return np.array(known, float)
+    partitions = snapshot.filled_partitions()
+    with job.phase("add up counts", len(partitions)) as phase:
+        parts = job.run(partitions, [CountTotals(snapshot)], job.workers(tasks=len(partitions)), phase.notice)
+        return sum(parts, np.zeros(len(known), np.uint64)).astype(float)
+
+
 class Comparison:
-    def __init__(self, job: Job, snapshot: Snapshot, metric: str) -> None:
+    def __init__(self, job: Job, snapshot: Snapshot, metric: str, *, relative: bool = False) -> None:
         if metric not in METRICS:
             raise UsageError(f"--metric must be one of {', '.join(METRICS)}, not {metric!r}")
         counted = metric == "bray-curtis"
+        if relative and not counted:
+            raise UsageError(f"--relative compares shares of counts, so it needs --metric bray-curtis, not {metric}")
         if counted and not snapshot.parameters.with_counts:
             way_out = "build the index with --with-counts, or use --metric jaccard"
             raise UsageError(f"Bray-Curtis needs counts, and {snapshot.root} has presence only; {way_out}")
@@ -28,7 +49,9 @@ class Comparison:
         self._snapshot = snapshot
         self._metric = metric
         self._count = len(snapshot.genomes)
-        self._kind: type[OverlapSums] = LesserCounts if counted else SharedKmers
+        self._kind: SumsMaker = LesserCounts if counted else SharedKmers
+        if relative:
+            self._kind = functools.partial(LesserShares, _totals(job, snapshot))
         self._order = np.arange(self._count) if counted else genome_order(snapshot)
         self._dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
         self._row_bytes = np.dtype(self._dtype).itemsize * self._count
@@ -36,6 +59,9 @@ class Comparison:
 
     def _stages(self, rows: slice) -> list[Overlaps]:
         return [Overlaps(self._snapshot, self._kind, self._order, self._dtype, rows)]
+
+    def _distances(self, overlaps: Array, rows: slice, sizes: Floats) -> Floats:
+        return distance_rows(overlaps.astype(float), rows, sizes, self._metric, self._snapshot.parameters.stored_size)
 
     @property
     def _needed_bytes(self) -> int:
@@ -48,7 +74,7 @@ class Comparison:
         partitions = self._partitions
         stages = self._stages(slice(0, self._count))
         job.require(self._needed_bytes, "keep fewer genomes with `obikmer rebuild --keep`")
-        matrix = np.zeros((self._count, self._count))
+        overlaps = np.zeros((self._count, self._count), np.int64)
         with job.phase("compare", len(partitions)) as phase:
             if job.cluster:
                 tasks = min(len(partitions), job.cluster.threads())
@@ -56,11 +82,14 @@ class Comparison:
                 bands = iter(job.cluster.sum(groups, stages, added_bands, phase.notice))
             else:
                 each = WORKER_BYTES + self._row_bytes * self._count
-                workers = job.workers(each, len(partitions), set_aside=matrix.nbytes)
+                workers = job.workers(each, len(partitions), set_aside=overlaps.nbytes)
                 bands = job.run([[partition] for partition in partitions], stages, workers, phase.notice)
             for band in bands:
-                matrix[band.genome_numbers] += band.rows
-        turn_into_distances(matrix, self._metric, self._snapshot.parameters.stored_size)
+                overlaps[band.genome_numbers] += band.rows
+        sizes = overlaps.diagonal().astype(float)
+        matrix = overlaps.view(np.float64)  # the distances take the place of the overlaps
+        for rows in bands_of(self._count, self._count):
+            matrix[rows] = self._distances(overlaps[rows], rows, sizes)
         return matrix
 
     def _rows_through_a_file(self) -> Iterator[Floats]:
@@ -84,12 +113,8 @@ class Comparison:
                             sizes[genome] = row[genome]
                 file.seek(0)
             for rows in bands_of(count, count):
-                overlaps = np.frombuffer(file.read((rows.stop - rows.start) * self._row_bytes), self._dtype).reshape(
-                    -1, count
-                )
-                yield from distance_rows(
-                    overlaps.astype(float), rows, sizes, self._metric, self._snapshot.parameters.stored_size
-                )
+                overlaps = np.frombuffer(file.read((rows.stop - rows.start) * self._row_bytes), self._dtype)
+                yield from self._distances(overlaps.reshape(-1, count), rows, sizes)
 
     def rows(self) -> Iterator[Floats]:
         fits = self._job.cluster or self._needed_bytes <= self._job.own_memory

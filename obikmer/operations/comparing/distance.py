@@ -33,6 +33,7 @@ SCALE_TITLES = {
     "containment": "containment distance: the share of the row's\nk-mers that the column lacks",
     "mash": "Mash distance (substitutions per base)",
 }
+RELATIVE_TITLE = "Bray-Curtis distance on relative counts: the share\nthat two genomes do not have in common"
 
 
 def require_tree_method(method: str, metric: str) -> None:
@@ -51,12 +52,14 @@ class Distances:
         metric: the name of the distance.
         matrix: `matrix[i, j]` is the distance from `labels[i]` to `labels[j]`.
         genomes: the genomes, whose metadata can colour a plot.
+        relative: Bray-Curtis was worked out on each genome's counts over their total.
     """
 
     labels: list[str]
     metric: str
     matrix: Floats
     genomes: Sequence[Genome] = field(default=(), compare=False)
+    relative: bool = False
 
     def __repr__(self) -> str:
         return f"<obikmer.Distances: {self.metric}, {len(self.labels):,} genome(s), up to {self.matrix.max():.4g}>"
@@ -125,9 +128,8 @@ class Distances:
         require_tree_method(method, "")
         groups = None if colour_by is None else (colour_by, meta_values(self.genomes, colour_by))
         tree = rooted_at_midpoint(self._tree(method)) if method == "nj" else self._tree(method)
-        return saved(
-            plot_distances(self.labels, self.matrix, tree, SCALE_TITLES.get(self.metric, self.metric), groups), path
-        )
+        title = RELATIVE_TITLE if self.relative else SCALE_TITLES.get(self.metric, self.metric)
+        return saved(plot_distances(self.labels, self.matrix, tree, title, groups), path)
 
 
 def require_matrix_format(name: str, metric: str) -> None:
@@ -148,5 +150,6 @@ def matrix_lines(
     return phylip_lines(names, rows)
 
 
-def distances(job: Job, snapshot: Snapshot, metric: str) -> Distances:
-    return Distances(snapshot.labels, metric, Comparison(job, snapshot, metric).matrix(), snapshot.genomes)
+def distances(job: Job, snapshot: Snapshot, metric: str, *, relative: bool) -> Distances:
+    matrix = Comparison(job, snapshot, metric, relative=relative).matrix()
+    return Distances(snapshot.labels, metric, matrix, snapshot.genomes, relative)
