@@ -2,6 +2,7 @@
 
 overlaps.py    what each pair of genomes shares
 distances.py   the metrics, from those overlaps
+signs.py       the signs that a distance misleads
 trees.py       neighbour joining and UPGMA
 growth.py      the curves of a pangenome
 """

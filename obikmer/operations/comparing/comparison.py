@@ -10,6 +10,8 @@ from obikmer.errors import UsageError, naming_temporary
 from obikmer.kernels.arrays.idioms import Array, Floats
 from obikmer.kernels.comparing.distances import METRICS, distance_rows
 from obikmer.kernels.comparing.overlaps import LesserCounts, LesserShares, SharedKmers, SumsMaker, bands_of
+from obikmer.kernels.comparing.signs import Pairs
+from obikmer.operations.comparing.doubts import PairDoubts, error_doubts
 from obikmer.operations.job import WORKER_BYTES, Job
 from obikmer.stages.distance import CountTotals, Overlaps, added_bands, genome_order
 from obikmer.store.snapshot import Snapshot
@@ -56,12 +58,22 @@ class Comparison:
         self._dtype = np.int32 if not counted and max(genome.kmers for genome in snapshot.genomes) < 2**31 else np.int64
         self._row_bytes = np.dtype(self._dtype).itemsize * self._count
         self._partitions = snapshot.filled_partitions()
+        self._pair_doubts = PairDoubts(snapshot, metric)
+        for doubt in error_doubts(snapshot, counted=counted):
+            job.warn(doubt)
 
     def _stages(self, rows: slice) -> list[Overlaps]:
         return [Overlaps(self._snapshot, self._kind, self._order, self._dtype, rows)]
 
     def _distances(self, overlaps: Array, rows: slice, sizes: Floats) -> Floats:
-        return distance_rows(overlaps.astype(float), rows, sizes, self._metric, self._snapshot.parameters.stored_size)
+        """Those of one band of rows. The bands come in order, and the last one raises the doubts about all pairs."""
+        pairs = Pairs(overlaps.astype(float), rows, sizes)
+        distances = distance_rows(pairs.overlaps, rows, sizes, self._metric, self._snapshot.parameters.stored_size)
+        self._pair_doubts.add(pairs, distances)
+        if rows.stop == self._count:
+            for doubt in self._pair_doubts.doubts():
+                self._job.warn(doubt)
+        return distances
 
     @property
     def _needed_bytes(self) -> int:
