@@ -13,6 +13,7 @@ A REFERENCE is a sequence file, usually a genome of the ingroup.
 
 Options:
   --min-length N            Leave out stretches of fewer bases (default: 100).
+  --mismatches N            With 1, also refuse a k-mer if the outgroup has one that differs in one base (default: 0).
   --format FORMAT           bed or fasta (default: bed, unless -o ends in .fa or the like).
 {SETS}
 {OUTPUT}
@@ -22,6 +23,7 @@ Options:
 
 Examples:
   obikmer markers --ingroup 'O157*' --min-in all --outgroup K12 genomes.idx O157_Sakai.fa > markers.bed
+  obikmer markers --ingroup species=alba --min-in all --outgroup rest --mismatches 1 genomes.idx alba_1.fa
   obikmer markers --max-in 1 --min-length 300 -o unique.fa genomes.idx K12.fa
 """
 
@@ -33,9 +35,11 @@ def run(arguments: Arguments) -> None:
 
     output_format = chosen_format(arguments["--format"], arguments["--output"], FORMATS)
     min_length = arguments.integer("--min-length", MIN_LENGTH)
+    mismatches = arguments.integer("--mismatches", 0)
     outcomes = Counter[str]()
     with reading(arguments) as (job, snapshot, outputs):
-        for answer in find_markers(job, snapshot, arguments["REFERENCE"], arguments.sets(), min_length, output_format):
+        references = arguments["REFERENCE"]
+        for answer in find_markers(job, snapshot, references, arguments.sets(), min_length, output_format, mismatches):
             outputs.main.write(answer.data)
             outcomes.update(answer.outcomes)
     job.reporter.info(f"{plural(outcomes['markers'], 'marker')}, {plural(outcomes['bases'], 'base')} in all")

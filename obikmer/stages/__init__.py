@@ -11,6 +11,7 @@ querying/          `query`, `classify` and `extract`
 rewrite.py         `merge`, `rebuild` and `reindex`
 export.py          `dump` and `unitig`
 graph.py           `graph`
+mismatches.py      `markers --mismatches 1`
 superkmers.py      `superkmer`
 distance.py        `distance`
 pangenome.py       `pangenome`

@@ -118,6 +118,9 @@ def tiny_settings(page):
         "stages.scatter.BUFFER_BYTES": 20_000,
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
         "operations.building.scattering.SPAN_BYTES": 400,
+        "operations.querying.mismatches.BLOCK_WINDOWS": 53,
+        "operations.querying.mismatches.BUCKET_KMERS": 100,
+        "stages.mismatches.POSITIONS_AT_ONCE": 7,
         "operations.querying.query.MAX_BATCH_LETTERS": page,
     }
 

@@ -255,6 +255,12 @@ def markers(sequence, chosen, k):
     return [(found.start(), found.end() + k - 1) for found in re.finditer("1+", flags)]
 
 
+def one_away(kmer):
+    """The canonical k-mers that differ from this one in one base."""
+    changed = (kmer[:place] + base + kmer[place + 1 :] for place in range(len(kmer)) for base in "ACGT")
+    return {canonical(word) for word in changed if word != kmer}
+
+
 def gather(genomes, sample):
     """{label: the k-mers that it takes}, when the genome with most of those left takes them, again and again."""
     left, assigned = set(sample), {}

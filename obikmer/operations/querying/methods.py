@@ -282,6 +282,7 @@ class QueryingMethods(IndexBase):
         sets: SetOptions | None = None,
         *,
         min_length: int = MIN_LENGTH,
+        mismatches: int = 0,
         reference: PathLike | None = None,
         reporter: Reporter | None = None,
         progress: bool = False,
@@ -292,6 +293,8 @@ class QueryingMethods(IndexBase):
             references: one or more sequence files, usually of a genome of the ingroup.
             sets: chooses the k-mers; by default, all.
             min_length: the fewest bases of a marker.
+            mismatches: with 1, a window is also refused if a k-mer one substitution away is in more than `max_out`
+                genomes of the outgroup.
             reference: the FASTA file that CRAM inputs were aligned to.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
@@ -300,10 +303,10 @@ class QueryingMethods(IndexBase):
             The markers, in the order of the references.
 
         Raises:
-            UsageError: a selector matches no genome, or the index is approximate.
+            UsageError: a selector matches no genome, the index is approximate, or `mismatches` has no outgroup.
             InputError: an input is missing, broken or of the wrong kind.
             StoreError: the index is damaged, or was changed by another command.
         """
         with self._job("markers", reporter, progress=progress, reference=reference) as job:
-            answers = find_markers(job, self._snapshot, references, sets, min_length, None)
+            answers = find_markers(job, self._snapshot, references, sets, min_length, None, mismatches)
             return [marker for answer in answers for marker in answer.objects]

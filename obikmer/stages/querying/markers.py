@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.formats.sequences.records import Records
 from obikmer.formats.sequences.titles import raw_ids, record_ids
@@ -36,6 +37,13 @@ class Marker:
     start: int
     end: int
     sequence: str
+
+
+def _in_pieces(spell: Speller, record: int, start: int, end: int) -> Iterator[Answer]:
+    """The letters of one marker, and a line feed."""
+    for first in range(start, end, text_arrays.TEXT_BASES):
+        yield Answer(spell(record, first, min(first + text_arrays.TEXT_BASES, end)))
+    yield Answer(b"\n")
 
 
 class MarkerAnswerer(Answerer):
@@ -74,7 +82,8 @@ class MarkerAnswerer(Answerer):
             yield self._long_enough(stretches[:-1])
         yield self._long_enough(held)
 
-    def _written(self, titles: list[bytes], markers: Ints, spell: Speller) -> Iterator[Answer]:
+    def written(self, titles: list[bytes], markers: Ints, spell: Speller) -> Iterator[Answer]:
+        """The answers for rows of (record, start, end)."""
         ids = raw_ids(titles) if self.output_format else record_ids(titles)
         for part in bounded_slices(markers[:, 2] - markers[:, 1], text_arrays.TEXT_BASES):
             records, starts, ends = markers[part].T
@@ -88,9 +97,7 @@ class MarkerAnswerer(Answerer):
                 self.output_format == "fasta" and outcomes["bases"] > text_arrays.TEXT_BASES
             ):  # one marker, perhaps a chromosome
                 yield Answer(b">%b%b\n" % (names[0], places[0]), outcomes)
-                for start in range(starts[0], ends[0], text_arrays.TEXT_BASES):
-                    yield Answer(spell(records[0], start, min(start + text_arrays.TEXT_BASES, ends[0])))
-                yield Answer(b"\n")
+                yield from _in_pieces(spell, *markers[part.start].tolist())
                 continue
             sequences = list(map(spell, records.tolist(), starts.tolist(), ends.tolist()))
             if self.output_format == "fasta":
@@ -106,9 +113,35 @@ class MarkerAnswerer(Answerer):
             return records.letters[firsts[record] + start : firsts[record] + end]
 
         yield Answer(outcomes=Counter(found=int(np.sum(hits.lengths))))
-        yield from self._written(records.titles, self._long_enough(self._stretches(hits)), spell)
+        yield from self.written(records.titles, self._long_enough(self._stretches(hits)), spell)
 
     def long_answers(self, title: bytes, record: LongRecord) -> Iterator[Answer]:
         yield Answer(outcomes=Counter(found=int(record.sums.found[0])))
         for markers in self._markers_by_fragment(record):
-            yield from self._written([title], markers, lambda _, start, end: record.echo.read(start, end - start))
+            yield from self.written([title], markers, lambda _, start, end: record.echo.read(start, end - start))
+
+
+class Stretches(Struct, frozen=True):
+    """Some markers, each with the title of its record."""
+
+    titles: list[bytes]
+    starts: Ints
+    ends: Ints
+
+
+class StretchAnswerer(MarkerAnswerer):
+    """Hands markers on to be cut further: as `Stretches`, and as their letters with a line feed after each."""
+
+    def __init__(self, quorum: Quorum | None, k: int, min_length: int, output_format: str | None) -> None:
+        super().__init__(quorum, k, min_length, output_format)
+        self.echoes = True
+
+    def written(self, titles: list[bytes], markers: Ints, spell: Speller) -> Iterator[Answer]:
+        for part in bounded_slices(markers[:, 2] - markers[:, 1], text_arrays.TEXT_BASES):
+            records, starts, ends = markers[part].T
+            stretches = Stretches(picked(titles, records), starts.copy(), ends.copy())
+            yield Answer(outcomes=Counter(exact=len(records)), objects=[stretches])
+            if len(records) == 1:
+                yield from _in_pieces(spell, *markers[part.start].tolist())
+            else:
+                yield Answer(lines_of(list(map(spell, records.tolist(), starts.tolist(), ends.tolist())), b"\n"))
