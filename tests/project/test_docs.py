@@ -33,7 +33,7 @@ def test_the_readme():
 
 def test_the_tutorial():
     debian_file("ragout-examples", "references/COL.fasta.gz")
-    shell(blocks("docs/tutorial.md", "bash"))
+    assert "warning" not in shell(blocks("docs/tutorial.md", "bash")).err
     report = dict(table(Path("report.tsv").read_text()))
     assert int(report["Bacteria;Staphylococcus aureus"]) > 20_000 and int(report["unclassified"]) > 33_000
     assert min(map(len, Path("markers.fa").read_text().splitlines()[1::2])) >= 500
