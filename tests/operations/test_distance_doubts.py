@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 from helpers import cli, dna, fasta, mutated, reads_of, tiny_buffers
 
@@ -66,8 +67,21 @@ def test_raw_reads_raise_a_doubt_until_their_errors_are_gone():
 
 
 def test_an_uneven_community_has_no_peak_and_still_shows_its_errors():
-    spectrum = {count: 40_000 // count**2 for count in range(2, 200)} | {1: 30_000}
-    assert least_solid_count(Rows.of(spectrum)) == 2
+    def spectrum(error_rate):
+        """Depths are log-normal, and each k-mer's count is Poisson."""
+        rng = np.random.default_rng(1)
+        counts = rng.poisson(rng.lognormal(1.3, 1.3, 200_000))
+        heights = np.bincount(counts)
+        heights[1] += error_rate * 31 * counts.sum()
+        return Rows.of(dict(enumerate(heights.tolist())))
+
+    assert (least_solid_count(spectrum(0.003)), least_solid_count(spectrum(0))) == (2, 1)
+
+
+def test_noisy_reads_show_their_errors_and_families_of_repeats_do_not():
+    families = [mutated(dna(300, copies), 0.002, copy) for copies in (3, 6, 7, 9, 20, 50) for copy in range(copies)]
+    index(repeats=[dna(60_000, 9), *families], noisy=reads_of(dna(15_000, 3), 450, 1000, 0.05, 1))
+    assert "of noisy look like read errors, which" in doubts()
 
 
 @pytest.mark.parametrize("copies", [2, 5, 40])

@@ -6,7 +6,8 @@ from msgspec import Struct
 from obikmer.kernels.arrays.idioms import Floats, Mask
 from obikmer.kernels.spectra.rows import Rows
 
-LEAST_PEAK_SHARE = 0.1  # of the occurrences, that lie past the valley of reads
+LEAST_PEAK_SHARE = 0.05  # of the occurrences, that the peak of noisy reads has
+LEAST_NOISY_GENOME = 10_000  # the copies of one transposon make a hump too, of fewer k-mers
 PEAK_RISE = 1.1
 DEEP_COUNT = 5
 LEAST_DEEP_SHARE = 2 / 3  # of the occurrences of a sample without a peak. The repeats of few assemblies reach it
@@ -25,14 +26,22 @@ def _valley(rows: Rows) -> int:
 
 
 def _has_peak(rows: Rows, valley: int) -> bool:
-    """Return whether much lies past the valley, in a hump. The repeats of an assembly make spikes, or a mere slope."""
-    solid = rows.kmers[rows.counts >= valley]
-    # Errors are seldom repeated. If much is, a shallow genome lies before this valley, and an organelle past it.
-    least_past = max(LEAST_PEAK_SHARE * rows.occurrences(), 2 * rows.occurrences(2, valley))
-    if rows.occurrences(valley) < least_past or 2 * solid.max() > solid.sum():
-        return False
+    """Return whether a genome's peak lies past the valley. The repeats of an assembly make spikes, or a mere slope."""
+    heights = np.where(rows.counts >= valley, rows.kmers, 0)
+    height = heights.max()
     floor = rows.distinct(valley, valley + 1)
-    return bool(solid.max() > PEAK_RISE * floor + 5 * np.sqrt(floor + 1))
+    if height <= PEAK_RISE * floor + 5 * np.sqrt(floor + 1) or 2 * height > heights.sum():
+        return False
+    solid = rows.occurrences(valley)
+    if 2 * solid >= rows.occurrences():
+        return True
+    # What little is solid in noisy reads is one smooth hump, unlike the many families of repeats in a bacterium.
+    top = rows.counts[heights.argmax()]
+    in_hump = rows.occurrences(max(valley, top / 2), 2 * top + 1)
+    is_smooth = 2 * min(rows.distinct(top - 1, top), rows.distinct(top + 1, top + 2)) > height
+    # Errors are seldom repeated. If much is, a shallow genome lies before this valley, and an organelle past it.
+    least = max(LEAST_PEAK_SHARE * rows.occurrences(), 2 / 3 * solid, rows.occurrences(2, valley))
+    return bool(is_smooth and in_hump >= least and heights.sum() >= LEAST_NOISY_GENOME)
 
 
 def least_solid_count(rows: Rows) -> int:
@@ -40,7 +49,8 @@ def least_solid_count(rows: Rows) -> int:
 
     That is the valley before a peak. An uneven community has no peak, and only what it has once is taken for errors.
 
-    >>> [least_solid_count(Rows.of(dict(enumerate(row)))) for row in ([0, 900, 9, 2, 30, 40, 30], [0, 900, 9, 2, 90])]
+    >>> reads, assembly = [0, 900, 9, 2, 60, 80, 60], [0, 900, 9, 2, 200]
+    >>> [least_solid_count(Rows.of(dict(enumerate(heights)))) for heights in (reads, assembly)]
     [3, 1]
     """
     if not rows.distinct(1, 2) > rows.distinct(2, 3):
@@ -49,7 +59,8 @@ def least_solid_count(rows: Rows) -> int:
         return valley
     deep = rows.kmers[rows.counts >= DEEP_COUNT]
     is_deep = rows.occurrences(DEEP_COUNT) >= LEAST_DEEP_SHARE * rows.occurrences()
-    return 2 if is_deep and 2 * deep.max() <= deep.sum() else 1
+    falls_steeply = rows.distinct(1, 2) >= 2 * rows.distinct(2, 3)
+    return 2 if is_deep and falls_steeply and 2 * deep.max() <= deep.sum() else 1
 
 
 class Pairs(Struct, frozen=True):
