@@ -43,6 +43,7 @@ OUTPUT_OPTIONS = (
     "--plot",
     "--per-sequence",
     "--errors",
+    "--colours",
 )
 
 

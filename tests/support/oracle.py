@@ -116,7 +116,7 @@ def matrix(genomes, with_counts=True):
     return rows
 
 
-def unitigs(kmers):
+def unitigs(kmers, colour=lambda kmer: None):
     """Each unitig as the set of its canonical k-mers, which does not depend on strand or on where a cycle opens."""
 
     def successors(kmer):
@@ -125,6 +125,8 @@ def unitigs(kmers):
     def follower(kmer):
         after = successors(kmer)
         if len(after) != 1 or len(successors(revcomp(after[0]))) != 1:
+            return None
+        if colour(canonical(kmer)) != colour(canonical(after[0])):
             return None
         # A palindrome is entered and left through one node, so the path would turn back on itself.
         return None if kmer == revcomp(kmer) or after[0] == revcomp(after[0]) else after[0]

@@ -24,7 +24,7 @@ def tsv_lines(labels: list[str], matrix: Iterable[Floats]) -> Iterator[bytes]:
         yield (cell(label, "\t") + _numbers(row, "\t") + "\n").encode()
 
 
-def _distinct(labels: list[str], names: list[str]) -> list[str]:
+def distinct_names(labels: list[str], names: list[str]) -> list[str]:
     """A name that two labels have come to share gets a number, unless it is that label unchanged."""
     taken = {label for label, name in zip(labels, names, strict=True) if label == name}
     distinct = []
@@ -44,12 +44,12 @@ def plain_names(labels: list[str]) -> list[str]:
     ['E._coli_K-12', 'a_b_2', 'a_b']
     """
     letters = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode() for label in labels)
-    return _distinct(labels, ["_".join(PLAIN_NAME.findall(label)) or "genome" for label in letters])
+    return distinct_names(labels, ["_".join(PLAIN_NAME.findall(label)) or "genome" for label in letters])
 
 
 def phylip_names(labels: list[str]) -> list[str]:
     """Relaxed PHYLIP: names keep their length. White space, and what PHYLIP's programs refuse, becomes `_`."""
-    return _distinct(labels, [re.sub(r"[\s():;,\[\]]", "_", label) for label in labels])
+    return distinct_names(labels, [re.sub(r"[\s():;,\[\]]", "_", label) for label in labels])
 
 
 def phylip_lines(names: list[str], matrix: Iterable[Floats]) -> Iterator[bytes]:

@@ -30,6 +30,7 @@ class CompactedGraph(Struct, frozen=True, dict=True):
     Attributes:
         counts: the values of each unitig's k-mers, added up.
         heads: the first k-mer of each walk.
+        colours: in a coloured graph, the number of each unitig's colour.
     """
 
     k: int
@@ -38,6 +39,7 @@ class CompactedGraph(Struct, frozen=True, dict=True):
     lengths: Ints
     counts: Words
     heads: Words
+    colours: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -109,12 +111,13 @@ def _turn_cycle(letters: Bytes, k: int) -> None:
 class GraphSpeller:
     """Copies local unitigs to their places in the maximal ones. Call `add` for all of them, and then `graph`."""
 
-    def __init__(self, unitigs: JoinedUnitigs, k: int) -> None:
+    def __init__(self, unitigs: JoinedUnitigs, k: int, *, is_coloured: bool) -> None:
         self._unitigs = unitigs
         self._k = k
         self._borders = offsets_of(unitigs.lengths + (k - 1))
         self._letters = np.empty(self._borders[-1], np.uint8)
         self._counts = np.zeros(len(unitigs.lengths), np.uint64)
+        self._colours = np.zeros(len(unitigs.lengths), np.intp) if is_coloured else None
 
     def add(self, stream: Words, borders: Ints, counts: Words, placed: Placement) -> None:
         """Copy the local unitigs that lie between the `borders` of a stream, and add their `counts` to their unitigs.
@@ -128,6 +131,11 @@ class GraphSpeller:
         sizes = np.diff(borders) - skipped
         self._letters[ragged_range(targets, sizes)] = both_strands.take(ragged_range(sources, sizes))
         np.add.at(self._counts, placed.unitigs, counts)
+
+    def colour(self, colours: Ints, placed: Placement) -> None:
+        """Give the maximal unitigs the `colours` of their local ones."""
+        if self._colours is not None:
+            self._colours[placed.unitigs] = colours
 
     def graph(self, min_length: int) -> CompactedGraph:
         """Return the graph of the unitigs that have `min_length` bases or more, with each cycle turned to its start."""
@@ -147,4 +155,5 @@ class GraphSpeller:
             lengths=lengths.take(kept),
             counts=self._counts.take(kept),
             heads=heads.take(kept, axis=0).ravel(),
+            colours=None if self._colours is None else self._colours.take(kept),
         )

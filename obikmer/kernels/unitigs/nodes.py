@@ -67,10 +67,11 @@ def foreign_nodes(kmers: Strands, partition: int, parameters: Parameters) -> tup
     return nodes[is_foreign], partitions[is_foreign]
 
 
-def joined_heads(heads: Words, k: int, barriers: Words = NO_NODES) -> tuple[Ints, Ints]:
+def joined_heads(heads: Words, k: int, barriers: Words = NO_NODES, colours: Array | None = None) -> tuple[Ints, Ints]:
     """Return the pairs of `heads`, by position, that alone start at a node, and leave it in opposite directions.
 
-    The reverse of one then continues into the other without a branch. No pair is made at a node of `barriers`.
+    The reverse of one then continues into the other without a branch. No pair is made at a node of `barriers`,
+    nor of two heads that have different `colours`.
 
     >>> from obikmer import encode_kmers
     >>> [pair.tolist() for pair in joined_heads(encode_kmers(["AACG", "GTTA", "CCAT", "CCAG", "TGGA"]), 4)]
@@ -84,5 +85,7 @@ def joined_heads(heads: Words, k: int, barriers: Words = NO_NODES) -> tuple[Ints
     has_no_barrier = other < len(heads)  # the barriers come last, so `one` is no barrier unless `other` is
     one = one[has_no_barrier]
     other = other[has_no_barrier]
-    is_opposite = prefixes.take(one) != prefixes.take(other)
-    return one[is_opposite], other[is_opposite]
+    joins = prefixes.take(one) != prefixes.take(other)
+    if colours is not None:
+        joins &= colours.take(one) == colours.take(other)
+    return one[joins], other[joins]

@@ -101,13 +101,15 @@ def _cut_at_busy_nodes(is_cut: Mask, kmers: Strands, k: int, barriers: Words) ->
         is_cut[np.minimum(positions, count)] = True  # all but the first nodes go to the last border, a cut already
 
 
-def _piece_borders(kmers: Strands, k: int, isolated: Ints, barriers: Words) -> Ints:
+def _piece_borders(kmers: Strands, k: int, isolated: Ints, barriers: Words, colours: Ints | None) -> Ints:
     """Return the borders of the pieces: runs of at most k + 1 k-mers that are certain to be linked as they stand.
 
     Each k-mer at one of the positions `isolated` is a piece by itself.
     """
     is_cut = _cuts_between_strangers(kmers, k)
     _cut_at_busy_nodes(is_cut, kmers, k, barriers)
+    if colours is not None:
+        is_cut[1:-1] |= colours[1:] != colours[:-1]
     is_cut[isolated] = True
     is_cut[isolated + 1] = True
     borders = np.flatnonzero(is_cut)
@@ -123,9 +125,12 @@ def _heads(kmers: Strands, borders: Ints) -> Words:
     return heads
 
 
-def _successors(heads: Words, k: int, openings: Words, barriers: Words) -> Ints:
-    """Return the walk that follows each walk, or NO_WALK. None leads into a walk whose head is among `openings`."""
-    one, other = joined_heads(heads, k, barriers)
+def _successors(heads: Words, k: int, openings: Words, barriers: Words, colours: Ints | None) -> Ints:
+    """Return the walk that follows each walk, or NO_WALK. None leads into a walk whose head is among `openings`.
+
+    `colours` has one for each walk.
+    """
+    one, other = joined_heads(heads, k, barriers, colours)
     if len(openings):
         stays_linked = ~(np.isin(heads[one], openings) | np.isin(heads[other], openings))
         one = one[stays_linked]
@@ -191,14 +196,18 @@ def _lay_out(borders: Ints, heads: Words, last: Ints, following: Ints) -> Unitig
     return UnitigOrder(borders, backwards, unitig_of_first_piece.take(pieces_of(first_walks)), preceding, lengths)
 
 
-def order_unitigs(kmers: Strands, k: int, barriers: Words = NO_NODES) -> UnitigOrder:
-    """Return how distinct k-mers, at least one, are arranged into unitigs. None goes through a node of `barriers`."""
+def order_unitigs(kmers: Strands, k: int, barriers: Words = NO_NODES, colours: Ints | None = None) -> UnitigOrder:
+    """Return how distinct k-mers, at least one, are arranged into unitigs. None goes through a node of `barriers`.
+
+    If `colours` gives a number to each k-mer, only those with the same number are joined.
+    """
     openings = np.zeros(0, np.uint64)  # the k-mers with which the cycles are to start
     opening_positions = np.zeros(0, np.intp)
     while True:  # twice if there are cycles: the first round finds where to open them
-        borders = _piece_borders(kmers, k, opening_positions, barriers)
+        borders = _piece_borders(kmers, k, opening_positions, barriers, colours)
         heads = _heads(kmers, borders)
-        successors = _successors(heads, k, openings, barriers)
+        walk_colours = None if colours is None else colours.take(borders[:-1]).repeat(2)
+        successors = _successors(heads, k, openings, barriers, walk_colours)
         last, following, cyclic = _rank_walks(successors, np.diff(borders))
         if not len(cyclic):
             return _lay_out(borders, heads, last, following)

@@ -9,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obikmer.aliases import PathLike
-from obikmer.errors import ResourceError
+from obikmer.errors import ResourceError, UsageError, warn_caller
 from obikmer.formats.outputs.output import Output, chosen_format, open_output
+from obikmer.formats.streams.compression import Warn
+from obikmer.formats.writing.colours import ColourReader, pyseer_blocks, pyseer_names, rtab_blocks, rtab_names
 from obikmer.formats.writing.graphs import fasta_blocks, gfa_blocks
 from obikmer.kernels.arrays.idioms import Ints, cache_blocks, ceil_div, offsets_of
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.parameters import require_range
 from obikmer.kernels.unitigs.graph import CompactedGraph, GraphSpeller
 from obikmer.kernels.unitigs.joining import Chains, JoinedUnitigs
+from obikmer.operations.exporting.colours import ColourTable, checked_names
 from obikmer.operations.job import MB, PARENT_BYTES, Job
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.optional import frame
@@ -25,10 +28,11 @@ from obikmer.store.memory import partition_bytes, reading_bytes
 from obikmer.store.scratch import exchange
 from obikmer.store.snapshot import Snapshot
 
-FORMATS = ("gfa", "fasta")
+FORMATS = ("gfa", "fasta", "pyseer")
 USUAL_BYTES_PER_KMER = 6  # a local unitig has about nine k-mers, and a maximal one tens or more
 BYTES_PER_LOCAL_UNITIG = 36
 BYTES_PER_UNITIG = 130  # beside its letters
+BYTES_PER_COLOUR_NUMBER = 16
 
 
 class Graph:
@@ -36,10 +40,14 @@ class Graph:
 
     Args:
         graph: the arrays that `Index.graph` has built. A program does not make a Graph itself.
+        colours: the sets of genomes that those arrays refer to, if the graph is coloured.
     """
 
-    def __init__(self, graph: CompactedGraph) -> None:
+    _colours: ColourTable | None = None
+
+    def __init__(self, graph: CompactedGraph, colours: ColourTable | None = None) -> None:
         self._graph = graph
+        self._colours = colours
 
     def __len__(self) -> int:
         return len(self._graph)
@@ -91,6 +99,29 @@ class Graph:
         sources, targets = self._graph.distinct_links(slice(0, len(self)))
         return np.column_stack([sources >> 1, 1 - 2 * (sources & 1), targets >> 1, 1 - 2 * (targets & 1)])
 
+    def _colouring(self) -> tuple[list[str], ColourReader]:
+        table = self._colours
+        numbers = self._graph.colours
+        if table is None or numbers is None:
+            raise UsageError("this graph has no colours; build it with `Index.graph(colours=True)`")
+        return table.labels, lambda part: table.cells(numbers[part])
+
+    def colours(self, start: int = 0, stop: int | None = None) -> NDArray[np.bool_]:
+        """Say which genomes have each unitig. The result takes a byte a cell, so ask for a large graph in parts.
+
+        Args:
+            start: the number of the first unitig.
+            stop: one past the number of the last; by default, the end of the graph.
+
+        Returns:
+            A matrix with a row for each unitig, and a column for each genome in the order of `Index.labels`.
+
+        Raises:
+            UsageError: the graph was built without `colours`.
+        """
+        cells, rows = self._colouring()[1](slice(start, stop))
+        return cells.view(bool).take(rows, axis=0)
+
     def to_frame(self) -> Any:
         """Give the result as a table.
 
@@ -109,19 +140,43 @@ class Graph:
 
         Args:
             path: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
-            format: "gfa" or "fasta". The default is GFA, unless the name has a FASTA suffix.
+            format: "gfa", "fasta", or "pyseer" for a coloured graph. The default is GFA, unless the name has a FASTA
+                suffix.
 
         Raises:
-            UsageError: the format is unknown, or the path lies inside an index.
+            UsageError: the format is unknown or needs colours, or the path lies inside an index.
             OSError: the output cannot be written.
         """
         format = chosen_format(format, path, FORMATS)
         with open_output(path) as output:
-            write_graph(self, output, format)
+            write_graph(self, output, format, warn_caller)
+
+    def write_colours(self, path: PathLike) -> None:
+        """Write which genomes have each unitig, as Rtab.
+
+        Args:
+            path: the file to write, or `-` for standard output. A name such as `.gz` compresses it.
+
+        Raises:
+            UsageError: the graph was built without `colours`, or the path lies inside an index.
+            OSError: the output cannot be written.
+        """
+        with open_output(path) as output:
+            write_rtab(self, output, warn_caller)
 
 
-def write_graph(graph: Graph, output: Output, output_format: str) -> None:
-    output.writelines((gfa_blocks if output_format == "gfa" else fasta_blocks)(graph._graph))
+def write_graph(graph: Graph, output: Output, output_format: str, warn: Warn) -> None:
+    if output_format == "pyseer":
+        labels, colours = graph._colouring()
+        names = checked_names(labels, pyseer_names(labels), "pyseer's format", warn)
+        output.writelines(pyseer_blocks(graph._graph, colours, names))
+    else:
+        output.writelines((gfa_blocks if output_format == "gfa" else fasta_blocks)(graph._graph))
+
+
+def write_rtab(graph: Graph, output: Output, warn: Warn) -> None:
+    labels, colours = graph._colouring()
+    output.writelines(rtab_blocks(len(graph), colours, checked_names(labels, rtab_names(labels), "Rtab", warn)))
 
 
 def _require_memory(job: Job, needed: int) -> None:
@@ -136,7 +191,7 @@ def _worker_bytes(snapshot: Snapshot) -> int:
 
 
 def _local_unitigs(
-    job: Job, snapshot: Snapshot, quorum: Quorum | None, folder: Path
+    job: Job, snapshot: Snapshot, quorum: Quorum | None, folder: Path, *, is_coloured: bool
 ) -> tuple[list[LocalUnitigs], list[Path]]:
     """Those of every partition, in order, and the files that have their ends."""
     partitions = snapshot.filled_partitions()
@@ -151,9 +206,8 @@ def _local_unitigs(
     _require_memory(job, each + USUAL_BYTES_PER_KMER * kmers)
     with job.phase("compact", len(partitions)) as phase:
         workers = job.workers(each, len(partitions), set_aside=kmers)
-        outputs = list(
-            job.run(partitions, [CompactLocally(snapshot, quorum, folder, node_files)], workers, phase.notice)
-        )
+        compact = CompactLocally(snapshot, quorum, folder, node_files, is_coloured=is_coloured)
+        outputs = list(job.run(partitions, [compact], workers, phase.notice))
     for path in node_files:
         path.unlink()
     local = sorted((output for output in outputs if isinstance(output, LocalUnitigs)), key=lambda part: part.partition)
@@ -161,7 +215,7 @@ def _local_unitigs(
 
 
 def _joined(
-    job: Job, snapshot: Snapshot, local: list[LocalUnitigs], end_files: list[Path]
+    job: Job, snapshot: Snapshot, local: list[LocalUnitigs], end_files: list[Path], *, is_coloured: bool
 ) -> tuple[Chains, JoinedUnitigs, Ints]:
     """Also returns the number of the first local unitig of each partition."""
     parameters = snapshot.parameters
@@ -175,7 +229,7 @@ def _joined(
     open_ends = [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
     partitions = exchange.receivers(end_files)
     with job.phase("join", len(partitions)) as phase:
-        stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts)]
+        stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts, is_coloured=is_coloured)]
         workers = job.workers(_worker_bytes(snapshot), len(partitions), set_aside=held)
         for settled in job.run(partitions, stages, workers, phase.notice):
             chains.join(settled.one, settled.other)
@@ -183,26 +237,40 @@ def _joined(
         walks, heads = map(np.concatenate, zip(*open_ends, strict=True))
         del open_ends
         letters = int(lengths.sum(dtype=np.uint64)) + len(walks) // 2 * parameters.stored_size
-        _require_memory(job, held + letters + BYTES_PER_UNITIG * len(walks) // 2)
+        each = BYTES_PER_UNITIG + BYTES_PER_COLOUR_NUMBER * is_coloured
+        _require_memory(job, held + letters + each * len(walks) // 2)
         order = np.argsort(walks)
         return chains, chains.unitigs(walks.take(order), heads.take(order)), firsts
 
 
-def build_graph(job: Job, snapshot: Snapshot, sets: SetOptions | None, min_length: int) -> Graph:
+def _numbered_colours(part: LocalUnitigs, table: ColourTable) -> Ints:
+    """The colours of a partition's unitigs, by their numbers in the table, which takes them in."""
+    numbers, blocks = part.colours()
+    numbers = numbers + len(table)
+    for bitmaps in blocks:
+        table.append(bitmaps.data)
+    return numbers
+
+
+def build_graph(job: Job, snapshot: Snapshot, sets: SetOptions | None, min_length: int, *, is_coloured: bool) -> Graph:
     require_range("--min-length", min_length, 0, 2**62)
     quorum = quorum_for(snapshot.genomes, sets)
     if (size := snapshot.parameters.stored_size) != snapshot.parameters.kmer_size:
         job.warn(f"{snapshot.root} stores shorter k-mers than it answers for, so this is the graph of its {size}-mers")
     with tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir) as folder:
-        local, end_files = _local_unitigs(job, snapshot, quorum, Path(folder))
-        chains, unitigs, firsts = _joined(job, snapshot, local, end_files)
+        local, end_files = _local_unitigs(job, snapshot, quorum, Path(folder), is_coloured=is_coloured)
+        chains, unitigs, firsts = _joined(job, snapshot, local, end_files, is_coloured=is_coloured)
+        table = ColourTable(snapshot.labels, job.tmp_dir) if is_coloured else None
         with job.phase("spell", len(local)) as phase:
-            speller = GraphSpeller(unitigs, snapshot.parameters.stored_size)
+            speller = GraphSpeller(unitigs, snapshot.parameters.stored_size, is_coloured=is_coloured)
             for part in local:
-                speller.add(*part.read(), chains.placement(*firsts[part.partition : part.partition + 2].tolist()))
+                placed = chains.placement(*firsts[part.partition : part.partition + 2].tolist())
+                speller.add(*part.read(), placed)
+                if table is not None:
+                    speller.colour(_numbered_colours(part, table), placed)
                 phase.advance()
             del chains
-            graph = Graph(speller.graph(min_length))
+            graph = Graph(speller.graph(min_length), table)
     if not len(graph):
         job.warn(f"the graph is empty: {f'no unitig has {min_length:,} bases' if local else 'no k-mer is chosen'}")
     return graph

@@ -61,6 +61,7 @@ class ExportingMethods(IndexBase):
         sets: SetOptions | None = None,
         *,
         min_length: int = 0,
+        colours: bool = False,
         reporter: Reporter | None = None,
         progress: bool = False,
     ) -> Graph:
@@ -69,6 +70,7 @@ class ExportingMethods(IndexBase):
         Args:
             sets: chooses the k-mers; by default, all.
             min_length: leave out the unitigs with fewer bases, and their links.
+            colours: also end a unitig wherever the set of genomes changes, and keep each unitig's set.
             reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
             progress: show a bar for each phase.
 
@@ -81,7 +83,7 @@ class ExportingMethods(IndexBase):
             ResourceError: the work does not fit in the memory that is allowed.
         """
         with self._job("graph", reporter, progress=progress) as job:
-            return build_graph(job, self._snapshot, sets, min_length)
+            return build_graph(job, self._snapshot, sets, min_length, is_coloured=colours)
 
     def dump(
         self,
