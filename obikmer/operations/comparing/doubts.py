@@ -9,13 +9,17 @@ from obikmer.kernels.comparing.signs import FURTHEST_MASH, Pairs, least_solid_co
 from obikmer.kernels.spectra.rows import Rows
 from obikmer.store.snapshot import Snapshot
 
+LEAST_MEAN_COUNT = 1.02  # too little is repeated under it to make a peak, which spares most assemblies a closer look
 SWAMPING_SHARE = 0.2  # errors that make this share of a genome put it that far from an exact copy of itself
 
 
 def _error_share(snapshot: Snapshot, number: int, *, counted: bool) -> float:
     """The share of a genome's stored k-mers, or of its counts, that its spectrum shows to be read errors."""
     genome = snapshot.genomes[number]
-    rows = Rows.of(snapshot.spectrum(number).kmers)
+    spectrum = snapshot.spectrum(number)
+    if spectrum.total < LEAST_MEAN_COUNT * spectrum.distinct:
+        return 0
+    rows = Rows.of(spectrum.kmers)
     least = genome.min_count
     stop = genome.max_count + 1
     if (solid := min(least_solid_count(rows), stop)) <= least:
