@@ -1,5 +1,6 @@
 """`markers`: the stretches of a reference in which every window is a chosen k-mer."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 
@@ -48,7 +49,8 @@ def find_markers(
         answers = answers_to_files(job, snapshot, answerer, references)
     elif quorum and quorum.outgroup.any():
         exact = answers_to_files(job, snapshot, StretchAnswerer(*settings), references)
-        answers = without_near_windows(job, snapshot, quorum, answerer, exact)
+        # The job closes it, so that its temporary files go even if our caller stops early.
+        answers = job.enter_context(contextlib.closing(without_near_windows(job, snapshot, quorum, answerer, exact)))
     else:
         raise UsageError("--mismatches 1 refuses what the outgroup nearly has, so it needs an --outgroup, such as rest")
     outcomes: Counter[str] = Counter()

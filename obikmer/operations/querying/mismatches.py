@@ -7,7 +7,7 @@ line feed, and a window is known by its *position* there.
 import contextlib
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -151,7 +151,7 @@ def _written(answerer: MarkerAnswerer, exact: ExactMarkers, unbroken: Iterable[I
 
 def without_near_windows(
     job: Job, snapshot: Snapshot, quorum: Quorum, answerer: MarkerAnswerer, answers: Iterable[Answer]
-) -> Iterator[Answer]:
+) -> Generator[Answer, None, None]:
     """What `answerer` writes for the markers that are left of the `answers` of a `StretchAnswerer`."""
     with (
         contextlib.closing(Spool(job.tmp_dir)) as letters,
