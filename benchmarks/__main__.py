@@ -22,6 +22,7 @@ from docopt import docopt
 
 from benchmarks import (
     accuracy,
+    comparisons,
     deep_reads,
     graphs,
     inputs,
@@ -43,6 +44,7 @@ GROUPS = {
     "shapes": shapes.ROWS,
     "collections": many_genomes.ROWS,
     "graphs": graphs.ROWS,
+    "comparisons": comparisons.ROWS,
     "samples": samples.ROWS,
     "profiles": profiles.ROWS,
     "inputs": inputs.ROWS,

@@ -39,4 +39,20 @@ def graph_chrx(bench: Bench) -> None:
     _race(bench, "chrx", workloads.chrx(), [Path(workloads.chrx())])
 
 
-ROWS = [graph_genomes, graph_chrx]
+def coloured_genomes(bench: Bench) -> None:
+    index("colours.idx", workloads.genomes(), "--per-file").seconds()
+    plain = Command("obikmer graph -q -o graph.gfa colours.idx")
+    coloured = Command("obikmer graph -q --colours graph.Rtab -o graph.gfa colours.idx")
+    bench.race("graph --colours of genomes", coloured, "plain", plain, 2)
+
+
+def coloured_wide(bench: Bench) -> None:
+    index("colours.idx", workloads.wide(), "--per-file").seconds()
+    allowed = round(400 + 6 * info("colours.idx")["kmers"] / 2**20)
+    for name, option in (("--colours", "--colours - -o graph.gfa"), ("--format pyseer", "--format pyseer")):
+        graph = Command(f"obikmer graph -q {option} colours.idx > /dev/null")
+        peak = graph.peak_megabytes()
+        bench.report(f"graph {name} of wide: peak memory", f"{graph.seconds():.1f} s", "", peak, " MB", allowed)
+
+
+ROWS = [graph_genomes, graph_chrx, coloured_genomes, coloured_wide]
