@@ -119,6 +119,9 @@ def tiny_settings(page):
         "operations.building.scattering.IN_PROCESS_INPUT_BYTES": 0,
         "operations.page_reading.SPAN_BYTES": 400,
         "compiled.twins.superkmers.CHUNK_WINDOWS": 64,
+        "operations.querying.mismatches.BLOCK_WINDOWS": 53,
+        "operations.querying.mismatches.BUCKET_KMERS": 100,
+        "stages.mismatches.POSITIONS_AT_ONCE": 7,
         "operations.querying.query.MAX_BATCH_LETTERS": page,
     }
 

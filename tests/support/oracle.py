@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections import Counter
+from fractions import Fraction
 
 import mmh3
 
@@ -115,7 +116,7 @@ def matrix(genomes, with_counts=True):
     return rows
 
 
-def unitigs(kmers):
+def unitigs(kmers, colour=lambda kmer: None):
     """Each unitig as the set of its canonical k-mers, which does not depend on strand or on where a cycle opens."""
 
     def successors(kmer):
@@ -124,6 +125,8 @@ def unitigs(kmers):
     def follower(kmer):
         after = successors(kmer)
         if len(after) != 1 or len(successors(revcomp(after[0]))) != 1:
+            return None
+        if colour(canonical(kmer)) != colour(canonical(after[0])):
             return None
         # A palindrome is entered and left through one node, so the path would turn back on itself.
         return None if kmer == revcomp(kmer) or after[0] == revcomp(after[0]) else after[0]
@@ -178,6 +181,15 @@ def distance(one, other, metric, k):
     if metric == "mash":
         return min(1, -math.log(2 * jaccard / (1 + jaccard)) / k) if jaccard else 1
     return 1 - (len(shared) / len(one) if metric == "containment" else jaccard)
+
+
+def relative_distance(one, other):
+    if not (one and other):
+        return float(bool(one or other))
+    totals = sum(one.values()), sum(other.values())
+    return float(
+        1 - sum(min(Fraction(one[kmer], totals[0]), Fraction(other[kmer], totals[1])) for kmer in one.keys() & other)
+    )
 
 
 def minimizer_position(kmer, m):
@@ -243,6 +255,12 @@ def markers(sequence, chosen, k):
     """(start, end) of each maximal stretch in which every window is a chosen k-mer."""
     flags = "".join("1" if canonical(kmer) in chosen else "0" for kmer in windows(clean(sequence), k))
     return [(found.start(), found.end() + k - 1) for found in re.finditer("1+", flags)]
+
+
+def one_away(kmer):
+    """The canonical k-mers that differ from this one in one base."""
+    changed = (kmer[:place] + base + kmer[place + 1 :] for place in range(len(kmer)) for base in "ACGT")
+    return {canonical(word) for word in changed if word != kmer}
 
 
 def gather(genomes, sample):

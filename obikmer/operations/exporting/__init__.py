@@ -2,5 +2,6 @@
 
 export.py   `dump`, `unitig` and `superkmer`
 graph.py    `graph`
+colours.py  the genomes of its unitigs
 methods.py  their methods of `Index`
 """
