@@ -109,6 +109,7 @@ def _all_are_equal(rows: Words, repeats: Repeats) -> bool:
 
 def find_repeats(rows: Words) -> Repeats:
     """Return exactly the groups of equal elements of a vector, or of equal rows of a matrix."""
+    rows = np.asarray(rows)  # double words become rows of two
     repeats = tied_hashes(hash_rows(rows))
     if _all_are_equal(rows, repeats):
         return repeats
@@ -174,6 +175,14 @@ def sorted_with_order(keys: Words, key_bits: int) -> tuple[Words, Ints]:
     order = (keys & low_bits(position_bits)).view(np.intp)
     keys >>= position_bits
     return keys, order
+
+
+def positions_of(wanted: Words, keys: Words) -> Ints:
+    """Return, in ascending order, every position at which the sorted `keys` have one of the `wanted` values."""
+    distinct = np.unique(wanted)
+    starts = np.searchsorted(keys, distinct)
+    stops = np.searchsorted(keys, distinct, "right")
+    return ragged_range(starts, stops - starts)
 
 
 def sum_equal_keys(keys: Words, values: Words, *, presorted: bool = False) -> tuple[Words, Words]:

@@ -124,6 +124,13 @@ def digest_terms_in_place(kmers: Words, spare: Words) -> Words:
     return _murmur_finalise(kmers, spare)
 
 
+def fold_words(first: Words, second: Words) -> Words:
+    """Return a new array with one word that stands for two in a hash. It is `first` where `second` is zero."""
+    folded = _murmur_finalise(second.copy())
+    folded ^= first
+    return folded
+
+
 def scramble(values: Words, out: Words | None = None) -> Words:
     """Return a one-to-one hash of each value: the cheapest whose high bits depend on all of the input."""
     return np.multiply(values, np.uint64(GOLDEN), out=out)

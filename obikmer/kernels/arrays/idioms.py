@@ -79,7 +79,7 @@ def in_cache_blocks(function: Callable[Concatenate[Array, P], Array]) -> Callabl
         first_result = function(values[:CACHE_BLOCK], *args, **kwargs)
         if len(values) <= CACHE_BLOCK:
             return first_result
-        result = np.empty((len(values), *first_result.shape[1:]), first_result.dtype)
+        result = np.empty_like(first_result, order="C", shape=(len(values), *first_result.shape[1:]))
         for block in cache_blocks(len(values)):
             result[block] = function(values[block], *args, **kwargs) if block.start else first_result
         return result
