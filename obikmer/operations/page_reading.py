@@ -35,12 +35,12 @@ class PageReading:
     """
 
     def __init__(
-        self, job: Job, sources: list[Source], parameters: Parameters, workers: int, *, by_spans: bool
+        self, job: Job, sources: list[Source], parameters: Parameters, workers: int, min_quality: int, *, by_spans: bool
     ) -> None:
         self.items = [
             item for source in sources for item in (_in_spans(job, source, workers) if by_spans else [source])
         ]
-        reader = reader_for([source.file for source in sources], workers, parameters, kind=SpanReader)
+        reader = reader_for([source.file for source in sources], workers, parameters, None, SpanReader, min_quality)
         self.stages: list[Stage] = [reader]
         if not all(isinstance(item, Source) for item in self.items):
             reader.workers = max(2, workers // WORKERS_PER_SPAN_READER)

@@ -13,6 +13,7 @@ from obikmer.errors import UsageError, warn_caller
 from obikmer.formats.inputs.given_sequences import Sequences, given_records
 from obikmer.formats.sequences.files import SequenceFile
 from obikmer.formats.sequences.parsing import WHITE_SPACE, ReadLimits
+from obikmer.formats.sequences.qualities import require_min_quality
 from obikmer.formats.streams.sources import Descriptors, InputFile, describe
 from obikmer.kernels.arrays.idioms import Bytes
 from obikmer.kernels.kmers.encoding import normalise
@@ -161,12 +162,18 @@ class Reader(Stage):
     Args:
         parameters: those of the index. They say by how much pages overlap.
         workers: the processes that run it; None for one for each thread.
+        min_quality: a base with a lower Phred score is a break.
+
+    Raises:
+        UsageError: `min_quality` is not from 0 to 93.
     """
 
     parcel_items = 62  # every change of worker idles a CPU for about a millisecond, so parcels are large
     parcel_pages = 64
 
-    def __init__(self, parameters: Parameters, workers: int | None = 1) -> None:
+    def __init__(self, parameters: Parameters, workers: int | None = 1, *, min_quality: int = 0) -> None:
+        require_min_quality(min_quality)
+        self._min_quality = min_quality
         self.workers = workers
         self._pager: Pager = functools.partial(paged, overlap=parameters.stored_size - 1)
         self._page_letters = PAGE_LETTERS
@@ -183,6 +190,7 @@ class Reader(Stage):
         yield from self._pages_of(SequenceFile(item.file, limits=self._limits, descriptors=self._descriptors), item)
 
     def _pages_of(self, file: SequenceFile, item: Source) -> Iterator[Any]:
+        file.min_quality = self._min_quality
         reported = pages = 0
         for letters in self._pager((parsed.letters for parsed in file), page_letters=self._page_letters):
             pages += 1
@@ -191,6 +199,8 @@ class Reader(Stage):
                 yield Progress(file.stream.position - reported)
                 reported = file.stream.position
         yield Progress(file.stream.position - reported)
+        if self._min_quality and file.bases and not file.has_qualities:
+            file.warnings.append(f"{file.name} has no base qualities, so --min-quality leaves it whole")
         yield input_read(file, item.genome, item.number, pages)
 
 
@@ -200,9 +210,10 @@ def reader_for(
     parameters: Parameters,
     pager: Pager | None = None,
     kind: type[Reader] = Reader,
+    min_quality: int = 0,
 ) -> Reader:
     """A reader for known inputs. Pipes are handed over to it, and each process has a file and a worker to feed."""
-    reader = kind(parameters, max(1, min(max(2, workers // 2), len(files))))
+    reader = kind(parameters, max(1, min(max(2, workers // 2), len(files))), min_quality=min_quality)
     reader._descriptors = Descriptors(files)
     reader._pager = pager or reader._pager
     return reader

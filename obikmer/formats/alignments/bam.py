@@ -7,14 +7,13 @@ import numpy as np
 
 from obikmer.formats.alignments.bam_blocks import BamBlock, BamCutter, pieces
 from obikmer.formats.alignments.reads import AlignmentParser, Alignments
-from obikmer.formats.sequences.parsing import Detail, cut_out
+from obikmer.formats.sequences.parsing import cut_out
+from obikmer.formats.sequences.qualities import MAX_QUALITY, QUALITY_ZERO
 from obikmer.kernels.arrays.idioms import Bytes, offsets_of
 
 LETTERS = b"=ACMGRSVTWYHKDBN"
 LETTER_PAIRS = np.array([first | (second << 8) for first in LETTERS for second in LETTERS], "<u2")
 NO_QUALITY = 255
-MAX_QUALITY = 93
-QUALITY_ZERO = 33
 MODIFIED_BASES = re.compile(rb"M[Mm]Z[ACGTUN][-+]")
 
 
@@ -39,7 +38,7 @@ class BamParser(AlignmentParser):
             raise self._cutter.broken("a read's name has a line end in it, here or soon after", block.first_number)
         letters = LETTER_PAIRS.take(cut_out(data, packed, scores)).tobytes() if len(kept) else b""
         qualities = []
-        if self.detail is Detail.TEXT:
+        if self.needs_qualities:
             qualities = pieces((np.minimum(data, MAX_QUALITY) + QUALITY_ZERO).tobytes(), scores, bases)
         sequences = pieces(letters, 2 * offsets_of(scores - packed)[:-1], bases)
         has_qualities = data.take(scores) != NO_QUALITY

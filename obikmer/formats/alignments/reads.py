@@ -19,7 +19,7 @@ DEFAULT_QUALITY = b"B"  # what samtools 1.16 writes where there is none
 
 
 class Alignments(Struct, frozen=True):
-    """Primary records that have a sequence. `qualities` is empty unless the text of the reads is wanted.
+    """Primary records that have a sequence. `qualities` is empty unless the parser needs them.
 
     Attributes:
         numbers: in BAM, the number of each among all records of the file, from 0.
@@ -65,6 +65,20 @@ class AlignmentParser(Parser):
         """Whether the reads are to be written as FASTQ, and no warning has said yet what that loses."""
         return self.detail is Detail.TEXT and "tags" not in self.warnings
 
+    @property
+    def needs_qualities(self) -> bool:
+        return self.detail is Detail.TEXT or self.quality_filter is not None
+
+    def _letters_of(self, reads: Alignments) -> bytes:
+        letters = b"\n".join(reads.sequences)
+        if not self.quality_filter:
+            return letters
+        qualities = list(reads.qualities)
+        for read in np.flatnonzero(~reads.has_qualities).tolist():
+            qualities[read] = bytes(len(reads.sequences[read]))  # no score, so nothing is masked
+            self.warnings["no qualities"] = f"{self.name} has reads without qualities, which --min-quality leaves whole"
+        return self.quality_filter.masked(letters, b"\n".join(qualities))
+
     def warn_of_lost_tags(self) -> None:
         problem = f"{self.name} has tags of modified bases (MM and ML), which FASTQ does not keep"
         self.warnings["tags"] = f"{problem}; `extract` and `deplete` keep them from BAM to an output named .bam"
@@ -101,7 +115,7 @@ class AlignmentParser(Parser):
             sequences[read] = sequences[read].translate(COMPLEMENTS)[::-1]
             if qualities:
                 qualities[read] = qualities[read][::-1]
-        self.letters += [b"\n".join(sequences), b"\n"]
+        self.letters += [self._letters_of(reads), b"\n"]
         self.parsed.records += len(sequences)
         if self.detail < Detail.TITLES:
             return

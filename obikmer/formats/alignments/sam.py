@@ -3,7 +3,7 @@
 import numpy as np
 
 from obikmer.formats.alignments.reads import NOT_PRIMARY, AlignmentParser, Alignments
-from obikmer.formats.sequences.parsing import Detail, quoted
+from obikmer.formats.sequences.parsing import quoted
 
 FIELDS = 11
 NAME = 0
@@ -36,7 +36,7 @@ class SamParser(AlignmentParser):
         alignments = Alignments(
             [fields[NAME] for fields in records],
             [fields[SEQUENCE].translate(BAM_LETTERS) for fields in records],
-            qualities if self.detail is Detail.TEXT else [],
+            qualities if self.needs_qualities else [],
             np.array([int(fields[FLAG]) for fields in records], np.intp),
             np.array([scores != b"*" for scores in qualities], bool),
             np.zeros(len(records), np.intp),

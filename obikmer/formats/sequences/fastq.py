@@ -2,6 +2,7 @@
 
 import enum
 import io
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class FastqParser(Parser):
     _in_line = False  # the last block stopped inside a very long line
     _in_separator = False
     _bases = _qualities = _title_line = 0
+
+    @cached_property
+    def _unjudged(self) -> bytearray:
+        """With a quality filter, the bases of the record in hand wait here for their scores."""
+        return bytearray()
 
     def parse(self, block: bytes) -> None:
         lines = io.BytesIO(block)
@@ -60,7 +66,10 @@ class FastqParser(Parser):
         returns = int(np.count_nonzero(has_return[:count]))
         if np.count_nonzero(letters <= SPACE) != count + returns:
             return 0
-        self.letters.append(letters.tobytes().replace(b"\r", b"") if returns else letters.tobytes())
+        text = letters.tobytes()
+        if self.quality_filter:
+            text = self.quality_filter.masked(text, cut_out(data, separator[:count] + 1, quality[:count] + 1).tobytes())
+        self.letters.append(text.replace(b"\r", b"") if returns else text)
         self.parsed.records += count
         if self.detail >= Detail.TITLES:
             self.parsed.titles += cut_out(data, starts[:count] + 1, title[:count] + 1).tobytes().split(b"\n")[:-1]
@@ -79,7 +88,7 @@ class FastqParser(Parser):
             if self._expecting is _Expecting.SEQUENCE:
                 self._parse_sequence(line)
             elif not self._in_separator:
-                self._qualities += len(line.strip())
+                self._parse_qualities(line.strip())
         self._in_line = not whole
         self._in_separator &= not whole
         if whole and self._expecting is _Expecting.QUALITY and self._qualities >= self._bases:
@@ -109,8 +118,15 @@ class FastqParser(Parser):
         elif mark == b"@":
             raise self.error(f"expected the '+' line of the record of line {self._title_line}, found {quoted(line)}")
         else:
-            self.letters.append(line.translate(None, WHITE_SPACE))
-            self._bases += len(self.letters[-1])
+            bases = line.translate(None, WHITE_SPACE)
+            self._bases += len(bases)
+            (self._unjudged.extend if self.quality_filter else self.letters.append)(bases)
+
+    def _parse_qualities(self, scores: bytes) -> None:
+        self._qualities += len(scores)
+        if self.quality_filter and self._qualities <= self._bases:
+            self.letters.append(self.quality_filter.masked(bytes(self._unjudged[: len(scores)]), scores))
+            del self._unjudged[: len(scores)]
 
     def _wrong_qualities(self, problem: str, lines_ahead: int) -> Exception:
         expected = f"expected {self._bases} quality letters for the record of line {self._title_line}"

@@ -8,6 +8,7 @@ from obikmer.formats.alignments import bam, bam_blocks, cram
 from obikmer.formats.alignments.reads import AlignmentParser
 from obikmer.formats.alignments.sam import SamParser
 from obikmer.formats.sequences.parsing import Detail, ParsedText, ReadLimits
+from obikmer.formats.sequences.qualities import QualityFilter
 from obikmer.formats.sequences.sniffing import (
     Opening,
     find_first_record,
@@ -33,10 +34,12 @@ class SequenceFile:
         checksum: of the letters so far, which shows the same content in another name or format.
         has_alignments: it is SAM, BAM or CRAM. That is known from the first parsed text on.
         alignment_detail: the least detail in which alignments are read.
+        min_quality: a base with a lower score is read as N.
     """
 
     has_alignments = False
     alignment_detail = Detail.LETTERS
+    min_quality = 0
 
     def __init__(
         self,
@@ -90,6 +93,7 @@ class SequenceFile:
         detail = max(self.detail, self.alignment_detail) if self.has_alignments else self.detail
         parser = opening.parser(self.name, detail, self.limits, opening.first_line)
         self.has_qualities = parser.has_qualities
+        parser.quality_filter = QualityFilter(self.min_quality) if self.min_quality else None
         for block in opening.blocks:
             if not block:
                 yield ParsedText()
@@ -101,6 +105,8 @@ class SequenceFile:
         yield self._counted(parser.take_parsed())
         if len(self._sample.translate(None, PROTEIN_LETTERS)) < 0.9 * len(self._sample):
             parser.warnings["protein"] = f"{self.name} looks like protein, not DNA or RNA; only ACGTU count as bases"
+        if parser.quality_filter and (doubt := parser.quality_filter.doubt(self.name)):
+            parser.warnings["old scores"] = doubt
         self.warnings += parser.warnings.values()
 
     def _counted(self, parsed: ParsedText) -> ParsedText:

@@ -8,6 +8,7 @@ from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from obikmer.errors import InputError
+from obikmer.formats.sequences.qualities import QualityFilter
 from obikmer.kernels.arrays.idioms import Bytes, Ints
 
 WHITE_SPACE = b" \t\r\n\v\f"
@@ -71,6 +72,7 @@ def quoted(text: bytes) -> str:
 
 class Parser(abc.ABC):
     has_qualities = False
+    quality_filter: QualityFilter | None = None  # for a parser that has qualities, and only at `Detail.LETTERS`
 
     def __init__(self, name: str, detail: Detail, limits: ReadLimits, first_line: int) -> None:
         self.name = name
