@@ -9,7 +9,10 @@ from obikmer.errors import UsageError
 ROUTE_BITS = 14
 MAX_COUNT = 2**32 - 1
 MIN_STORED_SIZE = 4
-MAX_STORED_SIZE = 31
+MAX_STORED_SIZE = 64
+MAX_MPHF_SIZE = 31
+MAX_MINIMIZER_SIZE = 31
+MAX_OUTER_BASES = 29  # a tile then has up to 15 k-mers, and its flanks and its span just fill a word
 MAX_Z = 30
 PARTITION_KMERS = 500_000
 COUNTS_PER_KMER = 4
@@ -24,8 +27,16 @@ def require_range(name: str, value: int, low: int, high: int) -> None:
 
 def require_kmer_size(k: int) -> None:
     """Raise UsageError unless a user may ask for this k."""
-    if not isinstance(k, int) or k % 2 == 0 or not 11 <= k <= MAX_STORED_SIZE:
-        raise UsageError(f"the k-mer size (-k) must be odd and from 11 to {MAX_STORED_SIZE}, not {k!r}")
+    require_range("the k-mer size (-k)", k, MIN_STORED_SIZE, MAX_STORED_SIZE)
+
+
+def margin_of(k: int, m: int) -> int:
+    """Return how many bases at either end of a k-mer lie outside its *core*, in which the minimizer is chosen.
+
+    >>> margin_of(31, 13), margin_of(41, 13), margin_of(63, 13)
+    (0, 0, 11)
+    """
+    return max(0, k - m - MAX_OUTER_BASES + 1) // 2
 
 
 def require_layout(layout: str) -> None:
@@ -39,7 +50,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     Attributes:
         stored_size: the length of the stored k-mers. Unless z is set, that is also `kmer_size`.
-        minimizer_size: m, which is odd, at least 3, and below k.
+        minimizer_size: m, which is odd, from 3 to 31, and below k.
         partition_bits: p, from 0 to 14. The index has 2**p partitions.
         hash_seed: seeds the routing of k-mers to partitions.
         block_bits: in the `mphf` layout, one chunk offset in 2**block_bits is stored. More is smaller, but slower.
@@ -70,11 +81,10 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         require_range("the stored word size (k - z + 1)", self.stored_size, MIN_STORED_SIZE, MAX_STORED_SIZE)
-        if self.minimizer_size % 2 == 0 or not 3 <= self.minimizer_size < self.stored_size:
-            raise UsageError(
-                f"the minimizer size (-m) must be odd, at least 3 and below {self.stored_size}, "
-                f"not {self.minimizer_size}"
-            )
+        greatest = min(MAX_MINIMIZER_SIZE, self.stored_size - 1)
+        if self.minimizer_size % 2 == 0 or not 3 <= self.minimizer_size <= greatest:
+            limits = f"at least 3 and below {greatest + 1}"
+            raise UsageError(f"the minimizer size (-m) must be odd, {limits}, not {self.minimizer_size}")
         require_range("the partition bits (-p)", self.partition_bits, 0, ROUTE_BITS)
         require_range("--hash-seed", self.hash_seed, 0, 2**32 - 1)
         require_range("--block-bits", self.block_bits, 0, 31)
@@ -86,6 +96,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
         if self.z > 1 and not self.evidence_bits:
             raise UsageError("-z needs approximate evidence: add --approx")
         require_layout(self.layout)
+        if self.layout == "mphf" and self.stored_size > MAX_MPHF_SIZE:
+            needing = "--layout mphf, --approx and --block-bits store"
+            raise UsageError(f"{needing} at most {MAX_MPHF_SIZE} bases; {self.stored_size}-mers need the tiles layout")
         if self.layout == "tiles" and (self.evidence_bits or self.block_bits):
             raise UsageError("--layout tiles is exact and has no blocks: it conflicts with --approx and --block-bits")
 
@@ -103,6 +116,13 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     def evidence(self) -> str:
         """Either "exact", or "approx" if k-mers are confirmed by fingerprints."""
         return "approx" if self.evidence_bits else "exact"
+
+
+def outer_bases_of(parameters: Parameters) -> int:
+    """Return how many bases of a k-mer's core lie outside its minimizer. The core has one m-mer more than that."""
+    k = parameters.stored_size
+    m = parameters.minimizer_size
+    return k - m - 2 * margin_of(k, m)
 
 
 def fitted_minimizer_size(stored_size: int, wanted: int = 13) -> int:

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
-from helpers import awkward, borderline_words, dna, mutated, tiny_buffers
+from helpers import awkward, borderline_words, dna, long_awkward, mutated, tiny_buffers
 
 from obikmer import Parameters, decode_kmers, encode_kmers
 from obikmer.kernels.kmers.encoding import normalise
@@ -21,6 +21,7 @@ from obikmer.kernels.tiles.digest import tile_digests
 from obikmer.kernels.tiles.entropy import low_entropy_masks
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import TileShape
+from obikmer.operations.kmers import checked_numbers
 
 
 def spelled(tiles):
@@ -29,6 +30,10 @@ def spelled(tiles):
     anchors = decode_kmers(np.repeat(tiles.anchors, tiles.lengths), shape.anchor_size)
     kmers = iter(zip(anchors, tiles.offsets().tolist(), decode_kmers(tiles.kmers(), shape.kmer_size), strict=True))
     return [list(itertools.islice(kmers, length)) for length in tiles.lengths.tolist()]
+
+
+def numbers(kmers):
+    return checked_numbers(encode_kmers(kmers), len(kmers[0]))
 
 
 def cut(sequence, parameters):
@@ -40,22 +45,22 @@ def uniform(tiles):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", range(4, 32))
+@pytest.mark.parametrize("size", [*range(4, 35), 41, 42, 43, 44, 46, 47, 48, 60, 63, 64])
 def test_every_kmer_gets_the_oracles_anchor_offset_and_digest(size):
-    for m in range(3, size, 2):
-        sequence = awkward(size * m)
-        parameters = Parameters(stored_size=size, minimizer_size=m)
+    for m in range(3, size, 2) if size < 32 else (3, 13, 17, 31):
+        sequence = awkward(size * m) if size < 32 else long_awkward(size * m)
+        parameters = Parameters(stored_size=size, minimizer_size=m, layout="tiles")
         kmers = [kmer for kmer in oracle.windows(sequence, size) if "N" not in kmer]
         assert m > size - 2 or any(oracle.is_tied(kmer, m) for kmer in kmers)
         assert size % 2 or any(kmer == oracle.revcomp(kmer) for kmer in kmers)
         expected = [oracle.placed(kmer, m) for kmer in kmers]
-        assert spelled(tiles_of_kmers(encode_kmers(kmers), parameters)) == [[place] for place in expected]
+        assert spelled(tiles_of_kmers(numbers(kmers), parameters)) == [[place] for place in expected]
         with tiny_buffers():
             tiles = cut(sequence, parameters)
             digests = tile_digests(tiles).tolist()
         assert Counter(itertools.chain(*spelled(tiles))) == Counter(expected)
         for tile, digest in zip(spelled(tiles), digests, strict=True):
-            terms = (oracle.fmix(oracle.left_aligned(oracle.canonical(kmer)) ^ 0xE7037ED1A0B428DB) for *_, kmer in tile)
+            terms = (oracle.digest_term(oracle.canonical(kmer)) for *_, kmer in tile)
             assert digest == (sum(terms) & oracle.MASK)
 
 
@@ -67,14 +72,18 @@ def test_different_mmers_that_tie_on_the_top_of_their_hash_are_told_apart():
     assert sorted(itertools.chain(*found)) == sorted(oracle.placed(kmer, 13) for kmer in oracle.windows(sequence, 31))
 
 
-@pytest.mark.parametrize(("size", "m"), [(4, 3), (5, 3), (8, 3), (11, 5), (20, 7), (31, 3), (31, 13), (31, 29)])
+@pytest.mark.parametrize(
+    ("size", "m"), [(4, 3), (5, 3), (8, 3), (11, 5), (20, 7), (31, 3), (31, 13), (31, 29), (32, 3), (46, 13), (64, 13)]
+)
 def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
-    parameters = Parameters(stored_size=size, minimizer_size=m)
-    ancestor = dna(60, size)
-    sequence = "N".join([awkward(m), *(mutated(ancestor, 0.06, seed) for seed in range(12))])
+    parameters = Parameters(stored_size=size, minimizer_size=m, layout="tiles")
+    ancestor = dna(max(60, 2 * size - 4), size)
+    sequence = "N".join(
+        [awkward(m), *(mutated(ancestor, min(0.06, 2 / size), seed) for seed in range(12 if size < 33 else 90))]
+    )
     kmers = sorted(oracle.count([sequence], size))
     expected = oracle.tiles(kmers, m)
-    for tiles in (uniform(cut(sequence, parameters)).distinct().kmers, tiles_of_kmers(encode_kmers(kmers), parameters)):
+    for tiles in (uniform(cut(sequence, parameters)).distinct().kmers, tiles_of_kmers(numbers(kmers), parameters)):
         with tiny_buffers(), mock.patch("obikmer.kernels.tiles.chaining.MAX_TILES", 3):
             stored = arrange(uniform(tiles))
         found = {}
@@ -86,11 +95,16 @@ def test_a_set_has_one_arrangement_however_it_is_cut(size, m):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("size", "m"), [(4, 3), (7, 3), (11, 9), (16, 5), (21, 13), (30, 13), (31, 3), (31, 13)])
+@pytest.mark.parametrize(
+    ("size", "m"),
+    [(4, 3), (7, 3), (11, 9), (16, 5), (21, 13), (30, 13), (31, 3), (31, 13), (32, 13), (33, 31), (47, 13), (64, 13)],
+)
 def test_bounds_on_anchors_never_clear_a_low_score(size, m):
-    sequence = "".join(borderline_words(45, 60))
+    sequence = "".join(borderline_words(*((45, 60) if size < 32 else (size + 14, 20))))
     for theta, largest in [(0.3, 6), (0.6, 6), (0.8, 6), (0.6, 1), (0.7, 2), (0.75, 4)]:
-        parameters = Parameters(stored_size=size, minimizer_size=m, theta=theta, entropy_word_size=largest)
+        parameters = Parameters(
+            stored_size=size, minimizer_size=m, layout="tiles", theta=theta, entropy_word_size=largest
+        )
         tiles = cut(sequence, parameters)
         expected = [
             sum(1 << offset for _, offset, kmer in tile if oracle.entropy(kmer, largest) <= theta)

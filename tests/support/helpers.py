@@ -151,6 +151,13 @@ def awkward(seed):
     return "".join(parts) + oracle.revcomp(plain[:20]) + "N" + plain[20:] + "NN" + plain[:9]
 
 
+def long_awkward(seed):
+    """The same for k up to 64, with palindromes of every even length."""
+    plain = dna(110, seed)
+    parts = [plain, mutated(plain, 0.02, seed), plain[:5] * 16, plain[:17] * 6, "A" * 67, "AT" * 35, plain[:40]]
+    return "".join(parts) + oracle.revcomp(plain[:40]) + "N" + plain[20:] + "NN" + plain[:9]
+
+
 def borderline_words(size, count):
     rng = random.Random(size)
     words = []
@@ -249,7 +256,7 @@ def genomes(low=1, high=4):
     return lists.map(lambda found: {f"g{number}": own for number, own in enumerate(found)})
 
 
-kmer_sizes = st.sampled_from(range(11, 32, 2))
+kmer_sizes = st.sampled_from(range(4, 32))
 layouts = st.sampled_from(["tiles", "mphf"])
 thetas = st.sampled_from([None, 0.6, 0.8])
 

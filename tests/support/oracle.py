@@ -80,8 +80,18 @@ def mmer_hash(mmer):
     return splitmix(number(canonical(mmer)))
 
 
+def core(kmer, m):
+    while len(kmer) - m > 29:
+        kmer = kmer[1:-1]
+    return kmer
+
+
+def digest_term(kmer):
+    return fmix(left_aligned(kmer[:32]) ^ fmix(left_aligned(kmer[32:] or "A")) ^ 0xE7037ED1A0B428DB)
+
+
 def minimizer(kmer, m):
-    return canonical(min(windows(kmer, m), key=mmer_hash))
+    return canonical(min(windows(core(kmer, m), m), key=mmer_hash))
 
 
 def partition(kmer, m, p, seed=0):
@@ -193,23 +203,24 @@ def relative_distance(one, other):
 
 
 def minimizer_position(kmer, m):
-    """In the canonical k-mer, the leftmost m-mer of least hash."""
-    hashes = list(map(mmer_hash, windows(canonical(kmer), m)))
+    """In the canonical k-mer's core, the leftmost m-mer of least hash."""
+    hashes = list(map(mmer_hash, windows(core(canonical(kmer), m), m)))
     return hashes.index(min(hashes))
 
 
 def is_tied(kmer, m):
-    hashes = list(map(mmer_hash, windows(kmer, m)))
+    hashes = list(map(mmer_hash, windows(core(kmer, m), m)))
     return hashes.count(min(hashes)) > 1
 
 
 def placed(kmer, m):
     """(anchor, offset, the k-mer on the anchor's strand)."""
     kmer, before = canonical(kmer), minimizer_position(kmer, m)
-    after, mmer = len(kmer) - m - before, kmer[before : before + m]
+    outer = len(core(kmer, m)) - m
+    after, mmer = outer - before, core(kmer, m)[before : before + m]
     if after < before or (after == before and mmer != canonical(mmer)):
         kmer, before = revcomp(kmer), after
-    return kmer[before:][: len(kmer) - (len(kmer) - m) // 2], before, kmer
+    return kmer[before:][: len(kmer) - outer // 2], before, kmer
 
 
 def tiles(kmers, m):

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from obikmer.compiled.machine_code import bound_loop, run_loop
-from obikmer.compiled.twins.superkmers import MAX_ROWS
+from obikmer.compiled.twins.superkmers import MAX_KMER_SIZE, MAX_ROWS
 from obikmer.kernels.arrays.bitpack import PackedArray
 from obikmer.kernels.arrays.bitvector import BitVector
 from obikmer.kernels.arrays.idioms import Ints, Words
@@ -33,7 +33,9 @@ def find_tiles(
 ) -> list[FoundRanges] | None:
     """It verifies a file whole, so the first few reads of one are left to the kernel, as are too many candidates."""
     query_counts = np.diff(borders).tolist()
-    if any(count and file.file.are_few(count) for file, count in zip(files, query_counts, strict=True)):
+    if tiles.shape.kmer_size > MAX_KMER_SIZE or any(
+        count and file.file.are_few(count) for file, count in zip(files, query_counts, strict=True)
+    ):
         return None
     attempts = (_find(files, tiles, borders, each * len(tiles) + SPARE_RANGES) for each in RANGES_PER_QUERY)
     return next(filter(None, attempts), None)

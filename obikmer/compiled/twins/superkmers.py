@@ -13,6 +13,7 @@ CHUNK_WINDOWS = 1 << 10
 CHUNK_MARGIN = 128
 MINIMIZER_SIZES = range(5, 16)
 LEAST_MMERS = 5  # in a k-mer
+MAX_KMER_SIZE = 31
 MAX_ROWS = 2**30
 
 
@@ -39,7 +40,7 @@ def _run_borders(marks: Bytes) -> Array:
 def scan_block(letters: Bytes, parameters: Parameters) -> Scan | None:
     k = parameters.stored_size
     m = parameters.minimizer_size
-    if packed_width(parameters) > 2 or m not in MINIMIZER_SIZES or k - m + 1 < LEAST_MMERS:
+    if k > MAX_KMER_SIZE or packed_width(parameters) > 2 or m not in MINIMIZER_SIZES or k - m + 1 < LEAST_MMERS:
         return None
     marks = np.empty(len(letters) - k + 1, np.uint8)
     stream_words = ceil_div(len(letters), WORD_BASES) + 1

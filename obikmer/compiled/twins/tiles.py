@@ -3,7 +3,7 @@
 import numpy as np
 
 from obikmer.compiled.machine_code import run_loop
-from obikmer.compiled.twins.superkmers import MAX_ROWS, group_table, serves
+from obikmer.compiled.twins.superkmers import MAX_KMER_SIZE, MAX_ROWS, group_table, serves
 from obikmer.kernels.arrays.bits import LOW_HALF
 from obikmer.kernels.arrays.grouping import stable_order
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, run_borders
@@ -30,7 +30,7 @@ def _table_slots(entries: int) -> int:
 
 
 def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints] | None:
-    if not serves(packed):
+    if shape.kmer_size > MAX_KMER_SIZE or not serves(packed):
         return None
     anchors, bodies = (np.empty(2 * len(packed) + 1, np.uint64) for _ in range(2))
     sources = np.empty(len(anchors), np.intp)
@@ -67,7 +67,9 @@ def counted_tiles(superkmers: SuperKmers, shape: TileShape) -> tuple[Tiles, Word
     return merged, piece_counts[:count].copy()
 
 
-def tile_digests(tiles: Tiles) -> Words:
+def tile_digests(tiles: Tiles) -> Words | None:
+    if tiles.shape.kmer_size > MAX_KMER_SIZE:
+        return None
     digests = np.empty(len(tiles), np.uint64)
     run_loop("sum_digests", *tile_columns(tiles), len(tiles), tiles.shape.kmer_size, tiles.shape.reach, digests)
     return digests

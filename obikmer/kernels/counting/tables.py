@@ -10,7 +10,7 @@ import numpy as np
 from obikmer.kernels.arrays.grouping import Repeats, find_repeats
 from obikmer.kernels.arrays.hashing import digest_terms, scramble
 from obikmer.kernels.arrays.idioms import Ints, Mask, Words
-from obikmer.kernels.kmers.encoding import Strands
+from obikmer.kernels.kmers.encoding import Strands, folded
 from obikmer.kernels.kmers.entropy_filter import low_entropy
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.counts import CountPatterns, Patterns
@@ -175,10 +175,10 @@ class KmerTable(Table[Strands]):
         return self.vectors.weights()
 
     def digests(self) -> Words:
-        return digest_terms(self.kmers.canonical())
+        return digest_terms(folded(self.kmers.canonical()))
 
     def hashes(self) -> Words:
-        return scramble(self.kmers.canonical())
+        return scramble(folded(self.kmers.canonical()))
 
     def flag_low_entropy(self, parameters: Parameters) -> tuple[Self, Mask]:
         return self, low_entropy(self.kmers.forward, parameters)

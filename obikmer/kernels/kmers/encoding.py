@@ -1,6 +1,7 @@
 """Two-bit DNA: A=0 C=1 G=2 T=3.
 
-A *k-mer* is a uint64 with its first base in the top two bits and zeros below its last.
+A *k-mer* is a uint64 with its first base in the top two bits and zeros below its last. Above k = 32 it is two words,
+as `DoubleWords`, on which the same operations work.
 A *stream* is an array of such words of 32 bases each, read as one long sequence.
 
 For example:
@@ -17,11 +18,15 @@ instead the last of them is in the lowest two bits.
 """
 
 import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import low_bits, zero_unless
+from obikmer.kernels.arrays.double_words import DoubleWords, first_word
+from obikmer.kernels.arrays.hashing import fold_words
 from obikmer.kernels.arrays.idioms import (
     ALL_BITS,
     Array,
@@ -36,6 +41,8 @@ from obikmer.kernels.arrays.idioms import (
     run_borders,
     slices_of,
 )
+
+Kmers: TypeAlias = Any  # uint64, or DoubleWords
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 WORD_BASES = 32
@@ -57,8 +64,65 @@ def normalise(letters: bytes) -> Bytes:
     return result
 
 
-def top_bits(bases: int) -> np.uint64:
-    """Return the mask that keeps the first `bases` bases of a word."""
+def words_per_kmer(k: int) -> int:
+    return ceil_div(k, WORD_BASES)
+
+
+def kmers_of_words(word_from: Callable[[int], Words], k: int) -> Kmers:
+    """Return k-mers of one or two words, from a function that gives the 32 bases that follow so many of theirs."""
+    return word_from(0) if k <= WORD_BASES else DoubleWords(word_from(0), word_from(WORD_BASES))
+
+
+def blank_kmers(shape: int | tuple[int, ...], k: int) -> Kmers:
+    """Return an array of k-mers that are all A."""
+    return kmers_of_words(lambda _: np.zeros(shape, np.uint64), k)
+
+
+def kmers_of_rows(rows: Words, k: int) -> Kmers:
+    """Return the k-mer at the start of each row of a matrix. `np.asarray` and `np.column_stack` give such rows."""
+    return kmers_of_words(lambda skipped: rows[:, skipped // WORD_BASES], k) & top_bits(k)
+
+
+def kmer_rows(kmers: Kmers, *columns: Words) -> Words:
+    """Return a matrix with the one or two words of each k-mer, and then some more columns."""
+    return np.column_stack([np.asarray(kmers), *columns])
+
+
+def folded(kmers: Kmers) -> Words:
+    """Return one word for each k-mer, to hash it by. Up to k = 32, that is the k-mer itself."""
+    return fold_words(kmers.high, kmers.low) if isinstance(kmers, DoubleWords) else kmers
+
+
+def prefixes_of(kmers: Kmers, size: int) -> Kmers:
+    """Return the first `size` bases of each k-mer, in as few words as they need."""
+    return (first_word(kmers) if size <= WORD_BASES else kmers) & top_bits(size)
+
+
+def bases_within(kmers: Kmers, start: int, count: int) -> Words:
+    """Return up to 32 bases from base `start` of each k-mer, right-aligned in a new array of uint64."""
+    stop = start + count
+    if stop <= WORD_BASES:
+        bases = first_bases(first_word(kmers), stop)
+    elif start >= WORD_BASES:
+        bases = first_bases(kmers.low, stop - WORD_BASES)
+    else:
+        bases = (kmers >> (2 * (2 * WORD_BASES - stop))).low
+    if start:
+        bases &= np.uint64(low_bits(2 * count))
+    return bases
+
+
+def ending_at(bases: Words, stop: int, k: int) -> Kmers:
+    """Return k-mers that have some right-aligned bases just before their base `stop`, and A everywhere else."""
+    if k <= WORD_BASES:
+        return bases << (2 * (WORD_BASES - stop))
+    return DoubleWords(np.zeros_like(bases), bases) << (2 * (2 * WORD_BASES - stop))
+
+
+def top_bits(bases: int) -> Any:
+    """Return the mask that keeps the first `bases` bases of a k-mer."""
+    if bases > WORD_BASES:
+        return DoubleWords(top_bits(WORD_BASES), top_bits(bases - WORD_BASES))
     later_bases = ALL_BITS >> (2 * bases)
     return np.uint64(ALL_BITS ^ later_bases)
 
@@ -152,7 +216,10 @@ def canonical_windows(codes: Bytes, k: int, count: int) -> Words:
 
 
 def page_kmers(codes: Bytes, k: int, count: int) -> Words:
-    """Return the canonical k-mer at each of the first `count` positions of some codes, in the top bits of uint64."""
+    """Return the canonical k-mer at each of the first `count` positions of some codes."""
+    if k > WORD_BASES:
+        words = strand_windows(codes, WORD_BASES, count + WORD_BASES)[0]
+        return canonical(DoubleWords(words[:count], words[WORD_BASES:]) & top_bits(k), k)
     kmers = canonical_windows(codes, k, count)
     kmers <<= 64 - 2 * k
     return kmers
@@ -165,6 +232,9 @@ def reverse_complement(kmers: Words, k: int) -> Words:
     The word is reversed by swapping its bytes, then the halves of each byte, and then the two bases of each half.
     Inverting the bits complements the bases.
     """
+    if isinstance(kmers, DoubleWords):
+        both = DoubleWords(reverse_complement(kmers.low, WORD_BASES), reverse_complement(kmers.high, WORD_BASES))
+        return both << (2 * (2 * WORD_BASES - k))
     result = kmers.byteswap()
     for shift, mask in ((4, np.uint64(0x0F0F0F0F0F0F0F0F)), (2, np.uint64(0x3333333333333333))):
         moving_up = result & mask
@@ -197,6 +267,8 @@ def word_and_shift(positions: Ints) -> tuple[Ints, Words]:
 @in_cache_blocks
 def read_kmers(positions: Ints, stream: Words, k: int) -> Words:
     """Return the k-mer that starts at each base position of a stream. Bases past the stream's end are undefined."""
+    if k > WORD_BASES:
+        return kmers_of_words(lambda skipped: read_kmers(positions + skipped, stream, min(k - skipped, WORD_BASES)), k)
     word_numbers, shifts = word_and_shift(positions)
     kmers = stream.take(word_numbers, mode="clip")
     kmers <<= shifts
@@ -212,12 +284,14 @@ def read_kmers(positions: Ints, stream: Words, k: int) -> Words:
 def kmers_at(letters: bytes, positions: Ints, k: int) -> Words:
     """Return the k-mer that starts at each of some positions in raw letters. None of those may hold a break."""
     if not len(positions):
-        return np.zeros(0, np.uint64)
+        return blank_kmers(0, k)
     return read_kmers(positions, pack_codes(base_codes(normalise(letters))), k)
 
 
 def write_kmers(positions: Ints, kmers: Words, bases: int) -> Words:
     """Return a stream of `bases` bases that holds the k-mers at their ascending positions. Overlaps must agree."""
+    if isinstance(kmers, DoubleWords):
+        return write_kmers(positions, kmers.high, bases) | write_kmers(positions + WORD_BASES, kmers.low, bases)
     stream = np.zeros(bases // WORD_BASES + 2, np.uint64)
     word_numbers, shifts = word_and_shift(positions)
     # The k-mers that start in one word are merged first, and so are their parts that reach into the next word.
@@ -243,8 +317,15 @@ def decode(words: Words) -> Bytes:
     return _letters_of_octets().take(octets).view(np.uint8).reshape(-1, WORD_BASES)
 
 
-def encode(letters: Bytes) -> Words:
+def kmer_letters(kmers: Kmers, k: int) -> Bytes:
+    """Return the ASCII letters of each k-mer, shape (n, k)."""
+    return decode(np.asarray(kmers)).reshape(len(kmers), words_per_kmer(k) * WORD_BASES)[:, :k]
+
+
+def encode(letters: Bytes) -> Kmers:
     """Return a k-mer for each row of an (n, k) array of ACGT letters."""
+    if letters.shape[1] > WORD_BASES:
+        return DoubleWords(encode(letters[:, :WORD_BASES]), encode(letters[:, WORD_BASES:]))
     padded = np.zeros((len(letters), WORD_BASES), np.uint8)
     padded[:, : letters.shape[1]] = letters
     return pack_codes(base_codes(padded.ravel()))[: len(letters)]

@@ -19,18 +19,46 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Words, in_cache_blocks, slices_of
-from obikmer.kernels.kmers.encoding import first_bases
+from obikmer.kernels.kmers.encoding import WORD_BASES, bases_within
 
 SCALE = 2.0**44  # 1 in fixed point
-COUNTER_BITS = 5  # a k-mer has at most 31 motifs
-COUNTER_VALUES = 1 << COUNTER_BITS
-COUNTERS_PER_WORD = 12
-COUNTERS_PER_LOOKUP = 3
+LEAST_COUNTER_BITS = 5
+LOOKUP_BITS = 15
+MOTIF_COUNT_BITS = 6  # a k-mer has fewer than 64 motifs of any size but 1
 PIECE_BASES = 7  # tables over pieces this long stay in the L2 cache
 MAX_COUNTED_MOTIF_SIZE = 3
+
+
+class Counters(Struct, frozen=True):
+    """How the motifs of several classes are counted at once: in fields of `bits` bits, side by side in a word."""
+
+    bits: int
+
+    @classmethod
+    def for_motifs(cls, motif_count: int) -> "Counters":
+        return cls(max(LEAST_COUNTER_BITS, motif_count.bit_length()))
+
+    @property
+    def per_word(self) -> int:
+        return 63 // self.bits
+
+    @property
+    def per_lookup(self) -> int:
+        return LOOKUP_BITS // self.bits
+
+    def values(self) -> Ints:
+        """Return every value that one counter can have."""
+        return np.arange(1 << self.bits)
+
+    def pop(self, words: Words, count: int) -> Ints:
+        """Return the lowest `count` counters of each word as one number, and shift them out of `words`."""
+        lowest = words.view(np.intp) & low_bits(self.bits * count)
+        words >>= self.bits * count
+        return lowest
 
 
 def f_log_f(counts: Array) -> Floats:
@@ -53,7 +81,7 @@ def motif_sizes(k: int, largest: int) -> range:
 
 
 def cut_into_pieces(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int, Ints]]:
-    """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer, all in one buffer.
+    """Yield, piece after piece, its number of motifs and its right-aligned bases in each k-mer.
 
     The pieces overlap, so that each motif is in exactly one. With k = 12 and motifs of 3 bases:
 
@@ -63,14 +91,9 @@ def cut_into_pieces(kmers: Words, k: int, motif_size: int) -> Iterator[tuple[int
     """
     all_motifs = k - motif_size + 1
     motifs_per_piece = PIECE_BASES - motif_size + 1
-    pieces = np.empty(len(kmers), np.uint64)
     for motifs in slices_of(all_motifs, motifs_per_piece):
         motif_count = motifs.stop - motifs.start
-        piece_size = motif_count + motif_size - 1
-        first_bases(kmers, motifs.start + piece_size, out=pieces)
-        if motifs.start:
-            pieces &= np.uint64(low_bits(2 * piece_size))
-        yield motif_count, pieces.view(np.intp)
+        yield motif_count, bases_within(kmers, motifs.start, motif_count + motif_size - 1).view(np.intp)
 
 
 def motifs_of_pieces(motif_count: int, motif_size: int) -> Ints:
@@ -108,38 +131,31 @@ def _fixed_point(values: Floats) -> Ints:
 
 
 @functools.cache
-def _counter_table(motif_count: int, motif_size: int, first_class: int) -> Words:
+def _counter_table(motif_count: int, motif_size: int, first_class: int, counters: Counters) -> Words:
     """Return the `class_counters` of every possible piece that has `motif_count` motifs."""
     classes, _ = rotation_classes(motif_size)
     counter_of_motif = classes.astype(np.intp) - first_class
-    is_counted = (counter_of_motif >= 0) & (counter_of_motif < COUNTERS_PER_WORD)
+    is_counted = (counter_of_motif >= 0) & (counter_of_motif < counters.per_word)
     increments = np.zeros(len(classes), np.uint64)
-    increments[is_counted] = 1 << (COUNTER_BITS * counter_of_motif[is_counted])
+    increments[is_counted] = 1 << (counters.bits * counter_of_motif[is_counted])
     return increments[motifs_of_pieces(motif_count, motif_size)].sum(axis=0)
 
 
-def class_counters(kmers: Words, k: int, motif_size: int, first_class: int) -> Words:
-    """Return a word of 5-bit counters for each k-mer: its motifs in each of the 12 classes from `first_class`.
+def class_counters(kmers: Words, k: int, motif_size: int, first_class: int, counters: Counters) -> Words:
+    """Return a word of counters for each k-mer: its motifs in each of the classes from `first_class` on that fit.
 
     The first class has the lowest bits. One addition of words counts all motifs of a piece, in all those classes.
     """
-    counters = np.zeros(len(kmers), np.uint64)
+    words = np.zeros(len(kmers), np.uint64)
     for motif_count, pieces in cut_into_pieces(kmers, k, motif_size):
-        counters += _counter_table(motif_count, motif_size, first_class).take(pieces)
-    return counters
-
-
-def pop_counters(counters: Words, count: int) -> Ints:
-    """Return the lowest `count` counters of each word as one number, and shift them out of `counters`."""
-    lowest = counters.view(np.intp) & low_bits(COUNTER_BITS * count)
-    counters >>= COUNTER_BITS * count
-    return lowest
+        words += _counter_table(motif_count, motif_size, first_class, counters).take(pieces)
+    return words
 
 
 @functools.cache
-def _penalty_table(class_sizes: tuple[int, ...]) -> Ints:
-    """Return the fixed-point penalty of up to three classes, for every value that `pop_counters` can give for them."""
-    counts = np.arange(COUNTER_VALUES)
+def _penalty_table(class_sizes: tuple[int, ...], counters: Counters) -> Ints:
+    """Return the fixed-point penalty of up to three classes, for every value that `Counters.pop` can give for them."""
+    counts = counters.values()
     # The last class has the highest bits, so it is the table's first axis.
     terms = [_fixed_point(f_log_f(counts) - counts * math.log(members)) for members in reversed(class_sizes)]
     return functools.reduce(np.add.outer, terms).ravel()
@@ -149,26 +165,29 @@ def _penalty_by_counters(kmers: Words, k: int, motif_size: int) -> Ints:
     """Return each k-mer's penalty in fixed point, by counting the motifs of each class. Short motifs have few."""
     class_sizes = tuple(rotation_classes(motif_size)[1].tolist())
     penalties = np.zeros(len(kmers), np.intp)
-    for in_word in slices_of(len(class_sizes), COUNTERS_PER_WORD):
-        counters = class_counters(kmers, k, motif_size, in_word.start)
+    counters = Counters.for_motifs(k - motif_size + 1)
+    for in_word in slices_of(len(class_sizes), counters.per_word):
+        words = class_counters(kmers, k, motif_size, in_word.start, counters)
         sizes_in_word = class_sizes[in_word]
-        for in_lookup in slices_of(len(sizes_in_word), COUNTERS_PER_LOOKUP):
+        for in_lookup in slices_of(len(sizes_in_word), counters.per_lookup):
             sizes = sizes_in_word[in_lookup]
-            penalties += _penalty_table(sizes).take(pop_counters(counters, len(sizes)))
+            penalties += _penalty_table(sizes, counters).take(counters.pop(words, len(sizes)))
     return penalties
 
 
 @functools.cache
 def _term_table(motif_size: int) -> Ints:
-    """Return what one motif adds to the fixed-point penalty, at `(its class << 5) | earlier motifs of that class`."""
+    """Return what one motif adds to the fixed-point penalty, at `(its class << 6) | earlier motifs of that class`."""
     _, class_sizes = rotation_classes(motif_size)
-    growth = np.diff(_fixed_point(f_log_f(np.arange(COUNTER_VALUES + 1))))
+    growth = np.diff(_fixed_point(f_log_f(np.arange((1 << MOTIF_COUNT_BITS) + 1))))
     corrections = _fixed_point(np.log(class_sizes))
     return (growth - corrections[:, None]).ravel()
 
 
 def _all_motifs(kmers: Words, k: int, motif_size: int) -> Ints:
     """Return the motifs of each k-mer, right-aligned, shape (motifs, k-mers)."""
+    if k > WORD_BASES:
+        return np.stack([bases_within(kmers, start, motif_size) for start in range(k - motif_size + 1)]).view(np.intp)
     motif_ends = np.arange(motif_size, k + 1, dtype=np.uint64)
     shifts = 64 - 2 * motif_ends
     motifs = kmers >> shifts[:, None]
@@ -186,7 +205,7 @@ def _penalty_by_comparison(kmers: Words, k: int, motif_size: int) -> Ints:
     earlier_in_class = np.zeros(classes.shape, np.uint8)
     for lag in range(1, len(classes)):
         earlier_in_class[lag:] += (classes[lag:] == classes[:-lag]).view(np.uint8)
-    entries = (classes << COUNTER_BITS) | earlier_in_class
+    entries = (classes << MOTIF_COUNT_BITS) | earlier_in_class
     return _term_table(motif_size).take(entries).sum(axis=0)
 
 

@@ -17,8 +17,8 @@ from msgspec import Struct
 from obikmer.kernels.arrays.bits import and_not
 from obikmer.kernels.arrays.idioms import Array, Floats, Ints, Mask, Words, in_cache_blocks, slices_of
 from obikmer.kernels.kmers.entropy import (
-    COUNTER_VALUES,
-    COUNTERS_PER_LOOKUP,
+    MOTIF_COUNT_BITS,
+    Counters,
     class_counters,
     cut_into_pieces,
     f_log_f,
@@ -26,7 +26,6 @@ from obikmer.kernels.kmers.entropy import (
     motif_scores,
     motif_sizes,
     motifs_of_pieces,
-    pop_counters,
     rotation_classes,
 )
 from obikmer.kernels.parameters import Parameters
@@ -34,7 +33,8 @@ from obikmer.kernels.parameters import Parameters
 SCORE_MARGIN = 2e-5  # covers the score's rounding to 6 decimals, and sums in float32
 PAIR_SIZE = 2
 LEAST_LONG_SIZE = 3
-VARIETIES = COUNTER_VALUES * COUNTER_VALUES
+MOTIF_COUNTS = 1 << MOTIF_COUNT_BITS
+VARIETIES = MOTIF_COUNTS * MOTIF_COUNTS
 
 
 @functools.cache
@@ -62,7 +62,7 @@ def _passing_pair_penalty(k: int, theta: float, largest_size: int) -> float:
 
 
 class _PairTable(Struct, frozen=True):
-    """Two float32 figures for up to three classes of pairs, at every value that `pop_counters` can give for them.
+    """Two float32 figures for up to three classes of pairs, at every value that `Counters.pop` can give for them.
 
     Attributes:
         penalties: what the counted pairs of these classes add to the penalty.
@@ -75,12 +75,12 @@ class _PairTable(Struct, frozen=True):
 
 
 @functools.cache
-def _pair_tables(unknown: int) -> list[_PairTable]:
+def _pair_tables(unknown: int, counters: Counters) -> list[_PairTable]:
     """Return the tables for all classes of pairs, in the order of their counters, if `unknown` pairs are uncounted."""
-    counts = np.arange(COUNTER_VALUES)
+    counts = counters.values()
     _, class_sizes = rotation_classes(PAIR_SIZE)
     tables = []
-    for classes in slices_of(len(class_sizes), COUNTERS_PER_LOOKUP):
+    for classes in slices_of(len(class_sizes), counters.per_lookup):
         log_sizes = np.log(class_sizes[classes][::-1])  # the last class has the highest bits, so it is the first axis
         penalties_by_class = [f_log_f(counts) - counts * log_size for log_size in log_sizes]
         growths_by_class = [f_log_f(counts + unknown) - f_log_f(counts) - unknown * log_size for log_size in log_sizes]
@@ -96,11 +96,12 @@ def _pair_penalties(cores: Words, core_size: int, unknown: int) -> Array:
 
     The penalty is convex, so the worst case puts all the unknown pairs in one class. With none, the result is exact.
     """
-    counters = class_counters(cores, core_size, PAIR_SIZE, first_class=0)
+    counters = Counters.for_motifs(core_size - 1)
+    words = class_counters(cores, core_size, PAIR_SIZE, 0, counters)
     penalties = np.zeros(len(cores), np.float32)
     worst_growths = np.zeros(len(cores), np.float32)
-    for table in _pair_tables(unknown):
-        entries = pop_counters(counters, table.class_count)
+    for table in _pair_tables(unknown, counters):
+        entries = counters.pop(words, table.class_count)
         penalties += table.penalties.take(entries)
         if unknown:
             np.maximum(worst_growths, table.growths.take(entries), out=worst_growths)
@@ -121,7 +122,7 @@ def _motif_sets(motif_count: int, motif_size: int) -> Words:
 
 @in_cache_blocks
 def _varieties(cores: Words, core_size: int, motif_size: int) -> Array:
-    """Return each core's variety as uint16: 32 * its different motifs + those that it has twice or more.
+    """Return each core's variety as uint16: 64 * its different motifs + those that it has twice or more.
 
     Motifs that share a bit count as one, and a repeat within one piece is missed. Either only loosens the bound.
     """
@@ -133,7 +134,7 @@ def _varieties(cores: Words, core_size: int, motif_size: int) -> Array:
             seen_again |= seen & motif_sets
         seen |= motif_sets
     different = np.bitwise_count(seen).astype(np.uint16)
-    return different * np.uint16(COUNTER_VALUES) + np.bitwise_count(seen_again)
+    return different * np.uint16(MOTIF_COUNTS) + np.bitwise_count(seen_again)
 
 
 def _worst_penalties(motif_count: int) -> Floats:
@@ -143,7 +144,7 @@ def _worst_penalties(motif_count: int) -> Floats:
     as the variety allows, but for one that takes all spare occurrences. That sum bounds the penalty, as the corrected
     entropy is at least that of the motifs, even of motifs that share a bit.
     """
-    different, repeated = np.divmod(np.arange(VARIETIES), COUNTER_VALUES)
+    different, repeated = np.divmod(np.arange(VARIETIES), MOTIF_COUNTS)
     doubles = np.maximum(repeated - 1, 0)  # the commonest motif is one of the repeated ones, if there are any
     other_occurrences = (different - 1) + doubles
     commonest_count = np.maximum(motif_count - other_occurrences, 1)

@@ -1,4 +1,7 @@
-"""Minimizers: the smallest hash among the canonical m-mers of a k-mer."""
+"""Minimizers: the smallest hash among the canonical m-mers of a k-mer's *core*.
+
+The core is the whole k-mer, unless that has more than 30 m-mers. It then leaves out an equal *margin* at either end.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -7,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import zero_unless
+from obikmer.kernels.arrays.double_words import first_word
 from obikmer.kernels.arrays.hashing import routes_of, splitmix_in_place
 from obikmer.kernels.arrays.idioms import (
     ALL_BITS,
@@ -19,12 +23,20 @@ from obikmer.kernels.arrays.idioms import (
     aligned_words,
     in_cache_blocks,
     padded_mask,
+    slices_of,
     sliding,
     split_runs,
     true_positions,
 )
-from obikmer.kernels.kmers.encoding import breaks_in, canonical_windows, first_bases, reverse_complement
-from obikmer.kernels.parameters import ROUTE_BITS, Parameters
+from obikmer.kernels.kmers.encoding import (
+    WORD_BASES,
+    Strands,
+    breaks_in,
+    canonical_windows,
+    first_bases,
+    reverse_complement,
+)
+from obikmer.kernels.parameters import ROUTE_BITS, Parameters, margin_of, outer_bases_of
 
 FEW_KMERS = 1000  # up to here, one matrix of all m-mers is quicker than a dozen calls into numpy for each position
 
@@ -64,7 +76,8 @@ def superkmer_ranges(codes: Bytes, usable: Mask, parameters: Parameters) -> Supe
     """Return the longest runs of `usable` windows that have one minimizer hash, in the base codes of a page."""
     m = parameters.minimizer_size
     windows = len(usable)
-    mmers_per_kmer = parameters.stored_size - m + 1
+    mmers_per_kmer = outer_bases_of(parameters) + 1
+    codes = codes[margin_of(parameters.stored_size, m) :]
     mmer_count = windows + mmers_per_kmer - 1
     minima = _sliding_minimum(splitmix_in_place(canonical_windows(codes, m, mmer_count), 2 * m), mmers_per_kmer)
     # A run starts where the minimizer of a usable window changes, and where usable windows start or stop.
@@ -79,24 +92,39 @@ def superkmer_ranges(codes: Bytes, usable: Mask, parameters: Parameters) -> Supe
 
 
 def canonical_mmers(kmers: Words, parameters: Parameters, is_canonical: Mask | None = None) -> Iterator[Words]:
-    """Yield the first canonical m-mer of each k-mer, right-aligned, then the second, and so on, all in one buffer.
+    """Yield the first canonical m-mer of each k-mer's core, right-aligned, then the second, and so on, in one buffer.
 
-    Each step also writes to `is_canonical` whether the m-mer is so as it stands. Both strands are shifted until the
-    m-mer leads the word. The bases that follow it there never decide which strand is less, as m is odd.
+    Each step also writes to `is_canonical` whether the m-mer is so as it stands. The core is taken a word at a time,
+    and both strands are shifted until the m-mer leads it. As m is odd, the bases that follow never decide.
     """
     m = parameters.minimizer_size
-    last_start = parameters.stored_size - m
+    margin = margin_of(parameters.stored_size, m)
     forward, reverse, mmers = aligned_rows(3, len(kmers))
-    forward[:] = kmers
-    reverse[:] = reverse_complement(kmers, parameters.stored_size)
-    for start in range(last_start + 1):
-        np.left_shift(reverse, 2 * (last_start - start), out=mmers)
-        if is_canonical is not None:
-            np.less(forward, mmers, out=is_canonical)
-        np.minimum(forward, mmers, out=mmers)
-        mmers >>= 64 - 2 * m
-        yield mmers
-        forward <<= 2
+    for in_word in slices_of(outer_bases_of(parameters) + 1, WORD_BASES - m + 1):
+        skipped = margin + in_word.start
+        last_start = in_word.stop - in_word.start - 1
+        forward[:] = first_word(kmers << (2 * skipped) if skipped else kmers)
+        reverse[:] = reverse_complement(forward, last_start + m)
+        for start in range(last_start + 1):
+            np.left_shift(reverse, 2 * (last_start - start), out=mmers)
+            if is_canonical is not None:
+                np.less(forward, mmers, out=is_canonical)
+            np.minimum(forward, mmers, out=mmers)
+            mmers >>= 64 - 2 * m
+            yield mmers
+            forward <<= 2
+
+
+def is_canonical_at(kmers: Strands, bases_before: Words, parameters: Parameters) -> Mask:
+    """Return whether the m-mer that follows so many bases of each forward k-mer's core is canonical as it stands.
+
+    Each strand is shifted until the m-mer leads it. As m is odd, those m bases decide the comparison.
+    """
+    margin_bits = 2 * margin_of(parameters.stored_size, parameters.minimizer_size)
+    bases_after = np.uint64(outer_bases_of(parameters)) - bases_before
+    forward = (kmers.forward << margin_bits) << (2 * bases_before)
+    reverse = (kmers.reverse << margin_bits) << (2 * bases_after)
+    return forward < reverse
 
 
 @in_cache_blocks
@@ -122,8 +150,8 @@ def _all_mmer_hashes(kmers: Words, parameters: Parameters) -> Words:
 
 
 def minimizer_positions(kmers: Words, parameters: Parameters) -> Ints:
-    """Return the base at which each loose k-mer's minimizer starts in it: the leftmost, if it is there twice."""
-    if len(kmers) <= FEW_KMERS:
+    """Return the base at which each loose k-mer's minimizer starts in its core: the leftmost, if it is there twice."""
+    if len(kmers) <= FEW_KMERS and parameters.stored_size <= WORD_BASES:
         return _all_mmer_hashes(kmers, parameters).argmin(axis=1)
     least = aligned_words(len(kmers))
     least[:] = ALL_BITS

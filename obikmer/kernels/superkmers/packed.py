@@ -10,7 +10,7 @@ The words hold the bases from the top bits down. The low 27 bits of the last wor
 *Start* is the base at which the first k-mer begins. With the number of k-mers, it makes the *extent*. The route is
 drawn in `store/scratch/scatter_files.py`. An array of super-kmers has a row for each, and so a *column* for each word.
 
-`index` packs its super-kmers in `scan.py`, mostly in 2 words. Those of `superkmer` start at base 0, and have 9 words
+`index` packs its super-kmers in `scan.py`, in 2 words at k = 31. Those of `superkmer` start at base 0, and have 9 words
 for 256 bases.
 """
 
@@ -21,7 +21,7 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import and_not, low_bits, select, zero_unless
-from obikmer.kernels.arrays.grouping import hash_rows, sorted_with_order
+from obikmer.kernels.arrays.grouping import hash_rows, positions_of, sorted_with_order
 from obikmer.kernels.arrays.idioms import (
     Array,
     Bytes,
@@ -38,8 +38,10 @@ from obikmer.kernels.arrays.idioms import (
 )
 from obikmer.kernels.kmers.encoding import (
     WORD_BASES,
+    Kmers,
     decode,
     first_bases,
+    kmers_of_words,
     read_kmers,
     reverse_stream,
     top_bits_of_each,
@@ -163,10 +165,17 @@ def all_extents() -> tuple[Ints, Ints]:
 
 
 def bases_of(columns: Sequence[Words], start: int) -> Words:
-    """Return the 32 bases from base `start`, which is below 32, of super-kmers that are given as their columns."""
-    bases = columns[0] << (2 * start)
-    bases |= first_bases(columns[1], start)
+    """Return the 32 bases from base `start` of super-kmers that are given as their columns."""
+    word, skipped = divmod(start, WORD_BASES)
+    bases = columns[word] << (2 * skipped)
+    if word + 1 < len(columns):
+        bases |= first_bases(columns[word + 1], skipped)
     return bases
+
+
+def kmers_of_columns(columns: Sequence[Words], start: int, k: int) -> Kmers:
+    """Return the k-mers from base `start` of such super-kmers. Other bases may follow in their words."""
+    return kmers_of_words(lambda skipped: bases_of(columns, start + skipped), k)
 
 
 def _stream_starts(packed: Words) -> Ints:
@@ -273,14 +282,6 @@ def _unlike_previous(rows: Words) -> Mask:
     return functools.reduce(np.logical_or, (column[1:] != column[:-1] for column in rows.T))
 
 
-def _positions_of(wanted: Words, keys: Words) -> Ints:
-    """Return, in ascending order, every position at which the sorted `keys` have one of the `wanted` values."""
-    distinct = np.unique(wanted)
-    starts = np.searchsorted(keys, distinct)
-    stops = np.searchsorted(keys, distinct, "right")
-    return ragged_range(starts, stops - starts)
-
-
 def _sorted_by_route(rows: Words, routes: Array) -> tuple[Words, Ints, Ints]:
     """Return the rows by route with equal ones side by side, the position that each had, and the borders of equal rows.
 
@@ -296,7 +297,7 @@ def _sorted_by_route(rows: Words, routes: Array) -> tuple[Words, Ints, Ints]:
     collisions = np.flatnonzero(is_unlike & (keys[1:] == keys[:-1]))
     if len(collisions):
         # Among a million super-kmers, two nearly always share a key. Only those keys' rows are sorted again, in full.
-        places = _positions_of(keys.take(collisions), keys)
+        places = positions_of(keys.take(collisions), keys)
         sorted_places = places.take(np.lexsort([*rows[places].T, keys[places]]))
         rows[places] = rows[sorted_places]
         order[places] = order[sorted_places]

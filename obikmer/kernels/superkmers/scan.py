@@ -7,14 +7,15 @@ With k = 31 and m = 13, it then lies somewhere within 49 bases, and the bases ou
     ......bbbbbbbbbbbb MMMMMMMMMMMMM bbbbbbbbbbbbbbbb..
           ^ start: its first k-mer begins here
 
-Equal super-kmers are therefore packed into equal words, and constant shifts cut one into tiles.
+Equal super-kmers are therefore packed into equal words, and constant shifts cut one into tiles. Where a k-mer
+has margins (see `minimizers.py`), they count as part of the minimizer in this drawing, and in every position.
 
 The scan gives each window a *mark*, a byte that says where its minimizer is. A run of equal marks is a super-kmer.
 
     | 0 | tied | position modulo 32 | canonical |
       1   1      5                    1             bits
 
-The position is the minimizer's, in the letters. Modulo 32 is enough, as a k-mer has at most 29 m-mers. *Canonical* says
+The position is the minimizer's, in the letters. Modulo 32 is enough, as a core has at most 30 m-mers. *Canonical* says
 that the minimizer is so as it stands. A window is *tied* until the full rule has chosen among m-mers whose hashes
 begin alike. A window with a break has all bits set.
 """
@@ -42,17 +43,18 @@ from obikmer.kernels.arrays.idioms import (
 )
 from obikmer.kernels.kmers.encoding import (
     WORD_BASES,
+    Strands,
     base_codes,
     breaks_in,
     first_bases,
     pack_codes,
     read_kmers,
-    reverse_complement,
     reverse_stream,
     top_bits_of_each,
+    words_per_kmer,
 )
-from obikmer.kernels.kmers.minimizers import canonical_mmers, minimizer_positions
-from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.kmers.minimizers import canonical_mmers, is_canonical_at, minimizer_positions
+from obikmer.kernels.parameters import Parameters, margin_of, outer_bases_of
 from obikmer.kernels.superkmers.packed import LENGTH_BITS, TAIL_BITS, all_extents, bases_of, read_columns, write_rows
 from obikmer.kernels.twinning import twinned
 
@@ -78,7 +80,7 @@ class Scan(Struct, frozen=True):
 
 def packed_width(parameters: Parameters) -> int:
     """Return how many words have room for any super-kmer of a scan, with its tail. It is at least 2."""
-    most_bases = 2 * parameters.stored_size - parameters.minimizer_size
+    most_bases = parameters.stored_size + outer_bases_of(parameters)
     return max(2, ceil_div(2 * most_bases + TAIL_BITS, 64))
 
 
@@ -89,7 +91,7 @@ def _mmer_keys(kmers: Words, starts: Ints, parameters: Parameters) -> Array:
     minimizer, and says where that is.
     """
     m = parameters.minimizer_size
-    keys = np.empty((parameters.stored_size - m + 1, len(kmers)), np.uint32)
+    keys = np.empty((outer_bases_of(parameters) + 1, len(kmers)), np.uint32)
     spare = aligned_words(len(kmers))
     is_canonical = np.empty(len(kmers), bool)
     doubled_positions = 2 * starts.astype(np.uint8)  # they may wrap, as only the low bits count
@@ -143,10 +145,10 @@ def _column_after_column(matrix: Bytes) -> Bytes:
 def _window_marks(stream: Words, window_count: int, parameters: Parameters) -> Bytes:
     """Return the mark of each of a stream's first windows. Where the TIED bit is set, the rest of it may be wrong.
 
-    Only one k-mer in k - m + 1 is read, and together these hold each m-mer once. Among keys that tie on the top of
+    Only so many k-mers are read that together their cores hold each m-mer once. Among keys that tie on the top of
     the hash, the least mark wins. With the marks inverted the greatest does, so a tie shows as two different winners.
     """
-    mmers_per_kmer = parameters.stored_size - parameters.minimizer_size + 1
+    mmers_per_kmer = outer_bases_of(parameters) + 1
     starts = np.arange(0, window_count + mmers_per_kmer, mmers_per_kmer)
     keys = _mmer_keys(read_kmers(starts, stream, parameters.stored_size), starts, parameters)
     marks = _least_key_bytes(keys, inverted_bits=0)
@@ -164,16 +166,11 @@ def _settled_marks(windows: Ints, stream: Words, parameters: Parameters) -> Ints
     That rule takes the least whole hash, and of equal ones the leftmost in the canonical k-mer.
     """
     k = parameters.stored_size
-    outer_bases = k - parameters.minimizer_size  # of a k-mer, outside its minimizer
-    forward = read_kmers(windows, stream, k)
-    reverse = reverse_complement(forward, k)
-    in_canonical_kmer = minimizer_positions(np.minimum(forward, reverse), parameters)
-    bases_before = np.where(forward <= reverse, in_canonical_kmer, outer_bases - in_canonical_kmer)
-    bases_after = outer_bases - bases_before
-    # Each strand is shifted until the minimizer leads it. As m is odd, those m bases decide the comparison.
-    minimizer_forward = forward << (2 * bases_before).view(np.uint64)
-    minimizer_reverse = reverse << (2 * bases_after).view(np.uint64)
-    is_canonical = minimizer_forward < minimizer_reverse
+    kmers = Strands.of(read_kmers(windows, stream, k), k)
+    in_canonical_kmer = minimizer_positions(kmers.canonical(), parameters)
+    in_reverse = outer_bases_of(parameters) - in_canonical_kmer
+    bases_before = np.where(kmers.forward <= kmers.reverse, in_canonical_kmer, in_reverse)
+    is_canonical = is_canonical_at(kmers, bases_before.view(np.uint64), parameters)
     positions = (windows + bases_before) & POSITION_MASK
     return (positions << 1) | is_canonical
 
@@ -192,7 +189,7 @@ def extent_masks(k: int, width: int) -> Words:
 def _fill_rows(packed: Words, stream: Words, row_starts: Ints, extents: Ints, parameters: Parameters) -> None:
     """Fill each row of `packed` with the stream's bases from its start, blanked outside its extent, and its tail.
 
-    The starts must be k - m bases before a canonical minimizer, from which the route is worked out.
+    The starts must be the outer bases before a canonical minimizer, from which the route is worked out.
     """
     k = parameters.stored_size
     m = parameters.minimizer_size
@@ -200,7 +197,7 @@ def _fill_rows(packed: Words, stream: Words, row_starts: Ints, extents: Ints, pa
     columns = read_columns(stream, row_starts, width)
     for column, masks in zip(columns, extent_masks(k, width), strict=True):
         column &= masks.take(extents)
-    minimizers = first_bases(bases_of(columns, k - m), m)
+    minimizers = first_bases(bases_of(columns, outer_bases_of(parameters) + margin_of(k, m)), m)
     routes = routes_of(splitmix_in_place(minimizers, 2 * m), parameters.hash_seed)
     write_rows(packed, columns, routes, extents)
 
@@ -208,13 +205,13 @@ def _fill_rows(packed: Words, stream: Words, row_starts: Ints, extents: Ints, pa
 def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameters: Parameters) -> Scan:
     """Return a super-kmer for each run of a stream's windows, from its start up to its stop, that have one mark.
 
-    Both strands are laid end to end, so that a super-kmer is read in the same way from either. A margin of one word
+    Both strands are laid end to end, so that a super-kmer is read in the same way from either. A word of padding
     comes first, because a row may begin before the first base.
     """
-    m = parameters.minimizer_size
-    outer_bases = parameters.stored_size - m
-    margin = np.zeros(1, np.uint64)
-    both_strands = np.concatenate([margin, stream, reverse_stream(stream), margin])
+    outer_bases = outer_bases_of(parameters)
+    m = parameters.stored_size - outer_bases  # with the margins
+    padding = np.zeros(1, np.uint64)
+    both_strands = np.concatenate([padding, stream, reverse_stream(stream), padding])
     mirror = 2 * WORD_BASES * len(stream) - m  # the m-mer at position i has its reverse complement at mirror - i
     packed = np.empty((len(marks), packed_width(parameters)), np.uint64)
     places = np.empty(len(marks), np.intp)
@@ -229,7 +226,7 @@ def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameter
         np.add(2 * minimizer_starts, is_canonical, out=places[block])
 
         row_starts = select(is_canonical, minimizer_starts, mirror - minimizer_starts)
-        row_starts += WORD_BASES - outer_bases  # past the margin, and back to k - m bases before the minimizer
+        row_starts += WORD_BASES - outer_bases  # past the padding, and back to the outer bases before the minimizer
         # The other strand starts with the run's last window, mirrored: what was before the minimizer is then after.
         starts_in_row = select(is_canonical, outer_bases - bases_before, bases_before - (lengths - 1))
         extents = (starts_in_row << LENGTH_BITS) | lengths
@@ -239,8 +236,8 @@ def _pack_runs(stream: Words, starts: Ints, stops: Ints, marks: Array, parameter
 
 def superkmers_of_kmers(kmers: Words, parameters: Parameters) -> Words:
     """Return each k-mer as a super-kmer of its own, packed as a scan would pack it; shape (k-mers, words)."""
-    stream = np.append(kmers, np.zeros(1, np.uint64))  # each k-mer is the window at the start of its word
-    windows = WORD_BASES * np.arange(len(kmers))
+    stream = np.append(np.asarray(kmers), np.zeros(1, np.uint64))  # each k-mer is the window at the start of its words
+    windows = WORD_BASES * words_per_kmer(parameters.stored_size) * np.arange(len(kmers))
     marks = in_cache_blocks(_settled_marks)(windows, stream, parameters)
     return _pack_runs(stream, windows, windows + 1, marks, parameters).superkmers
 

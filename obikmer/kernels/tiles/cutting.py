@@ -5,11 +5,20 @@ import functools
 import numpy as np
 
 from obikmer.kernels.arrays.bits import select
+from obikmer.kernels.arrays.double_words import first_word
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, cache_blocks
-from obikmer.kernels.kmers.encoding import WORD_BASES, canonical, first_bases, reverse_complement, top_bits
-from obikmer.kernels.kmers.minimizers import minimizer_positions
-from obikmer.kernels.parameters import Parameters
-from obikmer.kernels.superkmers.packed import all_extents, bases_of, superkmer_extents
+from obikmer.kernels.kmers.encoding import (
+    WORD_BASES,
+    Strands,
+    canonical,
+    first_bases,
+    kmers_of_words,
+    prefixes_of,
+    reverse_complement,
+)
+from obikmer.kernels.kmers.minimizers import is_canonical_at, minimizer_positions
+from obikmer.kernels.parameters import Parameters, outer_bases_of
+from obikmer.kernels.superkmers.packed import all_extents, bases_of, kmers_of_columns, superkmer_extents
 from obikmer.kernels.tiles.tile import Tiles, TileShape, spans_of
 from obikmer.kernels.twinning import twinned
 
@@ -22,7 +31,7 @@ def spans_by_extent(shape: TileShape) -> Array:
     starts at base s has k - m - s bases before the minimizer and s after it. The late k-mers have the longer flank
     after it and are read forwards, with offset k - m - s. The early ones are read in reverse, with offset s.
     """
-    outer_bases = shape.kmer_size - shape.minimizer_size  # of a k-mer, outside its minimizer
+    outer_bases = shape.outer_bases
     first_forward_start = outer_bases - shape.reach
     starts, lengths = all_extents()
     stops = starts + lengths
@@ -41,16 +50,22 @@ def _bases_on_both_strands(packed: Words, shape: TileShape) -> tuple[Words, Word
     its word, or precede the flank. As the minimizer has a fixed place in the row, every shift is a constant.
     """
     k = shape.kmer_size
-    minimizer_start = k - shape.minimizer_size
+    minimizer_start = shape.outer_bases
     columns = list(np.ascontiguousarray(packed.T))
-    kmers, before = np.empty((2, len(packed), 2), np.uint64)
-    kmers[:, 0] = bases_of(columns, minimizer_start)
+    kmers = kmers_of_words(lambda _: np.empty((len(packed), 2), np.uint64), k)
+    before = np.empty((len(packed), 2), np.uint64)
+    kmers[:, 0] = kmers_of_columns(columns, minimizer_start, k)
     before[:, 0] = first_bases(bases_of(columns, minimizer_start - shape.reach), shape.reach)
     # The row's first k bases end with the minimizer, so their reverse complement starts with it.
-    kmers[:, 1] = reverse_complement(columns[0], k)
+    kmers[:, 1] = reverse_complement(kmers_of_words(lambda skipped: columns[skipped // WORD_BASES], k), k)
     # Reversing a whole word puts the nearest bases last, so that this flank is right-aligned like the other.
     before[:, 1] = reverse_complement(bases_of(columns, k), WORD_BASES)
     return kmers.ravel(), before.ravel()
+
+
+def _unfilled(shape: TileShape, count: int) -> Tiles:
+    anchors = kmers_of_words(lambda _: np.empty(count, np.uint64), shape.anchor_size)
+    return Tiles(shape, anchors, np.empty(count, np.uint64))
 
 
 @twinned
@@ -61,14 +76,14 @@ def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints]:
     """
     spans = spans_by_extent(shape).take(superkmer_extents(packed), axis=0).ravel()
     sources = np.flatnonzero(spans != 0)
-    tiles = Tiles(shape, np.empty(len(sources), np.uint64), np.empty(len(sources), np.uint64))
+    tiles = _unfilled(shape, len(sources))
     for block in cache_blocks(len(packed), 4):
         block_tiles = slice(*np.searchsorted(sources, [2 * block.start, 2 * block.stop]))
         sources_in_block = sources[block_tiles] - 2 * block.start
         kmers, before = _bases_on_both_strands(packed[block], shape)
         kmers = kmers.take(sources_in_block)
         flanks = shape.flanks_around(before.take(sources_in_block), kmers)
-        np.bitwise_and(kmers, top_bits(shape.anchor_size), out=tiles.anchors[block_tiles])
+        tiles.anchors[block_tiles] = prefixes_of(kmers, shape.anchor_size)
         tiles.bodies[block_tiles] = shape.bodies(flanks, spans.take(sources[block_tiles]).astype(np.intp))
     return tiles, sources
 
@@ -79,9 +94,8 @@ def _on_anchor_strand(kmers: Words, parameters: Parameters) -> tuple[Words, Word
     forward = canonical(kmers, k)
     reverse = reverse_complement(forward, k)
     bases_before = minimizer_positions(forward, parameters).view(np.uint64)
-    bases_after = np.uint64(k - parameters.minimizer_size) - bases_before
-    # Each strand is shifted until the minimizer leads it, so the lesser is the one on which that is canonical.
-    is_canonical_in_reverse = (reverse << (2 * bases_after)) < (forward << (2 * bases_before))
+    bases_after = np.uint64(outer_bases_of(parameters)) - bases_before
+    is_canonical_in_reverse = ~is_canonical_at(Strands(forward, reverse), bases_before, parameters)
     reads_in_reverse = (bases_after < bases_before) | ((bases_after == bases_before) & is_canonical_in_reverse)
     return select(reads_in_reverse, reverse, forward), np.minimum(bases_before, bases_after)
 
@@ -89,14 +103,14 @@ def _on_anchor_strand(kmers: Words, parameters: Parameters) -> tuple[Words, Word
 def tiles_of_kmers(kmers: Words, parameters: Parameters) -> Tiles:
     """Return a tile for each k-mer, which may be given on either strand."""
     shape = TileShape.of(parameters)
-    tiles = Tiles(shape, np.empty(len(kmers), np.uint64), np.empty(len(kmers), np.uint64))
+    tiles = _unfilled(shape, len(kmers))
     for block in cache_blocks(len(kmers), 2):
         oriented, offsets = _on_anchor_strand(kmers[block], parameters)
         offset_bits = 2 * offsets
-        before_anchor = oriented >> (64 - offset_bits)
+        before_anchor = first_word(oriented) >> (64 - offset_bits)
         from_anchor = oriented << offset_bits
         flanks = shape.flanks_around(before_anchor, from_anchor)
-        tiles.anchors[block] = from_anchor & top_bits(shape.anchor_size)
+        tiles.anchors[block] = prefixes_of(from_anchor, shape.anchor_size)
         tiles.bodies[block] = shape.bodies(flanks, spans_of(offsets, 1).view(np.intp))
     return tiles
 
@@ -104,4 +118,4 @@ def tiles_of_kmers(kmers: Words, parameters: Parameters) -> Tiles:
 def minimizers_of(tiles: Tiles) -> Words:
     """Return each tile's canonical minimizer, right-aligned as its hash takes it."""
     m = tiles.shape.minimizer_size
-    return first_bases(canonical(tiles.anchors & top_bits(m), m), m)
+    return first_bases(canonical(prefixes_of(tiles.anchors << (2 * tiles.shape.margin), m), m), m)

@@ -1,10 +1,13 @@
 """The digest terms of each tile's k-mers, added up."""
 
+from typing import Any
+
 import numpy as np
 
+from obikmer.kernels.arrays.double_words import DoubleWords
 from obikmer.kernels.arrays.hashing import digest_terms, digest_terms_in_place
 from obikmer.kernels.arrays.idioms import Words, aligned_rows, cache_blocks
-from obikmer.kernels.kmers.encoding import WORD_BASES, reverse_complement, top_bits
+from obikmer.kernels.kmers.encoding import WORD_BASES, folded, reverse_complement, top_bits
 from obikmer.kernels.tiles.tile import OFFSET_MASK, Tiles
 from obikmer.kernels.twinning import twinned
 
@@ -24,14 +27,24 @@ def _sums_of_longest_first(tiles: Tiles) -> Words:
     """
     k = tiles.shape.kmer_size
     kmer_mask = top_bits(k)
-    first_forward = tiles.first_kmers()
+    first_forward: Any = tiles.first_kmers()
     first_reverse = reverse_complement(first_forward, k)
-    sums = digest_terms(np.minimum(first_forward, first_reverse))
+    sums = digest_terms(folded(np.minimum(first_forward, first_reverse)))
     counts = _tiles_by_step(tiles)
     longer = tiles[: max(counts, default=0)]
     covered_bits = 2 * (longer.firsts + tiles.shape.reach)  # of the flanks, up to the start of the first k-mer
     before_forward = longer.flanks >> covered_bits.view(np.uint64)
-    after_reverse = reverse_complement(before_forward, WORD_BASES)  # on the other strand, the same bases come after
+    after_reverse: Any = reverse_complement(
+        before_forward, WORD_BASES
+    )  # on the other strand, the same bases come after
+    if k > WORD_BASES:  # the same steps, in new arrays
+        after_reverse = DoubleWords(after_reverse, np.zeros_like(after_reverse))
+        for step, count in enumerate(counts, 1):
+            forward = first_forward[:count] >> (2 * step)
+            forward.high |= before_forward[:count] << (64 - 2 * step)
+            reverse = (first_reverse[:count] << (2 * step)) | (after_reverse[:count] >> (2 * (k - step)))
+            sums[:count] += digest_terms(folded(np.minimum(forward, reverse) & kmer_mask))
+        return sums
     room = aligned_rows(3, len(longer))
     for step, count in enumerate(counts, 1):
         forward, reverse, spare = room[:, :count]

@@ -71,8 +71,13 @@ class AnchorGroups(Struct, frozen=True):
     def of(cls, tiles: Tiles) -> "AnchorGroups":
         """Return the tiles grouped by anchor. Within a group they come in any order."""
         shape = tiles.shape
+        if shape.second_word_bits:
+            hashes = shape.hashed(tiles.anchors)
+            order = np.argsort(hashes)
+            borders = run_borders(hashes.take(order))
+            return cls(tiles, hashes.take(order.take(borders[:-1])), borders, order)
         # Right-aligned, the hashes leave room for the position, which lets a plain sort find the order.
-        hashes, order = sorted_with_order(shape.hashed(tiles.anchors) >> shape.below_anchor_bits, 2 * shape.anchor_size)
+        hashes, order = sorted_with_order(shape.hashed(tiles.anchors) >> shape.below_anchor_bits, shape.hash_bits)
         borders = run_borders(hashes)
         return cls(tiles, hashes.take(borders[:-1]) << shape.below_anchor_bits, borders, order)
 

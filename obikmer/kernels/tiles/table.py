@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from obikmer.kernels.arrays.double_words import first_word
 from obikmer.kernels.arrays.idioms import Mask, Words, sum_by, sum_runs
 from obikmer.kernels.counting.tables import KmerTable, Table, pooled_superkmers
 from obikmer.kernels.parameters import Parameters
@@ -69,7 +70,7 @@ class TileTable(Table[Tiles]):
 
     def hashes(self) -> Words:
         """Return the hash of each tile's anchor: only tiles of one anchor can share a k-mer."""
-        return self.kmers.shape.hashed(self.kmers.anchors)
+        return first_word(self.kmers.shape.hashed(self.kmers.anchors))
 
     def pieces(self, masks: np.ndarray) -> Self:
         """Return the k-mers at the offsets that uint16 `masks` choose, each with the vector of its tile."""

@@ -17,7 +17,9 @@ A *tile* is the k-mers of one anchor at consecutive offsets, which overlap as th
                        2 * reach      2 * reach     4              4        bits
                      [--------- flanks ----------][------- span --------]
 
-*Reach* is the greatest offset. Bases of the flanks that none of the tile's k-mers covers are zero.
+An anchor of more than 32 bases takes two words. If the k-mer has margins (see `minimizers.py`), they count as part of
+the minimizer here, so that only the anchor grows with k. *Reach* is the greatest offset. Bases of the flanks that none
+of the tile's k-mers covers are zero.
 
 A *variant* tells one k-mer of an anchor from all others. Each k-mer has `reach` bases outside its anchor:
 
@@ -32,10 +34,11 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import and_not, low_bits, set_bits
-from obikmer.kernels.arrays.hashing import GOLDEN, undoing_multiplier
+from obikmer.kernels.arrays.double_words import DoubleWords, first_word
+from obikmer.kernels.arrays.hashing import GOLDEN, fold_words, undoing_multiplier
 from obikmer.kernels.arrays.idioms import Array, Integers, Ints, Words, add_positions, join, offsets_of, ragged_range
-from obikmer.kernels.kmers.encoding import Strands, first_bases, reverse_complement, top_bits
-from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.kmers.encoding import Kmers, Strands, bases_within, ending_at, folded, reverse_complement, top_bits
+from obikmer.kernels.parameters import Parameters, margin_of
 
 OFFSET_BITS = 4
 OFFSET_MASK = low_bits(OFFSET_BITS)
@@ -58,9 +61,18 @@ class TileShape(Struct, frozen=True):
         return cls(parameters.stored_size, parameters.minimizer_size)
 
     @property
+    def margin(self) -> int:
+        return margin_of(self.kmer_size, self.minimizer_size)
+
+    @property
+    def outer_bases(self) -> int:
+        """The number of a k-mer's bases outside its minimizer and its margins."""
+        return self.kmer_size - self.minimizer_size - 2 * self.margin
+
+    @property
     def reach(self) -> int:
         """The greatest offset, which is also the number of bases in each flank."""
-        return (self.kmer_size - self.minimizer_size) // 2
+        return self.outer_bases // 2
 
     @property
     def anchor_size(self) -> int:
@@ -83,22 +95,37 @@ class TileShape(Struct, frozen=True):
         return OFFSET_BITS + self.reach_bits
 
     @property
+    def hash_bits(self) -> int:
+        """The width of the first word of an anchor, and of its hash."""
+        return min(64, 2 * self.anchor_size)
+
+    @property
+    def second_word_bits(self) -> int:
+        """The width of the rest of an anchor: 0 unless it takes two words."""
+        return 2 * self.anchor_size - self.hash_bits
+
+    @property
     def below_anchor_bits(self) -> int:
         """How many low bits of a word are zero if it holds an anchor, or the hash of one."""
-        return 64 - 2 * self.anchor_size
+        return 64 - self.hash_bits
 
     @property
     def _multiplier(self) -> int:
-        """An odd number with as many bits as an anchor."""
+        """An odd number with as many bits as the hash."""
         return (GOLDEN >> self.below_anchor_bits) | 1
 
-    def hashed(self, anchors: Words) -> Words:
-        """Return a hash of each anchor, in the same top bits. It can be undone, and so stored in the anchor's place."""
-        return anchors * np.uint64(self._multiplier)
+    def hashed(self, anchors: Kmers) -> Kmers:
+        """Return a hash of each anchor, in the same top bits. It can be undone, and so stored in the anchor's place.
 
-    def unhashed(self, hashes: Words) -> Words:
+        Of two words, the first becomes a hash of both, and the second stays.
+        """
+        hashes = folded(anchors) * np.uint64(self._multiplier)
+        return DoubleWords(hashes, anchors.low) if self.second_word_bits else hashes
+
+    def unhashed(self, hashes: Kmers) -> Kmers:
         """Return the anchor that `hashed` turns into each hash."""
-        return hashes * undoing_multiplier(self._multiplier)
+        words = first_word(hashes) * undoing_multiplier(self._multiplier)
+        return DoubleWords(fold_words(words, hashes.low), hashes.low) if self.second_word_bits else words
 
     def bodies(self, flanks: Words, spans: Ints) -> Words:
         """Return the bodies of tiles, with the bases of the flanks that a span does not cover set to zero."""
@@ -112,8 +139,7 @@ class TileShape(Struct, frozen=True):
 
         Any bases of `before` beyond the reach end up above the flanks, where `bodies` drops them.
         """
-        flanks = first_bases(kmers, self.kmer_size)
-        flanks &= self.reach_mask
+        flanks = bases_within(kmers, self.anchor_size, self.reach)
         flanks |= before << self.reach_bits
         return flanks
 
@@ -242,8 +268,7 @@ class Tiles(Struct, frozen=True, dict=True):
     def _split_at_anchor(self) -> tuple[Words, Words]:
         """Return each tile's bases in two parts: the k-mer at offset 0, and the flank before that, right-aligned."""
         flanks = self.flanks
-        kmers = flanks & self.shape.reach_mask
-        kmers <<= 64 - 2 * self.shape.kmer_size
+        kmers = ending_at(flanks & self.shape.reach_mask, self.shape.kmer_size, self.shape.kmer_size)
         kmers |= self.anchors
         flanks >>= self.shape.reach_bits
         return kmers, flanks
