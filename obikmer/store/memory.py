@@ -4,6 +4,7 @@ from typing import Any
 
 from obikmer.errors import ResourceError
 from obikmer.kernels.counting.tables import Table
+from obikmer.kernels.kmers.encoding import words_per_kmer
 from obikmer.store.snapshot import LayerRecord, Snapshot
 
 BUILDING_BYTES_PER_KMER = 88  # at the peak of building unitigs and the MPHF
@@ -47,12 +48,19 @@ def layer_counts(snapshot: Snapshot, layer: LayerRecord) -> int:
 
 def reading_bytes(snapshot: Snapshot) -> int:
     """Return the bytes that reading the largest layer of an index takes."""
+    per_kmer = READING_BYTES_PER_KMER * words_per_kmer(snapshot.parameters.stored_size)
     sizes = (
-        READING_BYTES_PER_KMER * layer.kmers + READING_BYTES_PER_COUNT * layer_counts(snapshot, layer)
+        per_kmer * layer.kmers + READING_BYTES_PER_COUNT * layer_counts(snapshot, layer)
         for layers in snapshot.partitions
         for layer in layers
     )
     return WORKING_BYTES + max(sizes, default=0)
+
+
+def compacting_bytes(snapshot: Snapshot) -> int:
+    """Return the bytes that it takes to hold the largest partition k-mer by k-mer, and to sort or join those."""
+    words = max(snapshot.partition_sizes()) * words_per_kmer(snapshot.parameters.stored_size)
+    return max(reading_bytes(snapshot), partition_bytes(words))
 
 
 class PartitionTables:

@@ -19,7 +19,8 @@ from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.patterns.chance import chance_rate
 from obikmer.store.binary.files import FileRecord, checksum, damaged, size_problem
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
+MAX_FORMAT_2_SIZE = 31
 SPECTRA = "spectrums"
 BUILD = ".build"
 MARKER = "obikmer-build"  # in BUILD; holds the path of the scratch folder when that is elsewhere
@@ -76,7 +77,9 @@ class Manifest(msgspec.Struct, frozen=True):
 
 def format_version(parameters: Parameters) -> int:
     """The oldest format that can express an index, so that older releases open all that they can."""
-    return 1 if parameters.layout == "mphf" else 2
+    if parameters.layout == "mphf":
+        return 1
+    return 2 if parameters.stored_size <= MAX_FORMAT_2_SIZE else 3
 
 
 def stored_parameters(parameters: Parameters) -> dict[str, Any]:

@@ -88,17 +88,21 @@ def write_scatter_file(
     return write_file(_new_path(folder), parts)
 
 
+def write_counted_file(folder: Path, superkmers: SuperKmers, borders: Ints, tags: Array) -> FileRecord:
+    """Write counted super-kmers, with a block between each pair of borders. Their genome numbers stand for tags."""
+
+    def columns_of(block: SuperKmers) -> list[Array]:
+        return [block.packed, block.counts, block.genome_numbers] if len(tags) > 1 else [block.packed, block.counts]
+
+    blocks = (columns_of(superkmers[start:stop]) for start, stop in itertools.pairwise(borders))
+    return write_scatter_file(folder, blocks, tags, superkmers.packed.shape[1], has_counts=True)
+
+
 def write_buckets(folder: Path, superkmers: SuperKmers, borders: Ints) -> "ScatterFile":
     """Write counted super-kmers to a new bucket file, with a block between each pair of borders, and return it."""
     genome_count = int(superkmers.genome_numbers.max(initial=0)) + 1
-    tags = np.arange(genome_count).repeat(2)  # tag g has source g and genome g
-
-    def columns_of(block: SuperKmers) -> list[Array]:
-        return [block.packed, block.counts, block.genome_numbers] if genome_count > 1 else [block.packed, block.counts]
-
-    blocks = (columns_of(superkmers[start:stop]) for start, stop in itertools.pairwise(borders))
-    record = write_scatter_file(folder, blocks, tags, superkmers.packed.shape[1], has_counts=True)
-    return ScatterFile(folder / record.name)
+    tags = np.arange(genome_count).repeat(2).reshape(-1, 2)  # tag g has source g and genome g
+    return ScatterFile(folder / write_counted_file(folder, superkmers, borders, tags).name)
 
 
 def _copy_to_columns(data: memoryview, columns: list[Array], rows: slice) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from obikmer.kernels.arrays.idioms import Bytes, Ints
 from obikmer.kernels.counting.tables import KmerTable
-from obikmer.kernels.kmers.encoding import Strands
+from obikmer.kernels.kmers.encoding import Strands, kmers_of_rows, words_per_kmer
 from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.counts import CountPatterns, Patterns
 from obikmer.kernels.patterns.presence import PresencePatterns
@@ -23,7 +23,7 @@ def write_shard(folder: Path, table: KmerTable, borders: Ints) -> Path:
         arrays = [patterns.borders, patterns.columns, patterns.counts]
     else:
         arrays = [patterns.borders, patterns.listed, patterns.bitmaps, patterns.forms]
-    sections = [borders, table.kmers.forward, table.vectors.ids.astype(np.uint32), *arrays]
+    sections = [borders, np.asarray(table.kmers.forward), table.vectors.ids.astype(np.uint32), *arrays]
     path = folder / f"{os.urandom(8).hex()}.shard"
     write_file(path, framed(b"SHRD", [isinstance(patterns, CountPatterns), patterns.genome_count], sections))
     return path
@@ -51,4 +51,5 @@ def read_shard(path: Path, partition: int, k: int) -> KmerTable:
     patterns = patterns_of(pattern_sections, genome_count)
     part = slice(*borders.view(np.intp)[partition : partition + 2])
     vectors = Vectors(ids.view(np.uint32)[part].astype(np.intp), patterns)
-    return KmerTable(Strands.of(kmers.view(np.uint64)[part].copy(), k), vectors.compacted())
+    rows = kmers.view(np.uint64).reshape(-1, words_per_kmer(k))[part]
+    return KmerTable(Strands.of(kmers_of_rows(rows, k), k), vectors.compacted())

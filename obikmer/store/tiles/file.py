@@ -10,20 +10,28 @@ read compares eight. The rest of a tile is a record, shown from its high bits do
 
 The tiles' lengths are kept apart, a *group* of 16 to a word, with the first slot of each group: a slot is a sum within
 one word. A heavy anchor has one tile of length 0, and in place of its flanks its number among the heavy anchors.
+
+An anchor of more than 32 bases has a second word, which is not hashed. Those are packed in a section of their own.
 """
+
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bitpack import pack_records, read_bits
 from obikmer.kernels.arrays.bits import low_bits
+from obikmer.kernels.arrays.double_words import DoubleWords, first_word
 from obikmer.kernels.arrays.idioms import Ints, Words, offsets_of, owners, round_up
+from obikmer.kernels.kmers.encoding import WORD_BASES, bases_within
 from obikmer.kernels.tiles.chaining import StoredOrder
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS, Tiles, TileShape, spans_of
 from obikmer.store.binary.container import Contents, framed, section_starts
+from obikmer.store.binary.files import damaged
 from obikmer.store.binary.mapped import MappedFile
 
 KIND = b"TILE"
+SECTIONS = 8
 TAG_BITS = 8
 TILES_PER_PREFIX = 4  # at most, on average; one read of tags then serves nearly every prefix
 GROUP_BITS = 4
@@ -53,6 +61,7 @@ class Geometry(Struct, frozen=True):
     slots: int
     loose_borders: int
     loose: int
+    second_words: int
 
 
 def _length_groups(lengths: Ints) -> Words:
@@ -66,12 +75,12 @@ def _length_groups(lengths: Ints) -> Words:
 def _prefix_bits(tile_count: int, shape: TileShape) -> int:
     """Return the least width of a prefix that leaves TILES_PER_PREFIX tiles to each, as far as the hash has bits."""
     wanted = ((tile_count - 1) // TILES_PER_PREFIX).bit_length()
-    return min(wanted, 2 * shape.anchor_size - TAG_BITS)
+    return min(wanted, shape.hash_bits - TAG_BITS)
 
 
 def _remainder_bits(prefix_bits: int, shape: TileShape) -> int:
     """Return how many bits of an anchor's hash are left after its prefix and its tag."""
-    return 2 * shape.anchor_size - prefix_bits - TAG_BITS
+    return shape.hash_bits - prefix_bits - TAG_BITS
 
 
 def _directory(hashes: Words, prefix_bits: int) -> Ints:
@@ -89,11 +98,16 @@ def _heads(hashes: Words, firsts: Ints, prefix_bits: int, remainder_bits: int) -
     return heads
 
 
+def second_words_of(tiles: Tiles) -> Words:
+    """Return the bases of each anchor past its first 32, right-aligned."""
+    return bases_within(tiles.anchors, WORD_BASES, tiles.shape.anchor_size - WORD_BASES)
+
+
 def encode_tiles(stored: StoredOrder) -> Contents:
     """Return the content of `tiles.bin` for a layer's k-mers."""
     tiles = stored.tiles
     shape = tiles.shape
-    hashes = shape.hashed(tiles.anchors)
+    hashes = first_word(shape.hashed(tiles.anchors))
     heavy = np.flatnonzero(tiles.lengths == 0)
     flanks = tiles.flanks
     flanks[heavy] = np.arange(len(heavy))
@@ -103,7 +117,7 @@ def encode_tiles(stored: StoredOrder) -> Contents:
     heads = _heads(hashes, tiles.firsts, prefix_bits, remainder_bits)
     tags = (hashes >> (64 - prefix_bits - TAG_BITS)).astype(np.uint8)  # the narrow type drops the prefix
     group_slots = offsets_of(tiles.lengths)[:-1:GROUP_TILES].astype("<u4")
-    sections = [
+    sections: list[Any] = [
         pack_records([_directory(hashes, prefix_bits)], [len(tiles).bit_length()]),
         tags,
         pack_records([heads, flanks], [OFFSET_BITS + remainder_bits, flank_bits]),
@@ -111,8 +125,10 @@ def encode_tiles(stored: StoredOrder) -> Contents:
         group_slots,
         stored.loose_borders.astype("<u4"),
         pack_records([stored.loose], [shape.variant_bits]),
-        bytes(8),  # so that a read of two words never passes the end
     ]
+    if shape.second_word_bits:
+        sections.append(pack_records([second_words_of(tiles)], [shape.second_word_bits]))
+    sections.append(bytes(8))  # so that a read of two words never passes the end
     fields = [len(stored.vectors), len(tiles), len(heavy), len(stored.loose), prefix_bits, flank_bits]
     return {"tiles": ("tiles.bin", framed(KIND, fields, sections))}
 
@@ -126,7 +142,10 @@ class TileFile:
         fields, sections = section_starts(file.head(), len(file), KIND, file.path)
         slot_count, self.tile_count, self.heavy_count, self.loose_count, prefix_bits, flank_bits = fields
         remainder_bits = _remainder_bits(prefix_bits, shape)
-        directory, tags, records, lengths, slots, loose_borders, loose, _ = (8 * start for start, _ in sections)
+        starts = [8 * start for start, _ in sections]
+        if len(starts) != SECTIONS + bool(shape.second_word_bits):
+            raise damaged(file.path, f"it has {len(starts)} sections")
+        directory, tags, records, lengths, slots, loose_borders, loose, second_words = starts[:SECTIONS]
         self.geometry = Geometry(
             prefix_bits=prefix_bits,
             entry_bits=self.tile_count.bit_length(),
@@ -141,6 +160,7 @@ class TileFile:
             slots=slots,
             loose_borders=loose_borders,
             loose=loose,
+            second_words=second_words,
         )
 
     def _fields(self, start: int, count: int, width: int, step: int | None = None) -> Words:
@@ -163,7 +183,10 @@ class TileFile:
         hashes <<= geometry.remainder_bits
         hashes |= remainders
         hashes <<= self.shape.below_anchor_bits
-        return self.shape.unhashed(hashes)
+        if not (width := self.shape.second_word_bits):
+            return self.shape.unhashed(hashes)
+        second_words = self._fields(geometry.second_words, self.tile_count, width) << (64 - width)
+        return self.shape.unhashed(DoubleWords(hashes, second_words))
 
     def _stored_tiles(self) -> Tiles:
         """Return the tiles as they are stored, with those of length 0 that stand for the heavy anchors."""

@@ -15,11 +15,12 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.kernels.arrays.bits import LOW_HALF, low_bits, word_and_bit, zero_unless
+from obikmer.kernels.arrays.double_words import first_word
 from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Ints, Mask, Words, owners, split_runs
 from obikmer.kernels.tiles.matching import shared_offsets
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, Tiles, TileShape, offset_masks
 from obikmer.kernels.twinning import twinned
-from obikmer.store.tiles.file import GROUP_BITS, LENGTH_BITS, NUMBER_BITS, TAG_BITS, TileFile
+from obikmer.store.tiles.file import GROUP_BITS, LENGTH_BITS, NUMBER_BITS, TAG_BITS, TileFile, second_words_of
 
 TAGS_PER_READ = 8
 READS_PER_QUERY = 3  # the directory and the tags, and three more words if there is a candidate
@@ -280,7 +281,7 @@ def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_s
     The first item has the k-mers that are stored in tiles. A second has the loose ones, if any anchor is heavy.
     Unless `with_slots`, the first item's slots may be left empty, which saves a read.
     """
-    hashes = tiles.shape.hashed(tiles.anchors)
+    hashes = first_word(tiles.shape.hashed(tiles.anchors))
     for file, query_count in zip(files, np.diff(borders).tolist(), strict=True):
         file.file.expect_reads(READS_PER_QUERY * query_count)
     query_readers = _FileReaders(files, borders)
@@ -289,7 +290,12 @@ def find_tiles(files: Sequence[TileFile], tiles: Tiles, borders: Ints, *, with_s
     readers = query_readers.of(queries)
     records = _read_records(readers, stored)
     has_same_anchor = _have_same_anchor(readers, hashes.take(queries), records, tiles.shape)
-    starts, stops = shared_offsets(tiles.take(queries), records.flanks.view(np.uint64), records.firsts, records.lengths)
+    candidate_tiles = tiles.take(queries)
+    if width := tiles.shape.second_word_bits:
+        has_same_anchor &= readers.fields("second_words", stored, width) == second_words_of(candidate_tiles).view(
+            np.intp
+        )
+    starts, stops = shared_offsets(candidate_tiles, records.flanks.view(np.uint64), records.firsts, records.lengths)
     sharing = np.flatnonzero(has_same_anchor & (stops > starts))
     firsts = starts.take(sharing)
     slots = _slots(readers, records, sharing, firsts) if with_slots else np.zeros(0, np.intp)

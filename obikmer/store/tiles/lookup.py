@@ -19,7 +19,7 @@ from obikmer.kernels.arrays.hashing import splitmix_in_place
 from obikmer.kernels.arrays.idioms import Array, Ints, Words, join, join_fields, run_borders, sum_runs
 from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.kmers.minimizers import partitions_of_hashes, partitions_of_routes
-from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.parameters import Parameters, outer_bases_of
 from obikmer.kernels.patterns.counts import Patterns
 from obikmer.kernels.patterns.hits import Hits, Needs, record_borders
 from obikmer.kernels.patterns.presence import PresencePatterns
@@ -150,7 +150,7 @@ def _first_windows(tile_hits: _TileHits, places: Ints, parameters: Parameters) -
     If a tile is on the letters' strand, a k-mer starts as many bases before the minimizer as its offset, so the last
     offset comes first. On the other strand it starts k - m - offset bases before, so the first offset does.
     """
-    outer_bases = parameters.stored_size - parameters.minimizer_size
+    outer_bases = outer_bases_of(parameters)
     hit_places = places.take(tile_hits.queries)
     is_forward = (hit_places & 1).astype(bool)
     last_offsets = tile_hits.firsts + tile_hits.lengths - 1
