@@ -3,6 +3,7 @@
 reader.py          sequence files to pages
 spans.py           reading one large file in several processes
 scatter.py         pages to scatter files
+scatter_short.py   the same for k up to 10
 scatter_counts.py  the same for k-mers that come with their counts
 dereplicate.py     scatter files to each partition's distinct super-kmers
 count.py           those to counted k-mers: for the index stage, or for their figures alone

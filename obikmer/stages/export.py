@@ -10,7 +10,7 @@ from obikmer.formats.writing.text_arrays import TextBlock, digits, interleaved, 
 from obikmer.kernels.arrays.idioms import Ints, bounded_slices, cache_blocks, ceil_div
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable
-from obikmer.kernels.kmers.encoding import WORD_BASES, decode
+from obikmer.kernels.kmers.encoding import WORD_BASES, decode, kmer_letters
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.unitigs.ordering import order_unitigs
 from obikmer.kernels.unitigs.stream import Unitigs
@@ -55,7 +55,7 @@ class Dump(_Export):
                 tails = side_by_side(separated(values, self.delimiter), b"\n")
                 lines = np.empty((len(vectors), self.k + tails.shape[1]), np.uint8)
                 for block in cache_blocks(len(lines)):
-                    lines[block, : self.k] = decode(kmers[part][block])[:, : self.k]
+                    lines[block, : self.k] = kmer_letters(kmers[part][block], self.k)
                     lines[block, self.k :] = tails.take(vectors.ids[block], axis=0)
                 yield TextBlock(lines.ravel() if tails.all() else lines[lines != 0], len(lines))
         yield Progress(1)

@@ -16,7 +16,14 @@ from msgspec import Struct
 from obikmer.kernels.arrays.idioms import Array, Bytes, Ints, Words, all_but, sum_by, sum_runs
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import KmerTable
-from obikmer.kernels.kmers.encoding import read_kmers, reverse_complement
+from obikmer.kernels.kmers.encoding import (
+    blank_kmers,
+    kmer_rows,
+    kmers_of_rows,
+    read_kmers,
+    reverse_complement,
+    words_per_kmer,
+)
 from obikmer.kernels.patterns.bitmaps import bitmap_words
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.kernels.patterns.vectors import Vectors
@@ -100,8 +107,8 @@ class AnnounceNodes(_Sender):
     def process(self, item: int) -> Iterator[Path | int | Progress]:
         for table in selected_tables(self.snapshot, item, self.quorum):
             nodes, partitions = foreign_nodes(table.kmers, item, self.snapshot.parameters)
-            yield from self.exchange.send(nodes[:, None], partitions)
-            yield from self.exchange.send(nodes[:, None], np.full_like(partitions, item))  # nor may we join there
+            yield from self.exchange.send(kmer_rows(nodes), partitions)
+            yield from self.exchange.send(kmer_rows(nodes), np.full_like(partitions, item))  # nor may we join there
             yield len(table)
         yield Progress(1)
 
@@ -119,7 +126,7 @@ class CompactLocally(_Sender):
         k = self.snapshot.parameters.stored_size
         ingroup = self.quorum.ingroup if self.quorum else None
         colours = colours_of(table.vectors) if self.is_coloured else None
-        barriers = received(self.node_files, partition, 1).ravel()
+        barriers = kmers_of_rows(received(self.node_files, partition, words_per_kmer(k)), k)
         order = order_unitigs(table.kmers, k, barriers, colours.ids if colours else None)
         if colours:
             some_kmers = np.empty(len(order.lengths), np.intp)
@@ -139,15 +146,17 @@ class CompactLocally(_Sender):
         borders = unitigs.borders()
         path = self.folder / f"unitigs_{item}.shard"
         write_new_file(path, framed(b"LOCU", [], [unitigs.stream, borders, counts]))
-        ends = np.empty((2 * len(counts), 2 + self.is_coloured), np.uint64)
-        ends[0::2, 0] = read_kmers(borders[:-1], unitigs.stream, k)
-        ends[1::2, 0] = reverse_complement(read_kmers(borders[1:] - k, unitigs.stream, k), k)
-        ends[:, 1] = (item << WALK_BITS) | np.arange(len(ends))
+        heads = blank_kmers(2 * len(counts), k)
+        heads[0::2] = read_kmers(borders[:-1], unitigs.stream, k)
+        heads[1::2] = reverse_complement(read_kmers(borders[1:] - k, unitigs.stream, k), k)
+        columns = [((item << WALK_BITS) | np.arange(len(heads))).view(np.uint64)]
         colour_blocks = 0
         if colours:
             hashes, colour_blocks = _save_colours(path, colours)
-            ends[:, 2] = hashes.repeat(2)
-        yield from self.exchange.send(ends, first_node_partitions(ends[:, 0].copy(), self.snapshot.parameters))
+            columns.append(hashes.repeat(2))
+        yield from self.exchange.send(
+            kmer_rows(heads, *columns), first_node_partitions(heads, self.snapshot.parameters)
+        )
         yield LocalUnitigs(item, (np.diff(borders) - (k - 1)).astype(np.uint32), path, colour_blocks)
 
 
@@ -163,7 +172,10 @@ class SettleEnds(Stage):
         self.first_walks = first_walks
 
     def process(self, item: int) -> Iterator[SettledEnds | Progress]:
-        heads, places, *colours = received(self.end_files, item, 2 + self.is_coloured).T
+        width = words_per_kmer(self.k)
+        ends = received(self.end_files, item, width + 1 + self.is_coloured)
+        heads = kmers_of_rows(ends, self.k)
+        places, *colours = ends[:, width:].T
         walks = self.first_walks.take(places.view(np.intp) >> WALK_BITS) + (places.view(np.intp) & (2**WALK_BITS - 1))
         one, other = joined_heads(heads, self.k, colours=colours[0] if colours else None)
         unjoined = np.flatnonzero(all_but(np.concatenate([one, other]), len(heads)))

@@ -16,6 +16,7 @@ from msgspec import Struct
 from obikmer.kernels.arrays.idioms import Array, Words
 from obikmer.kernels.comparing.near import HalfFilter, half_hashes, is_near
 from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.kmers.encoding import kmer_rows, kmers_of_rows, words_per_kmer
 from obikmer.pipeline.stage import Progress, Stage
 from obikmer.stages.export import selected_tables
 from obikmer.store.scratch.exchange import ExchangeWriter, received, received_by_file
@@ -55,7 +56,7 @@ class SendOutgroup(Stage):
             for strand in (table.kmers.forward, table.kmers.reverse):
                 hashes = half_hashes(strand, self.snapshot.parameters.stored_size)
                 wanted = np.flatnonzero(self.buckets.wanted.may_have(hashes))
-                yield from self.exchange.send(strand.take(wanted)[:, None], self.buckets.of(hashes.take(wanted)))
+                yield from self.exchange.send(kmer_rows(strand.take(wanted)), self.buckets.of(hashes.take(wanted)))
         yield Progress(1)
 
     def finish(self) -> Iterable[Path]:
@@ -71,12 +72,13 @@ class FindNear(Stage):
         self.outgroup_files = outgroup_files
 
     def process(self, item: int) -> Iterator[Words | Progress]:
-        known = received(self.outgroup_files, item, 1).ravel()
+        width = words_per_kmer(self.k)
+        known = kmers_of_rows(received(self.outgroup_files, item, width), self.k)
         known.sort()
         refused: list[Words] = []
-        for windows in received_by_file(self.window_files, item, 2):
-            kmers, positions = windows.take(np.argsort(windows[:, 0]), axis=0).T
-            refused.append(positions.compress(is_near(kmers, known, self.k)))
+        for windows in received_by_file(self.window_files, item, width + 1):
+            windows = windows.take(np.argsort(windows[:, 0]), axis=0)
+            refused.append(windows[:, -1].compress(is_near(kmers_of_rows(windows, self.k), known, self.k)))
             if sum(map(len, refused)) >= POSITIONS_AT_ONCE:
                 yield np.concatenate(refused)
                 refused = []

@@ -14,6 +14,7 @@ from obikmer.kernels.counting.filters import CountBounds
 from obikmer.kernels.counting.quorum import Quorum
 from obikmer.kernels.counting.tables import Table
 from obikmer.kernels.counting.tally import Tally
+from obikmer.kernels.kmers.encoding import folded
 from obikmer.kernels.kmers.minimizers import partitions_of_kmers
 from obikmer.kernels.parameters import Parameters
 from obikmer.kernels.spectra.sketch import Sketch
@@ -43,7 +44,7 @@ def estimate_union(sources: Sequence[Snapshot]) -> int:
     finest = max((source.parameters for source in alike), key=lambda parameters: parameters.partition_bits)
     sketch = Sketch.empty()
     for layer in (layer for source in alike for layer in layers_of(source, 0)):
-        hashes = scramble(kmers := layer.kmers())
+        hashes = scramble(folded(kmers := layer.kmers()))
         sampled = np.flatnonzero((hashes >> (64 - UNION_SAMPLE_BITS)) == 0)
         sampled = sampled[partitions_of_kmers(kmers[sampled], finest) == 0]
         sketch += Sketch.of(hashes[sampled], UNION_SAMPLE_BITS, 0)

@@ -14,7 +14,7 @@ from obikmer.kernels.arrays.grouping import hash_rows
 from obikmer.kernels.arrays.hashing import routes_of, unsplitmix
 from obikmer.kernels.arrays.idioms import Bytes, Ints, Mask, Words
 from obikmer.kernels.counting.filters import kmer_totals
-from obikmer.kernels.kmers.encoding import base_codes, decode, normalise, pack_codes, page_kmers
+from obikmer.kernels.kmers.encoding import base_codes, decode, kmers_of_rows, normalise, pack_codes, page_kmers
 from obikmer.kernels.kmers.entropy_filter import low_entropy
 from obikmer.kernels.kmers.minimizers import SuperKmerRanges, minimizer_hashes, superkmer_ranges, unbroken_windows
 from obikmer.kernels.parameters import ROUTE_BITS, Parameters
@@ -80,9 +80,10 @@ def _pages_of_whole_superkmers(texts: Iterable[bytes], page_letters: int, parame
         yield held
 
 
-def maximal_reader(files: list[InputFile], workers: int, parameters: Parameters) -> Reader:
+def maximal_reader(files: list[InputFile], workers: int, parameters: Parameters, min_quality: int) -> Reader:
     """It ends each page between two super-kmers, so that pages can be cut apart and still give maximal ones."""
-    return reader_for(files, workers, parameters, functools.partial(_pages_of_whole_superkmers, parameters=parameters))
+    pager = functools.partial(_pages_of_whole_superkmers, parameters=parameters)
+    return reader_for(files, workers, parameters, pager, min_quality=min_quality)
 
 
 def _maximal_superkmers(letters: Bytes, parameters: Parameters) -> tuple[Words, Ints]:
@@ -134,7 +135,8 @@ class WriteSuperKmers(Stage):
     def _fasta(self, batch: SuperKmers) -> TextBlock:
         parameters = self.parameters
         m = self.parameters.minimizer_size
-        minimizers = unsplitmix(minimizer_hashes(batch.packed[:, 0].copy(), parameters)) << (64 - 2 * m)
+        first_kmers = kmers_of_rows(batch.packed, parameters.stored_size)
+        minimizers = unsplitmix(minimizer_hashes(first_kmers, parameters)) << (64 - 2 * m)
         lines = side_by_side(
             b">",
             _names(batch),

@@ -13,20 +13,21 @@ from obikmer.formats.counts.kff_reading import MAGIC
 from obikmer.formats.outputs.output import Output
 from obikmer.formats.writing.text_arrays import TextBlock
 from obikmer.kernels.arrays.idioms import Array, Words, ceil_div
+from obikmer.kernels.kmers.encoding import words_per_kmer
 
 HEADER = MAGIC + bytes([1, 0, 0b00_01_10_11, 1, 1]) + bytes(4)  # version 1.0, ACGT, unique, canonical, no free text
 
 
 def _last_bytes(values: Array, count: int) -> Array:
-    return values.astype(">u8").view(np.uint8).reshape(-1, 8)[:, 8 - count :]
+    """Of each big-endian number, which may have two words."""
+    return np.asarray(values).astype(">u8").view(np.uint8).reshape(len(values), -1)[:, -count:]
 
 
 def kff_section(kmers: Words, counts: Array, k: int, count_bytes: int) -> TextBlock:
     """From distinct canonical k-mers in any order."""
     order = np.argsort(kmers)
-    rows = np.hstack(
-        [_last_bytes(kmers.take(order) >> (64 - 2 * k), ceil_div(k, 4)), _last_bytes(counts.take(order), count_bytes)]
-    )
+    right_aligned = kmers.take(order) >> (64 * words_per_kmer(k) - 2 * k)
+    rows = np.hstack([_last_bytes(right_aligned, ceil_div(k, 4)), _last_bytes(counts.take(order), count_bytes)])
     return TextBlock.of(b"r" + struct.pack(">Q", len(kmers)) + rows.tobytes(), len(kmers))
 
 

@@ -9,39 +9,42 @@ both strands. Sorted, the k-mers of one half stand together, and only those are 
               GATT GGAG
 """
 
+from typing import Any
+
 import numpy as np
 
 from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.hashing import scramble
 from obikmer.kernels.arrays.idioms import Ints, Mask, Words, cache_blocks, in_cache_blocks, owners, ragged_range
-from obikmer.kernels.kmers.encoding import first_bases, top_bits
+from obikmer.kernels.kmers.encoding import bases_within, blank_kmers, ending_at, kmers_of_words, top_bits
 
-LOW_BIT_OF_EACH_BASE = np.uint64(0x5555555555555555)
+LOW_BIT_OF_EACH_BASE: Any = np.uint64(0x5555555555555555)
 
 
 @in_cache_blocks
 def half_hashes(kmers: Words, k: int) -> Words:
     """Return a hash of each k-mer's half. Its high bits are good."""
-    return scramble(first_bases(kmers, k // 2))
+    return scramble(bases_within(kmers, 0, k // 2))
 
 
-def _differing_bases(one: Words, other: Words) -> Ints:
+def _differing_bases(one: Words, other: Words, k: int) -> Ints:
     """Return the number of bases in which each two k-mers differ."""
     differences = one ^ other
-    return np.bitwise_count((differences | (differences >> 1)) & LOW_BIT_OF_EACH_BASE)
+    low_bits_of_bases = kmers_of_words(lambda _: LOW_BIT_OF_EACH_BASE, k)
+    return np.bitwise_count((differences | (differences >> 1)) & low_bits_of_bases)
 
 
 def _ranges_of_halves(kmers: Words, known: Words, k: int) -> tuple[Ints, Ints]:
     """Return where the sorted `known` k-mers with each k-mer's half start, and how many they are."""
     half_mask = top_bits(k // 2)
     starts = np.searchsorted(known, kmers & half_mask)
-    return starts, np.searchsorted(known, kmers | ~half_mask, "right") - starts
+    return starts, np.searchsorted(known, kmers | (top_bits(k) ^ half_mask), "right") - starts
 
 
 def _substitutions(k: int) -> Words:
     """Return what changes a k-mer by `^` into each that differs in one base past its half, and 0."""
-    shifts = (64 - 2 * (place + 1) for place in range(k // 2, k))
-    return np.array([0, *(change << shift for shift in shifts for change in (1, 2, 3))], np.uint64)
+    changes = np.arange(1, 4, dtype=np.uint64)
+    return np.concatenate([blank_kmers(1, k), *(ending_at(changes, place + 1, k) for place in range(k // 2, k))])
 
 
 def _has_any_variant(kmers: Words, known: Words, substitutions: Words) -> Mask:
@@ -68,7 +71,7 @@ def is_near(kmers: Words, known: Words, k: int) -> Mask:
         found[block][crowded] = _has_any_variant(asked.take(crowded), known, substitutions)
         counts[crowded] = 0
         askers = owners(counts)
-        differences = _differing_bases(asked.take(askers), known.take(ragged_range(starts, counts)))
+        differences = _differing_bases(asked.take(askers), known.take(ragged_range(starts, counts)), k)
         found[block][askers.compress(differences <= 1)] = True
     return found
 

@@ -23,7 +23,7 @@ from obikmer.kernels.arrays.idioms import (
     run_borders,
     sum_by,
 )
-from obikmer.kernels.kmers.encoding import canonical, kmers_at
+from obikmer.kernels.kmers.encoding import canonical, folded, kmers_at
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.kernels.patterns.spread import is_spread
 
@@ -102,7 +102,9 @@ class SampledHits(Struct, frozen=True):
         hits = self.hits.where(may_repeat.take(self.hits.records))
         windows = ragged_range(offsets_of(hits.sizes + 1).take(hits.records) + hits.starts, hits.lengths)
         kmers = canonical(kmers_at(self.sample.letters, windows, self.k), self.k)
-        later = find_repeats(splitmix(kmers) ^ np.repeat(self.sample.keys.take(hits.records), hits.lengths)).later
+        later = find_repeats(
+            splitmix(folded(kmers)) ^ np.repeat(self.sample.keys.take(hits.records), hits.lengths)
+        ).later
         ids = np.repeat(hits.vectors.ids, hits.lengths).take(later)
         return np.bincount(ids, minlength=len(hits.vectors.patterns)).view(np.uint64)
 

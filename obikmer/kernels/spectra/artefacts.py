@@ -5,6 +5,7 @@ import numpy as np
 from obikmer.kernels.arrays.idioms import Array, Ints
 
 PROBE_BASES = 16
+LEAST_PROBE_BASES = 11  # any genome has the shorter words
 PROBED_ONE_IN = 4
 POLY_G = "GGGGGGGGGGGGGGGG"  # what a two-colour machine reads where there is no signal
 ADAPTERS = ("AGATCGGAAGAGCACA", "AGATCGGAAGAGCGTC", "CTGTCTCTTATACACA")  # TruSeq's two, and Nextera's
@@ -18,6 +19,8 @@ def no_probes() -> Ints:
 
 def count_probes(windows: Array, bases: int) -> Ints:
     """Return about how many uint32 windows of up to 16 `bases` start each probe. The first quarter stands for all."""
+    if bases < LEAST_PROBE_BASES:
+        return no_probes()
     probed = windows[: len(windows) // PROBED_ONE_IN]
     cut_bits = 2 * (PROBE_BASES - bases)
     return PROBED_ONE_IN * np.array([np.count_nonzero(probed == (probe >> cut_bits)) for probe in _PROBES], np.intp)

@@ -5,6 +5,9 @@ which needs no canonical form and only 32 bits. The lesser end fills the rest, s
 
 Both ends hold the middle base of an odd k-mer, at the same place, and one holds its complement. Those two always add up
 to 3, so k-mers that differ only in their middle base have one hash, and are sampled together.
+
+The ends do not do for an even k or one above 31. The key is then a 62-bit hash of all but the middle base, followed by
+that base. An even k-mer has two middle bases, and the one beside its greater half is taken for the middle.
 """
 
 from collections.abc import Iterable
@@ -15,9 +18,9 @@ from msgspec.structs import replace
 
 from obikmer.kernels.arrays.bits import low_bits
 from obikmer.kernels.arrays.grouping import sum_equal_keys
-from obikmer.kernels.arrays.hashing import GOLDEN
+from obikmer.kernels.arrays.hashing import GOLDEN, splitmix_in_place
 from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Bytes, Ints, Words, run_borders
-from obikmer.kernels.kmers.encoding import base_codes, first_bases, reverse_complement, strand_windows
+from obikmer.kernels.kmers.encoding import base_codes, bases_within, reverse_complement, strand_windows
 from obikmer.kernels.kmers.minimizers import unbroken_windows
 from obikmer.kernels.spectra.artefacts import count_probes, no_probes
 
@@ -40,9 +43,33 @@ def _keys(hashes: Array, one: Array, other: Array, sampled: Ints) -> Words:
     return keys
 
 
+def _is_known_by_ends(k: int) -> bool:
+    return k % 2 == 1 and k < 2 * END_BASES
+
+
+def _half_size(k: int) -> int:
+    """Return how many bases a k-mer has up to and with its first middle base."""
+    return (k + 1) // 2
+
+
+def _keys_of_halves(one: Array, other: Array, k: int) -> Words:
+    """Return the keys of k-mers that are not known by their ends, from the right-aligned half of each strand."""
+    lesser = np.minimum(one, other).astype(np.uint64, copy=False)
+    greater = np.maximum(one, other).astype(np.uint64, copy=False)
+    middles = greater & 3
+    if k % 2:
+        lesser >>= 2  # it ends with the same base
+    keys = splitmix_in_place(lesser, 64)
+    keys += greater >> 2
+    keys = splitmix_in_place(keys, 64)
+    keys &= ~np.uint64(3)
+    keys |= middles
+    return keys
+
+
 def middle_shift(k: int) -> int:
-    """Return the number of bits below the middle base, in the key of a k-mer of odd length."""
-    return 2 * (min(k, END_BASES) - 1 - k // 2)
+    """Return the number of bits below the middle base, in the key of a k-mer."""
+    return 2 * (min(k, END_BASES) - 1 - k // 2) if _is_known_by_ends(k) else 0
 
 
 def _greatest_hash(level: int) -> int:
@@ -58,17 +85,23 @@ class PageSample(Struct, frozen=True):
 
 
 def sample_page(letters: Bytes, k: int, level: int) -> PageSample:
-    """Sample the k-mers whose key starts with `level` zeros. Until then, all the work is on 32 bits."""
+    """Sample the k-mers whose key starts with `level` zeros. If its ends will do, all work is on 32 bits."""
     kept = unbroken_windows(letters, k)
     total = int(np.count_nonzero(kept))
     bases = min(k, END_BASES)
     codes = base_codes(letters)
     forward, reverse = strand_windows(codes, bases, len(letters) - bases + 1)
+    probes = count_probes(forward, bases)
+    if not _is_known_by_ends(k):
+        half = _half_size(k)
+        forward, reverse = strand_windows(codes, half, len(letters) - half + 1)
+        keys = _keys_of_halves(forward[: len(kept)], reverse[k - half :], k)
+        return PageSample(keys[kept & (keys <= (ALL_BITS >> level))], total, probes)
     one = forward[: len(kept)]
     other = reverse[k - bases :]
     hashes = _hashes(one, other)
     kept &= hashes <= _greatest_hash(level)
-    return PageSample(_keys(hashes, one, other, np.flatnonzero(kept)), total, count_probes(forward, bases))
+    return PageSample(_keys(hashes, one, other, np.flatnonzero(kept)), total, probes)
 
 
 class Sketch(Struct, frozen=True):
@@ -98,12 +131,16 @@ class Sketch(Struct, frozen=True):
     @classmethod
     def of_counted(cls, kmers: Words, counts: Words, k: int, level: int) -> "Sketch":
         """Sample distinct k-mers, on either strand, as `sample_page` would."""
-        bases = min(k, END_BASES)
-        one = first_bases(kmers, bases).astype(np.uint32)
-        other = first_bases(reverse_complement(kmers, k), bases).astype(np.uint32)
-        hashes = _hashes(one, other)
-        sampled = np.flatnonzero(hashes <= _greatest_hash(level))
-        keys = _keys(hashes, one, other, sampled)
+        bases = min(k, END_BASES) if _is_known_by_ends(k) else _half_size(k)
+        one = bases_within(kmers, 0, bases)
+        other = bases_within(reverse_complement(kmers, k), 0, bases)
+        if _is_known_by_ends(k):
+            hashes = _hashes(one.astype(np.uint32), other.astype(np.uint32))
+            keys = _keys(hashes, one, other, np.arange(len(kmers)))
+        else:
+            keys = _keys_of_halves(one, other, k)
+        sampled = np.flatnonzero(keys <= (ALL_BITS >> level))
+        keys = keys.take(sampled)
         return cls(*sum_equal_keys(keys, counts.take(sampled).astype(np.uint64)), level, int(counts.sum()), no_probes())
 
     @classmethod

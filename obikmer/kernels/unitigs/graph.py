@@ -14,9 +14,11 @@ from obikmer.kernels.kmers.encoding import (
     base_codes,
     decode,
     encode,
+    kmer_letters,
     page_kmers,
     reverse_complement,
     reverse_stream,
+    top_bits,
 )
 from obikmer.kernels.unitigs.joining import JoinedUnitigs, Placement
 from obikmer.kernels.unitigs.walks import reversed_walks
@@ -67,7 +69,7 @@ class CompactedGraph(Struct, frozen=True, dict=True):
         sources = np.arange(2 * part.start, 2 * part.stop)
         last_kmers = reverse_complement(self.heads.take(reversed_walks(sources)), self.k)
         followed_by_a = last_kmers << 2
-        followed_by_t = followed_by_a | np.uint64(3 << (64 - 2 * self.k))
+        followed_by_t = followed_by_a | (top_bits(self.k) ^ top_bits(self.k - 1))
         starts = np.searchsorted(sorted_heads, followed_by_a)
         link_counts = np.searchsorted(sorted_heads, followed_by_t, "right") - starts
         return sources.take(owners(link_counts)), walks_by_head.take(ragged_range(starts, link_counts))
@@ -85,13 +87,14 @@ def _reverse_letters(letters: Bytes) -> Bytes:
     return np.frombuffer(letters.tobytes().translate(COMPLEMENTS), np.uint8)[::-1]
 
 
-def _least_kmer(letters: Bytes, k: int) -> tuple[int, int]:
+def _least_kmer(letters: Bytes, k: int) -> tuple[bytes, int]:
     """Return the least canonical k-mer of some letters, and the first position that has it on either strand."""
     minima = []
     for block in cache_blocks(len(letters) - k + 1):
         codes = base_codes(letters[block.start : block.stop + k - 1])
         kmers = page_kmers(codes, k, block.stop - block.start)
-        minima.append((int(kmers.min()), block.start + int(kmers.argmin())))
+        least = int(kmers.argmin())
+        minima.append((kmer_letters(kmers[least : least + 1], k).tobytes(), block.start + least))
     return min(minima)
 
 
@@ -99,7 +102,7 @@ def _turn_cycle(letters: Bytes, k: int) -> None:
     """Make a cycle start with its least canonical k-mer, in place. Its last k - 1 letters repeat its first ones."""
     kmer_count = len(letters) - k + 1
     least, position = _least_kmer(letters, k)
-    as_written = encode(letters[None, position : position + k])[0]
+    as_written = letters[position : position + k].tobytes()
     strand = letters
     if as_written != least:
         strand = _reverse_letters(letters)

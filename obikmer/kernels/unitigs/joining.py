@@ -130,7 +130,7 @@ class Chains:
         cycle_starts = self._open_cycles(self._rank(blocks))
         leading, twin_heads = self._leading(open_walks, heads)
         starts = np.concatenate([open_walks.take(leading), cycle_starts])
-        both_heads = np.zeros((len(starts), 2), np.uint64)
+        both_heads = np.zeros_like(heads, shape=(len(starts), 2))
         both_heads[: len(leading), 0] = heads.take(leading)
         both_heads[: len(leading), 1] = twin_heads
         # A last walk has no successor, so its place in that array is free to hold the number of its unitig.

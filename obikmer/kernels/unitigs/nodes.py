@@ -7,7 +7,8 @@ is the k-mer's partition too, unless the k-mer's minimizer is its first or its l
     first node   MMMMM.....         has the same one
     last node     MMMM......        has another, so it may be *foreign*: a node of another partition
 
-Only a node's own partition hears of all the k-mers that touch it, so only that one can say whether they branch.
+Only a node's own partition hears of all the k-mers that touch it, so only that one can say whether they branch. Above
+k = 41 or so, the drawing is of the k-mer's core, and a node has the same margins around its own.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ from obikmer.kernels.arrays.hashing import splitmix_in_place
 from obikmer.kernels.arrays.idioms import ALL_BITS, Array, Ints, Words, aligned_words, in_cache_blocks, offsets_of
 from obikmer.kernels.kmers.encoding import Strands, canonical, top_bits
 from obikmer.kernels.kmers.minimizers import canonical_mmers, partitions_of_hashes
-from obikmer.kernels.parameters import Parameters
+from obikmer.kernels.parameters import Parameters, outer_bases_of
 
 NO_NODES = np.zeros(0, np.uint64)
 
@@ -28,7 +29,7 @@ def _node_minimizers(kmers: Words, parameters: Parameters) -> Words:
 
     Both nodes have the k-mer's inner m-mers. The first node also has its first m-mer, and the last node its last.
     """
-    last_start = parameters.stored_size - parameters.minimizer_size
+    last_start = outer_bases_of(parameters)
     least_inner = aligned_words(len(kmers))
     least_inner[:] = ALL_BITS
     spare = aligned_words(len(kmers))

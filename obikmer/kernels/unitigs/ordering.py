@@ -24,7 +24,7 @@ from obikmer.kernels.arrays.idioms import (
     run_borders,
     split_runs,
 )
-from obikmer.kernels.kmers.encoding import Strands, top_bits
+from obikmer.kernels.kmers.encoding import Strands, folded, top_bits
 from obikmer.kernels.unitigs.nodes import NO_NODES, joined_heads
 from obikmer.kernels.unitigs.walks import NO_WALK, least_on_cycle, link, pieces_of, reversed_walks, walks_of
 
@@ -50,7 +50,7 @@ class UnitigOrder(Struct, frozen=True):
         """Return the first and the last k-mer of each piece as it reads in its unitig, shape (pieces, 2)."""
         first = kmers.take(self.borders[:-1])
         last = kmers.take(self.borders[1:] - 1)
-        ends = np.empty((len(self.backwards), 2), np.uint64)
+        ends = np.empty_like(first.forward, shape=(len(self.backwards), 2))
         ends[:, 0] = select(self.backwards, last.reverse, first.forward)
         ends[:, 1] = select(self.backwards, first.reverse, last.forward)
         return ends
@@ -93,9 +93,9 @@ def _cut_at_busy_nodes(is_cut: Mask, kmers: Strands, k: int, barriers: Words) ->
         reverse_prefixes = kmers.reverse[block] << 2
         is_cut[block] |= prefixes == reverse_prefixes  # a hairpin: the path could also turn back on itself
         first_nodes = np.minimum(prefixes, reverse_prefixes, out=prefixes)
-        scramble(first_nodes, out=hashes[block])
+        scramble(folded(first_nodes), out=hashes[block])
     last_nodes = np.minimum(before_cuts.forward << 2, before_cuts.reverse & node_mask)
-    hashes[count:] = scramble(np.concatenate([last_nodes, barriers]))
+    hashes[count:] = scramble(folded(np.concatenate([last_nodes, barriers])))
     repeats = tied_hashes(hashes)
     for positions in (repeats.first, repeats.later):
         is_cut[np.minimum(positions, count)] = True  # all but the first nodes go to the last border, a cut already
@@ -119,7 +119,7 @@ def _piece_borders(kmers: Strands, k: int, isolated: Ints, barriers: Words, colo
 
 def _heads(kmers: Strands, borders: Ints) -> Words:
     """Return the first k-mer of each walk: a piece's first k-mer, and then the reverse of its last."""
-    heads = np.empty(2 * (len(borders) - 1), np.uint64)
+    heads = np.empty_like(kmers.forward, shape=2 * (len(borders) - 1))
     heads[0::2] = kmers.forward.take(borders[:-1])
     heads[1::2] = kmers.reverse.take(borders[1:] - 1)
     return heads

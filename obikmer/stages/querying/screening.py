@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from obikmer.formats.sequences.records import Records
 from obikmer.kernels.arrays.idioms import Ints, Mask, slices_of
+from obikmer.kernels.kmers.encoding import blank_kmers
 from obikmer.kernels.patterns.hits import Hits
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.kernels.screening.neighbours import neighbour_figures
@@ -64,7 +65,7 @@ class CountNeighbours(Stage):
         first_slot, stop = self.snapshot.first_slots[found.partition : found.partition + 2]
         counts = np.zeros(stop - first_slot, np.uint32)
         counts[found.slots - first_slot] = found.counts
-        kmers = np.empty(len(counts), np.uint64)
+        kmers = blank_kmers(len(counts), self.snapshot.parameters.stored_size)
         parts = []
         for layer in layers_of(self.snapshot, found.partition):
             layer_kmers, slots = layer.kmers_and_slots()
