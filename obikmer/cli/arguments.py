@@ -44,8 +44,8 @@ CLUSTER = """\
   --scheduler ADDRESS       Run on this Dask cluster, which must share our file system.
   --worker-wait SECONDS     Give up when that cluster has had no worker for this long (default: 600)."""
 SIZES = """\
-  -k, --kmer-size K         Odd, 11 to 31 (default: 31).
-  -m, --minimizer-size M    Odd, from 3 to below k (default: 13).
+  -k, --kmer-size K         4 to 64 (default: 31).
+  -m, --minimizer-size M    Odd, 3 to 31, and below k (default: 13).
   --hash-seed N             Seeds the routing to partitions (default: 0).
   --theta T                 Drop k-mers of this entropy or less, 0 to 1 (default: 0.6).
   --entropy-word-size N     The longest words of the entropy score, 1 to 6 (default: 6).

@@ -19,7 +19,7 @@ Usage:
   obikmer estimate [options] [INPUT...]
 
 Options:
-  -k, --kmer-size K         Odd, 11 to 31 (default: 31); or the k that a histogram was counted with.
+  -k, --kmer-size K         4 to 64 (default: 31); or the k that a histogram was counted with.
 {OUTPUT}
 {INPUTS}
 {RESOURCES}
@@ -29,6 +29,7 @@ Options for a genome:
   --histogram FILE          In place of INPUT: a histogram of KMC, Jellyfish, meryl, FastK, ntCard or ours.
   --index INDEX             In place of INPUT: reads that were indexed, best with --with-counts.
   --label NAME              The read set in that index; needed if it has several.
+  --min-quality Q           Take a base of INPUT with a lower Phred score for a break.
   --max-count N             Leave higher counts, such as an organelle's, out of the size.
   --histogram-output FILE   Write the spectrum, which `index --histogram` reads.
 {SPECTRUM_MODEL}
@@ -97,7 +98,8 @@ def _spectrum(arguments: Arguments, job: "Job") -> tuple["Spectrum", str]:
         return _of_histogram(job, arguments["--histogram"], k), "histogram"
     if arguments["--index"]:
         return _of_index(job, arguments["--index"], arguments["--label"], k)
-    return sketched_spectrum(job, arguments["INPUT"], DEFAULT_KMER_SIZE if k is None else k), "sketched spectrum"
+    k = DEFAULT_KMER_SIZE if k is None else k
+    return sketched_spectrum(job, arguments["INPUT"], k, arguments.integer("--min-quality", 0)), "sketched spectrum"
 
 
 def _tell_ploidy(job: "Job", model: "GenomeModel") -> None:
@@ -161,6 +163,8 @@ def run(arguments: Arguments) -> None:
         raise UsageError(f"{sources[0]} conflicts with {sources[1]}: give reads, a histogram or an index")
     if arguments["--label"] and not arguments["--index"]:
         raise UsageError("--label names a read set of an index, so it needs --index")
+    if arguments["--min-quality"] and not arguments["INPUT"]:
+        raise UsageError("--min-quality applies to reads, so it needs INPUT")
     with writing(arguments) as (job, outputs):
         figures = _profile(arguments, job, outputs) if sources else _approximation(arguments)
         outputs.main.write("".join(f"{key}\t{value}\n" for key, value in figures.items()).encode())

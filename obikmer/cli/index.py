@@ -26,6 +26,7 @@ Options:
 
 Options of the new genomes:
   --min-count N             Drop rarer k-mers; auto takes the spectrum's valley (default: 1).
+  --min-quality Q           Take a base with a lower Phred score for a break, as an N is.
   --max-count N             Drop commoner k-mers.
   --count-bits N            Bits of a stored count, 2 to 32; larger counts stay exact.
   --histogram FILE          An ntCard, KMC or Jellyfish histogram: gives p, count bits and auto.
@@ -69,6 +70,7 @@ def run(arguments: Arguments) -> None:
         max_count=arguments.integer("--max-count"),
         count_bits=arguments.integer("--count-bits"),
         histogram=arguments["--histogram"],
+        min_quality=arguments.integer("--min-quality", 0),
     )
     console = Console(arguments)
     with cluster(arguments) as client:

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from obikmer.errors import UsageError
 from obikmer.formats.streams.paths import METADATA
 from obikmer.kernels.arrays.idioms import Words
-from obikmer.kernels.kmers.encoding import canonical, top_bits
+from obikmer.kernels.kmers.encoding import canonical
 from obikmer.kernels.patterns.vectors import Vectors
 from obikmer.operations.comparing.methods import ComparingMethods
 from obikmer.operations.exporting.methods import ExportingMethods
 from obikmer.operations.job import Resources
-from obikmer.operations.kmers import letter_matrix, smers_of
+from obikmer.operations.kmers import checked_numbers, letter_matrix, smers_of
 from obikmer.operations.profiling.methods import ProfilingMethods
 from obikmer.operations.querying.methods import QueryingMethods
 from obikmer.operations.screening.methods import ScreeningMethods
@@ -86,11 +85,7 @@ class Index(QueryingMethods, ProfilingMethods, ScreeningMethods, ComparingMethod
         k = self.parameters.kmer_size
         stored = self.parameters.stored_size
         if isinstance(kmers, np.ndarray) and kmers.dtype.kind not in "SUO":
-            if kmers.dtype != np.uint64 or kmers.ndim != 1 or k > 32:
-                raise UsageError(f"give k-mers as strings or, for k up to 32, as a flat uint64 array (k is {k})")
-            if (kmers & ~top_bits(k)).any():
-                raise UsageError(f"a uint64 k-mer is left-aligned, with zeros below its {k} bases; see encode_kmers")
-            batch: Any = kmers
+            batch = checked_numbers(kmers, k)
         else:
             batch = letter_matrix(kmers, k)
         for start in range(0, max(1, len(batch)), LOOKUP_BATCH):

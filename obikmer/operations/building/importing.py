@@ -11,7 +11,8 @@ from obikmer.errors import InputError, UsageError
 from obikmer.formats.counts.files import CountFile, is_kff
 from obikmer.formats.streams.sources import total_size
 from obikmer.kernels.arrays.hashing import splitmix
-from obikmer.kernels.parameters import MAX_STORED_SIZE
+from obikmer.kernels.kmers.encoding import folded
+from obikmer.kernels.parameters import MAX_STORED_SIZE, MIN_STORED_SIZE
 from obikmer.operations.building.options import Options
 from obikmer.operations.building.request import BuildRequest
 from obikmer.operations.gathering.samples import NewGenome
@@ -60,8 +61,9 @@ def with_kmer_size(options: Options, inputs: list[CountInput], *, is_new: bool) 
     sized = next((count_input.file for count_input in inputs if count_input.file.k), None)
     if not sized or not is_new or options.kmer_size is not None:
         return options
-    if sized.k not in range(11, MAX_STORED_SIZE + 1, 2):
-        raise InputError(f"{sized.file.name} has {sized.k}-mers, and k must be odd and from 11 to 31; count them again")
+    if sized.k not in range(MIN_STORED_SIZE, MAX_STORED_SIZE + 1):
+        limits = f"k must be from {MIN_STORED_SIZE} to {MAX_STORED_SIZE}"
+        raise InputError(f"{sized.file.name} has {sized.k}-mers, and {limits}; count them again")
     return dataclasses.replace(options, kmer_size=sized.k)
 
 
@@ -84,7 +86,7 @@ def _rows(
             yield GenomeRows(rows, genome_numbers)
             read.records = read.records + len(rows.kmers)
             greatest = max(greatest, int(rows.counts.max()))
-            read.checksum = (read.checksum + int(splitmix(rows.kmers ^ rows.counts.sum(axis=1)).sum())) % 2**64
+            read.checksum = (read.checksum + int(splitmix(folded(rows.kmers) ^ rows.counts.sum(axis=1)).sum())) % 2**64
             phase.advance(file.stream.position - reported)
             reported = file.stream.position
         read.bases = read.records * request.parameters.stored_size

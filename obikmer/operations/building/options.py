@@ -9,9 +9,11 @@ import numpy as np
 
 from obikmer.aliases import PathLike
 from obikmer.errors import UsageError
+from obikmer.formats.sequences.qualities import require_min_quality
 from obikmer.kernels.arrays.idioms import ceil_div
 from obikmer.kernels.parameters import (
     MAX_COUNT,
+    MAX_MPHF_SIZE,
     MAX_Z,
     Parameters,
     fitted_minimizer_size,
@@ -65,13 +67,13 @@ def resolve_approximation(
 class Options:
     """The options of `obikmer index` that shape an index, under their long names with `_` for `-`.
 
-    None means the value that the index has already, or else the default. `min_count`, `max_count`, `count_bits` and
-    `histogram` belong to the new genomes. All others belong to the index, and must agree with it when genomes are
-    added. The options that name genomes are arguments of `build`, and those for threads and memory are in `Resources`.
+    None means the value that the index has already, or else the default. Those from `min_count` to `min_quality`
+    belong to the new genomes. All others belong to the index, and must agree with it when genomes are added. The
+    options that name genomes are arguments of `build`, and those for threads and memory are in `Resources`.
 
     Attributes:
-        kmer_size: k.
-        minimizer_size: m, which is odd, at least 3, and below k.
+        kmer_size: k, from 4 to 64.
+        minimizer_size: m, which is odd, from 3 to 31, and below k.
         partition_bits: p, from 0 to 14. The index has 2**p partitions.
         hash_seed: seeds the routing of k-mers to partitions.
         block_bits: in the `mphf` layout, one chunk offset in 2**block_bits is stored. More is smaller, but slower.
@@ -88,6 +90,7 @@ class Options:
         max_count: drop commoner k-mers.
         count_bits: the bits of a stored count, from 2 to 32. Larger counts stay exact.
         histogram: a histogram of ntCard, KMC or Jellyfish, which gives p, the count bits and "auto".
+        min_quality: a base of FASTQ, SAM, BAM or CRAM with a lower Phred score is a break.
         no_entropy_filter: True is another way to say `entropy_filter=False`.
 
     Raises:
@@ -112,6 +115,7 @@ class Options:
     max_count: int | None = None
     count_bits: int | None = None
     histogram: PathLike | None = None
+    min_quality: int = 0
     no_entropy_filter: InitVar[bool] = False
 
     def __post_init__(self, no_entropy_filter: bool) -> None:
@@ -122,6 +126,7 @@ class Options:
         for name, value in vars(self).items():
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())
+        require_min_quality(self.min_quality)
         if self.min_count != "auto":
             require_range("--min-count", self.min_count, 0, MAX_COUNT)
         if self.max_count is not None:
@@ -161,6 +166,10 @@ def _new_parameters(options: Options) -> Parameters:
     stored = k - z + 1
     if stored < 4:
         raise UsageError(f"k = {k} and z = {z} would store words of {stored} bases, and 4 is the least; lower -z")
+    if approximate and stored > MAX_MPHF_SIZE:
+        least_z = k - MAX_MPHF_SIZE + 1
+        advice = f"give -z {least_z} or more" if least_z <= MAX_Z else "leave out --approx"
+        raise UsageError(f"--approx stores words of at most {MAX_MPHF_SIZE} bases; for k = {k}, {advice}")
     minimizer = fitted_minimizer_size(stored) if options.minimizer_size is None else options.minimizer_size
     if z > 1 and minimizer % 2 and minimizer < k:
         minimizer = fitted_minimizer_size(stored, minimizer)

@@ -13,7 +13,8 @@ from obikmer.operations.gathering.samples import NewGenome
 from obikmer.operations.job import Job
 from obikmer.operations.page_reading import PageReading
 from obikmer.stages.reader import InputRead, NucPage, default_pages, record_texts
-from obikmer.stages.scatter import Scatter, buffer_within
+from obikmer.stages.scatter import buffer_within
+from obikmer.stages.scatter_short import scatter_for
 from obikmer.store.scratch.scatter_files import ScatterFile
 
 IN_PROCESS_INPUT_BYTES = 3 << 20  # less is scattered sooner than workers could be started for it
@@ -42,8 +43,8 @@ def _read(job: Job, request: BuildRequest, genomes: list[NewGenome], finished: F
     files = [source.file for source in sources]
     input_bytes = None if any(genome.sequences is not None for genome in genomes) else total_size(files)
     workers = 1 if input_bytes is not None and input_bytes < IN_PROCESS_INPUT_BYTES else job.workers()
-    reading = PageReading(job, sources, parameters, workers, by_spans=by_spans)
-    scatter = Scatter(parameters, request.transaction.scratch(), buffer_within(job.share(workers)))
+    reading = PageReading(job, sources, parameters, workers, request.options.min_quality, by_spans=by_spans)
+    scatter = scatter_for(parameters, request.transaction.scratch(), buffer_within(job.share(workers)))
     stages = [*reading.stages, *job.with_kernels(scatter)]
     with job.phase("read and scatter", total_size(files), "B") as phase:
 

@@ -77,6 +77,8 @@ def build(
             raise UsageError("a cluster reads files on a shared file system; it cannot read a pipe or an iterator")
         if client and counts:
             raise UsageError("a cluster cannot read files of counts; leave out --scheduler")
+        if options and options.min_quality and (counts or any(genome.sequences is not None for genome in genomes)):
+            job.warn("counts and sequences from Python have no base qualities, so --min-quality leaves them whole")
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
         options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
         request = BuildRequest.of(transaction, [genome.label for genome in genomes], options, job.warn)

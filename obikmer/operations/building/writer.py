@@ -18,7 +18,7 @@ from obikmer.operations.building.summary import build_warnings, summarise
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import MEMORY_BYTES, Dereplicate, Gather
-from obikmer.stages.scatter import Scatter
+from obikmer.stages.scatter_short import scatter_for
 from obikmer.store.scratch.scatter_files import ScatterFile
 from obikmer.store.snapshot import Genome, require_label
 from obikmer.store.writing.built import BuiltPartitions, PartitionBuilt
@@ -47,7 +47,7 @@ class IndexWriter:
         folder: a temporary folder, for `Scatter`.
 
     Raises:
-        UsageError: a label is blank or repeated, or `min_count` is "auto" without a histogram.
+        UsageError: a label is blank or repeated, `min_count` is "auto" without a histogram, or `min_quality` is set.
         StoreError: the index is missing or damaged, or another command is writing it.
     """
 
@@ -65,6 +65,8 @@ class IndexWriter:
         self._options = options or Options()
         if self._options.min_count == "auto" and self._options.histogram is None:
             raise UsageError('a pipeline counts only once, so min_count="auto" needs a histogram here')
+        if self._options.min_quality:
+            raise UsageError("an IndexWriter gets pages, which have no qualities; give min_quality to the Reader")
         self._transaction = Transaction(path, create=True, tmp_dir=tmp_dir)
         self._committed = False
 
@@ -94,7 +96,7 @@ class IndexWriter:
         forecast = functools.partial(_forecast_bits, self._request.counting(min_counts, memory_bytes))
         indexer = self._request.indexer(min_counts, memory_bytes)
         return [
-            Scatter(self.parameters, self.folder),
+            scatter_for(self.parameters, self.folder),
             Gather(forecast if bits is None else bits),
             Dereplicate(),
             indexer,

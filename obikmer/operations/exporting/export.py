@@ -29,7 +29,7 @@ from obikmer.stages.reader import Source
 from obikmer.stages.scatter import buffer_within
 from obikmer.stages.superkmers import WriteSuperKmers, maximal_reader, maximal_scatter
 from obikmer.store.layouts import layer_type
-from obikmer.store.memory import partition_bytes, reading_bytes
+from obikmer.store.memory import compacting_bytes, reading_bytes
 from obikmer.store.scratch.scatter_files import BIN_BITS, ScatterFile
 from obikmer.store.snapshot import Snapshot
 
@@ -60,9 +60,7 @@ def dump_format(asked: str | None, path: PathLike | None) -> str:
 def _dump_kff(job: Job, snapshot: Snapshot, quorum: Quorum | None, genome: int, output: Output) -> int:
     greatest = max(snapshot.spectrum(genome).kmers, default=1) if snapshot.parameters.with_counts else 1
     stage = DumpKff(snapshot, quorum, genome, ceil_div(greatest.bit_length(), 8))
-    sections = _export(
-        job, snapshot, stage, max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
-    )
+    sections = _export(job, snapshot, stage, compacting_bytes(snapshot))
     return write_kff(output, sections, stage.k, stage.count_bytes)
 
 
@@ -92,7 +90,7 @@ def write_unitigs(job: Job, snapshot: Snapshot, sets: SetOptions | None, output:
         job.warn("`unitig` writes FASTA, whatever the file is called; `obikmer graph` writes GFA")
     quorum = quorum_for(snapshot.genomes, sets)
     made_anew = quorum or not layer_type(snapshot.parameters).stores_unitigs
-    needed = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes()))) if made_anew else 0
+    needed = compacting_bytes(snapshot) if made_anew else 0
     return _written(_export(job, snapshot, SpellUnitigs(snapshot, quorum), needed), output)
 
 
@@ -110,12 +108,18 @@ def write_superkmers(
     write = WriteSuperKmers(parameters, binary=binary, min_count=int(options.min_count))
     if not dereplicated:
         phase = job.enter_context(job.phase("cut", total_size(files), "B"))
-        texts = job.run(sources, [maximal_reader(files, 1, parameters), write], workers, phase.notice, ordered=True)
+        texts = job.run(
+            sources,
+            [maximal_reader(files, 1, parameters, options.min_quality), write],
+            workers,
+            phase.notice,
+            ordered=True,
+        )
     else:
         folder = job.enter_context(tempfile.TemporaryDirectory(prefix="obikmer-", dir=job.tmp_dir))
         scatter = maximal_scatter(parameters, folder, buffer_within(job.share(workers)))
         with job.phase("read and scatter", total_size(files), "B") as phase:
-            stages = [maximal_reader(files, workers, parameters), scatter]
+            stages = [maximal_reader(files, workers, parameters, options.min_quality), scatter]
             scatter_files = [ScatterFile(written.path) for written in job.run(sources, stages, workers, phase.notice)]
         phase = job.enter_context(job.phase("dereplicate", 1 << BIN_BITS))
         # These super-kmers are four times as wide as those that Dereplicate plans for.

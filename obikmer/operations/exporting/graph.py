@@ -16,6 +16,7 @@ from obikmer.formats.writing.colours import ColourReader, pyseer_blocks, pyseer_
 from obikmer.formats.writing.graphs import fasta_blocks, gfa_blocks
 from obikmer.kernels.arrays.idioms import Ints, cache_blocks, ceil_div, offsets_of
 from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.kmers.encoding import blank_kmers, words_per_kmer
 from obikmer.kernels.parameters import require_range
 from obikmer.kernels.unitigs.graph import CompactedGraph, GraphSpeller
 from obikmer.kernels.unitigs.joining import Chains, JoinedUnitigs
@@ -24,7 +25,7 @@ from obikmer.operations.job import MB, PARENT_BYTES, Job
 from obikmer.operations.selection import SetOptions, quorum_for
 from obikmer.optional import frame
 from obikmer.stages.graph import AnnounceNodes, CompactLocally, LocalUnitigs, SettleEnds
-from obikmer.store.memory import partition_bytes, reading_bytes
+from obikmer.store.memory import compacting_bytes
 from obikmer.store.scratch import exchange
 from obikmer.store.snapshot import Snapshot
 
@@ -186,8 +187,7 @@ def _require_memory(job: Job, needed: int) -> None:
 
 
 def _worker_bytes(snapshot: Snapshot) -> int:
-    largest = max(reading_bytes(snapshot), partition_bytes(max(snapshot.partition_sizes())))
-    return largest + 3 * exchange.BUFFER_BYTES
+    return compacting_bytes(snapshot) + 3 * exchange.BUFFER_BYTES
 
 
 def _local_unitigs(
@@ -226,7 +226,7 @@ def _joined(
     _require_memory(job, held)
     lengths = np.concatenate([np.zeros(0, np.uint32), *(part.lengths for part in local)])
     chains = Chains(lengths)
-    open_ends = [(np.zeros(0, np.intp), np.zeros(0, np.uint64))]
+    open_ends = [(np.zeros(0, np.intp), blank_kmers(0, parameters.stored_size))]
     partitions = exchange.receivers(end_files)
     with job.phase("join", len(partitions)) as phase:
         stages = [SettleEnds(parameters.stored_size, end_files, 2 * firsts, is_coloured=is_coloured)]
@@ -237,7 +237,7 @@ def _joined(
         walks, heads = map(np.concatenate, zip(*open_ends, strict=True))
         del open_ends
         letters = int(lengths.sum(dtype=np.uint64)) + len(walks) // 2 * parameters.stored_size
-        each = BYTES_PER_UNITIG + BYTES_PER_COLOUR_NUMBER * is_coloured
+        each = BYTES_PER_UNITIG * words_per_kmer(parameters.stored_size) + BYTES_PER_COLOUR_NUMBER * is_coloured
         _require_memory(job, held + letters + each * len(walks) // 2)
         order = np.argsort(walks)
         return chains, chains.unitigs(walks.take(order), heads.take(order)), firsts

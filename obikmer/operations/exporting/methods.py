@@ -37,7 +37,7 @@ class ExportingMethods(IndexBase):
             for table in selected_tables(self._snapshot, partition, quorum):
                 kmers = table.kmers.canonical()
                 for part in dense_slices(len(table), len(self.labels)):
-                    yield kmers[part], table.vectors[part].dense().astype(np.uint32)
+                    yield np.asarray(kmers[part]), table.vectors[part].dense().astype(np.uint32)
 
     def to_sparse(self, sets: SetOptions | None = None) -> tuple[NDArray[np.uint64], Any]:
         """Give the stored k-mers and their counts at once.

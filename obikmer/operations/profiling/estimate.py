@@ -26,10 +26,10 @@ from obikmer.store.snapshot import Snapshot
 PAIRED_COPIES = 6
 
 
-def _sketch(job: Job, files: list[InputFile], parameters: Parameters, *, by_spans: bool) -> Sketch:
+def _sketch(job: Job, files: list[InputFile], parameters: Parameters, min_quality: int, *, by_spans: bool) -> Sketch:
     workers = job.workers()
     sources = [Source(file, number=number) for number, file in enumerate(files)]
-    reading = PageReading(job, sources, parameters, workers, by_spans=by_spans)
+    reading = PageReading(job, sources, parameters, workers, min_quality, by_spans=by_spans)
     stages = [*reading.stages, Sketcher(parameters.stored_size)]
     read = list[InputRead]()
     with job.phase("sketch", total_size(files), "B") as phase:
@@ -43,14 +43,16 @@ def _sketch(job: Job, files: list[InputFile], parameters: Parameters, *, by_span
             for notice in read:
                 phase.notice(notice)
             return sketch
-    return _sketch(job, files, parameters, by_spans=False)
+    return _sketch(job, files, parameters, min_quality, by_spans=False)
 
 
-def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
+def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int, min_quality: int) -> Spectrum:
     require_kmer_size(kmer_size)
-    parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size))
+    parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size), layout="tiles")
     files = job.find_inputs(as_paths(inputs))
-    sketch = _sketch(job, files, parameters, by_spans=total_size(files) is not None)  # a pipe cannot be read again
+    sketch = _sketch(
+        job, files, parameters, min_quality, by_spans=total_size(files) is not None
+    )  # a pipe cannot be read again
     spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
     if not spectrum.total:
         job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
@@ -60,14 +62,14 @@ def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int) -> Spectrum:
 def spectrum_with_pairs(job: Job, snapshot: Snapshot, genome: int) -> Spectrum:
     """A genome's exact spectrum, with a sample of its pairs if it has a peak and the index can show them.
 
-    That takes counts, k-mers with a middle base, and abundance bounds that have left the genome's k-mers alone.
+    That takes counts, and abundance bounds that have left the genome's k-mers alone.
     """
     spectrum = snapshot.spectrum(genome)
     model = quiet_fit(spectrum)
     k = snapshot.parameters.stored_size
     bounds = snapshot.genomes[genome]
     is_whole = bounds.min_count <= max(2, model.valley or 0) and bounds.max_count >= PAIRED_COPIES * model.coverage
-    if not (model.curve and snapshot.parameters.with_counts and k % 2 and is_whole):
+    if not (model.curve and snapshot.parameters.with_counts and is_whole):
         return spectrum
     level = (spectrum.distinct_within(2) // sketches.CAPACITY).bit_length()
     partitions = snapshot.filled_partitions()
@@ -97,6 +99,7 @@ def estimate(
     inputs: Inputs,
     kmer_size: int = 31,
     *,
+    min_quality: int = 0,
     reference: PathLike | None = None,
     resources: Resources | None = None,
     reporter: Reporter | None = None,
@@ -106,7 +109,8 @@ def estimate(
 
     Args:
         inputs: one or more sequence files or folders.
-        kmer_size: k.
+        kmer_size: k, from 4 to 64.
+        min_quality: a base of FASTQ, SAM, BAM or CRAM with a lower Phred score is a break.
         reference: the FASTA file that CRAM inputs were aligned to.
         resources: the threads, the memory and the temporary folder to use.
         reporter: receives the messages and the progress. Without one, warnings are raised as `ObikmerWarning`.
@@ -120,7 +124,7 @@ def estimate(
         InputError: an input is missing, broken or of the wrong kind.
     """
     with Job(resources, library_reporter("estimate", reporter, progress=progress), reference=reference) as job:
-        spectrum = sketched_spectrum(job, inputs, kmer_size)
+        spectrum = sketched_spectrum(job, inputs, kmer_size, min_quality)
         for doubt in quiet_fit(spectrum).doubts if spectrum.total else ():
             job.warn(doubt)
         return spectrum

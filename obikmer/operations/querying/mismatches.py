@@ -15,7 +15,7 @@ import numpy as np
 from obikmer.kernels.arrays.idioms import Ints, Mask, ceil_div, offsets_of, run_borders, sliding
 from obikmer.kernels.comparing.near import HalfFilter, half_hashes
 from obikmer.kernels.counting.quorum import Quorum
-from obikmer.kernels.kmers.encoding import kmers_at, reverse_complement
+from obikmer.kernels.kmers.encoding import kmer_rows, kmers_at, reverse_complement, words_per_kmer
 from obikmer.operations.job import Job
 from obikmer.stages.mismatches import Buckets, FindNear, SendOutgroup
 from obikmer.stages.querying.answers import Answer
@@ -78,7 +78,7 @@ def _send_windows(exact: ExactMarkers, buckets: Buckets, k: int) -> Iterator[Pat
         for kmers in (forward, reverse_complement(forward, k)):
             hashes = half_hashes(kmers, k)
             buckets.wanted.add(hashes)
-            yield from writer.send(np.column_stack([kmers, positions]), buckets.of(hashes))
+            yield from writer.send(kmer_rows(kmers, positions), buckets.of(hashes))
     yield from writer.flush()
 
 
@@ -101,7 +101,7 @@ def _refused(job: Job, snapshot: Snapshot, quorum: Quorum, exact: ExactMarkers, 
     writer = exchange.ExchangeWriter(folder, exact.block_count)
     files: list[Path] = []
     with job.phase("compare", len(filled), "buckets") as phase:
-        each = WORKING_BYTES + buffer_bytes + BYTES_PER_BUCKET_KMER * (kmer_count >> bucket_bits)
+        each = WORKING_BYTES + buffer_bytes + BYTES_PER_BUCKET_KMER * words_per_kmer(k) * (kmer_count >> bucket_bits)
         workers = job.workers(each, len(filled), set_aside=buffer_bytes)
         for positions in job.run(filled, [FindNear(k, window_files, outgroup_files)], workers, phase.notice):
             files += writer.send(positions[:, None].copy(), positions.view(np.intp) // BLOCK_WINDOWS)

@@ -16,6 +16,7 @@ from obikmer.formats.sequences.records import whole_records
 from obikmer.formats.sequences.titles import GivenId
 from obikmer.formats.streams.compression import Warn
 from obikmer.formats.streams.sources import has_sequence_name, total_size
+from obikmer.kernels.parameters import outer_bases_of
 from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
@@ -38,6 +39,7 @@ MAX_BATCH_LETTERS = 1 << 24
 LEAST_BATCH_LETTERS = 1 << 10
 LEAST_UNCACHED_KMERS = 1 << 24
 NOT_DNA = re.compile(r"[^ACGTUNRYSWKMBDHV\s-]", re.IGNORECASE)
+USUAL_MMERS = 19
 MAX_PATH_LETTERS = 1000
 MAX_BATCH_BYTES = 1 << 30
 BYTES_PER_HIT = 110
@@ -61,7 +63,9 @@ def batch_letters(snapshot: Snapshot, memory_bytes: int, needs: Needs) -> int:
     usual = USUAL_BATCH_LETTERS * (2 if sum(snapshot.partition_sizes()) >= LEAST_UNCACHED_KMERS else 1)
     wanted = min(max(usual, kind.letters_per_layer * layer_count), MAX_BATCH_LETTERS)
     counts = max((counts_per_kmer(snapshot, layer) for layers in snapshot.partitions for layer in layers), default=0)
-    per_letter = kind.bytes_per_letter + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
+    # With few m-mers in a k-mer, super-kmers are short and many.
+    crowding = max(1, USUAL_MMERS // (outer_bases_of(snapshot.parameters) + 1) // 2)
+    per_letter = kind.bytes_per_letter * crowding + READING_BYTES_PER_COUNT * counts * snapshot.parameters.z
     if needs > Needs.MATCHES or (needs is Needs.MATCHES and len(snapshot.genomes) > 1):
         per_letter += BYTES_PER_HIT  # where the vector changes at every window, each is a hit of its own
     return min(wanted, max(LEAST_BATCH_LETTERS, min(memory_bytes, MAX_BATCH_BYTES) // per_letter))
