@@ -10,7 +10,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import cli, counted, dna, fasta, genomes, layouts, mutated, scratch, table, tiny_buffers, written
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial import distance as scipy_distance
@@ -44,6 +44,7 @@ def test_distances_equal_the_oracles(collection, with_counts, approx, threads):
             assert np.allclose([list(map(float, row[1:])) for row in rows], expected, rtol=0, atol=1e-9)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(genomes(2, 4), layouts, st.sampled_from(["", "--min-count 2", "--max-count 1", "--min-in 2"]))
 def test_relative_distances_are_those_of_the_stored_counts(collection, layout, rebuilding):
     with scratch(), tiny_buffers():

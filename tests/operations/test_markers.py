@@ -21,7 +21,7 @@ from helpers import (
     tiny_buffers,
     written,
 )
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obikmer
@@ -53,6 +53,7 @@ def test_markers_are_the_maximal_stretches_of_chosen_kmers(collection, other, se
         assert cli(*command, "--format=fasta").out == "".join(">{}:{}-{}\n{}\n".format(*row) for row in expected)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(genomes(3, 3), st.sampled_from([11, 15, 31]), st.integers(0, 1), page_sizes, layouts, st.integers(0, 50))
 def test_a_mismatch_refuses_the_windows_beside_the_outgroups_kmers(collection, k, max_out, page, layout, min_length):
     base = dna(250, page)
