@@ -97,7 +97,7 @@ class WithKernels(Stage):
     """Runs a stage with a job's kernels, even in a process that was not forked from the job's."""
 
     def __init__(self, stage: Stage, kernels: Kernels) -> None:
-        self._stage = stage
+        self.__wrapped__ = stage
         self._kernels = kernels
         self._first_item_time: float | None = None
         self._are_in_place = False
@@ -117,7 +117,7 @@ class WithKernels(Stage):
             else:
                 with contextlib.suppress(*[] if self._kernels is Kernels.REQUIRED_TWINS else [ResourceError]):
                     use_twins(lambda message: None)
-        return self._stage.process(item)
+        return self.__wrapped__.process(item)
 
     def finish(self) -> Iterable[Any]:
-        return self._stage.finish()
+        return self.__wrapped__.finish()

@@ -169,7 +169,7 @@ class Scheduler:
         outboxes = iter(self.arena.outboxes)
         self.source_outboxes = [next(outboxes) for _ in range(sizes[0])]
         for stage, crew, size in zip(self.stages, self.crews, sizes, strict=True):
-            name = type(stage).__name__
+            name = type(getattr(stage, "__wrapped__", stage)).__name__
             for _ in range(size):
                 ours, theirs = context.Pipe()
                 arguments = (Shipped(stage), theirs, self.arena)

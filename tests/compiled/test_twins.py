@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
-from helpers import awkward, cli, contents, counted, dna, dumped, mutated, reads_of, tiny_buffers, written
+from helpers import awkward, cli, contents, counted, dna, dumped, fastq_text, mutated, reads_of, tiny_buffers, written
 
 import obikmer
 from obikmer import Parameters
@@ -126,10 +126,12 @@ def building_kernels_agree(kind):
         cases += [(normalise(text.encode()), parameters) for text in texts]
     TWINS_IN_USE.clear()
     expected = [results(*case) for case in cases]
+    every_byte = normalise(bytes(range(256))).tolist()
     assert any(len(result) > 10 and result[-3] for result in expected)  # some have loose k-mers
     with twins(kind) as served:
         assert [results(*case) for case in cases] == expected
-        with mock.patch("obikmer.compiled.twins.superkmers.CHUNK_WINDOWS", 64):
+        assert normalise(bytes(range(256))).tolist() == every_byte
+        with mock.patch.multiple("obikmer.compiled.twins.superkmers", CHUNK_WINDOWS=64, MAX_UNSORTED_ROWS=9):
             assert [results(*case) for case in cases] == expected
     assert served >= {scan_block, sorted_by_group, dereplicate, tiles_of_superkmers, counted_tiles, arrange}
 
@@ -139,12 +141,13 @@ def commands_agree(kind):
         f"g{seed}": [mutated(dna(1500, 1), 0.003, seed), *sample_reads(seed % 2)[50:350]] for seed in range(9)
     }
     files = written(collection)
+    Path("reads.fq").write_text(fastq_text([*sample_reads(1), "acgu" * 20, "".join(map(chr, range(65, 256)))[:60]] * 2))
 
     def outputs(name, options):
         cli("index", "--per-file", "-p2", *options, "-o", name, *files[:7])
         cli("index", "-o", name, "--per-file", *files[7:])
         cli("index", "-p1", *options, "-o", f"{name}.one", files[0])
-        answers = [cli("query", "--detail", index, *files[::4]).out for index in (name, f"{name}.one")]
+        answers = [cli("query", "--detail", index, files[4], "reads.fq").out for index in (name, f"{name}.one")]
         return contents(name), contents(f"{name}.one"), answers, cli("screen", name, files[1]).out
 
     served_ever = set()

@@ -208,6 +208,15 @@ def mark_windows(
     return 0
 
 
+@step
+def flag_bits(flags: Words, group: int) -> int:
+    """Return a group of 64 bytes that are 0 or 1 as the bits of a word, the first one lowest."""
+    bits = 0
+    for j in range(8):
+        bits |= down(wrapped_product(flags[8 * group + j], FLAG_GATHERER), 56) << (8 * j)
+    return bits
+
+
 @loop
 def find_borders(flags: Words, flag_words: int, borders: Halves) -> int:
     """Fill `borders` with the positions of the bytes that are 1 among `flags`, and return their number.
@@ -216,9 +225,7 @@ def find_borders(flags: Words, flag_words: int, borders: Halves) -> int:
     """
     count = 0
     for group in range(flag_words >> 3):
-        bits = 0
-        for j in range(8):
-            bits |= down(wrapped_product(flags[8 * group + j], FLAG_GATHERER), 56) << (8 * j)
+        bits = flag_bits(flags, group)
         while bits:
             borders[count] = 64 * group + trailing_zeros(bits)
             bits &= wrapped_sum(bits, -1)

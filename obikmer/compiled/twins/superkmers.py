@@ -14,6 +14,7 @@ CHUNK_MARGIN = 128
 MINIMIZER_SIZES = range(5, 16)
 LEAST_MMERS = 5  # in a k-mer
 MAX_KMER_SIZE = 31
+MAX_UNSORTED_ROWS = 1 << 16
 MAX_ROWS = 2**30
 
 
@@ -77,7 +78,12 @@ def dereplicate(superkmers: SuperKmers) -> SuperKmers | None:
     if not (serves(superkmers.packed) and superkmers.of_one_genome() and superkmers.are_uncounted()):
         return None
     rows = np.empty((len(superkmers) + 1, 2), np.uint64)
-    _, borders = _sort_rows(superkmers.packed, 0, ROUTE_BITS, rows[1:])
+    is_small = len(superkmers) <= MAX_UNSORTED_ROWS  # its table fits the cache, so only the distinct rows are sorted
+    if is_small:
+        rows[1:] = superkmers.packed
+    borders = np.array([0, len(superkmers)]) if is_small else _sort_rows(superkmers.packed, 0, ROUTE_BITS, rows[1:])[1]
     counts = np.empty(len(rows), np.uint64)
     used = run_loop("merge_equal_rows", rows, borders, len(borders) - 1, group_table(borders), counts)
-    return SuperKmers(rows[1:used].copy(), counts[1:used].copy(), superkmers.genome_numbers[: used - 1].copy())
+    distinct = np.empty((used - 1, 2), np.uint64)
+    order, _ = _sort_rows(rows[1:used], 0, ROUTE_BITS, distinct)
+    return SuperKmers(distinct, counts[1:].take(order), superkmers.genome_numbers[: used - 1].copy())

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from obikmer.compiled.twins import finding, superkmers, tiles
+from obikmer.compiled.twins import finding, reading, superkmers, tiles
+from obikmer.formats.sequences.parsing import cut_out, line_ends
+from obikmer.kernels.kmers.encoding import normalise
 from obikmer.kernels.superkmers.packed import dereplicate, sorted_by_group
 from obikmer.kernels.superkmers.scan import scan_block
 from obikmer.kernels.tiles.chaining import arrange
@@ -15,6 +17,9 @@ from obikmer.store.tiles.finding import find_tiles
 from obikmer.store.tiles.presence import cut_at_runs
 
 TWINS: dict[Callable[..., Any], Callable[..., Any]] = {
+    line_ends: reading.line_ends,
+    cut_out: reading.cut_out,
+    normalise: reading.normalise,
     scan_block: superkmers.scan_block,
     sorted_by_group: superkmers.sorted_by_group,
     dereplicate: superkmers.dereplicate,

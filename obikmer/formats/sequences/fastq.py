@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, cut_out, quoted
+from obikmer.formats.sequences.parsing import WHITE_SPACE, Detail, Parser, cut_out, line_ends, quoted
 
-LINE_FEED, CARRIAGE_RETURN, SPACE, AT, PLUS = b"\n\r @+"
+CARRIAGE_RETURN, SPACE, AT, PLUS = b"\r @+"
 
 
 class _Expecting(enum.Enum):
@@ -46,7 +46,7 @@ class FastqParser(Parser):
     def _parse_regular_records(self, block: bytes, start: int) -> int:
         """Take the leading records that have four plain lines, and return their size."""
         data = np.frombuffer(block, np.uint8)[start:]
-        ends = np.flatnonzero(data == LINE_FEED)
+        ends = line_ends(data)
         ends = ends[: len(ends) // 4 * 4]
         if not len(ends):
             return 0

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from obikmer.errors import InputError
 from obikmer.formats.sequences.qualities import QualityFilter
 from obikmer.kernels.arrays.idioms import Bytes, Ints
+from obikmer.kernels.twinning import twinned
 
 WHITE_SPACE = b" \t\r\n\v\f"
 
@@ -51,6 +52,13 @@ def count_lines(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # several times faster than bytes.count
 
 
+@twinned
+def line_ends(data: Bytes) -> Ints:
+    """The positions of the line feeds."""
+    return np.flatnonzero(data == ord("\n"))
+
+
+@twinned
 def cut_out(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
     """Ascending ranges, end to end. numpy copies each stretch of a mask at once, and rows of one size faster still."""
     sizes = stops - starts

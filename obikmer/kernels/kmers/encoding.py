@@ -41,6 +41,7 @@ from obikmer.kernels.arrays.idioms import (
     run_borders,
     slices_of,
 )
+from obikmer.kernels.twinning import twinned
 
 Kmers: TypeAlias = Any  # uint64, or DoubleWords
 
@@ -50,6 +51,7 @@ BLOCK_LETTERS = 1 << 17
 UPPER_CASE = 0xDF  # clears the bit that makes an ASCII letter lower case
 
 
+@twinned
 def normalise(letters: bytes) -> Bytes:
     """Return the letters as upper-case ACGT, with T for U and a zero byte for every break.
 

@@ -45,7 +45,7 @@ def _read(job: Job, request: BuildRequest, genomes: list[NewGenome], finished: F
     workers = 1 if input_bytes is not None and input_bytes < IN_PROCESS_INPUT_BYTES else job.workers()
     reading = PageReading(job, sources, parameters, workers, request.options.min_quality, by_spans=by_spans)
     scatter = scatter_for(parameters, request.transaction.scratch(), buffer_within(job.share(workers)))
-    stages = [*reading.stages, *job.with_kernels(scatter)]
+    stages = [*reading.stages, *job.with_kernels(scatter)]  # a reader that is forked gets the twins too
     with job.phase("read and scatter", total_size(files), "B") as phase:
 
         def on_notice(notice: Any) -> None:
