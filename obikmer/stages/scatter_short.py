@@ -21,7 +21,7 @@ from obikmer.kernels.superkmers.packed import SuperKmers
 from obikmer.kernels.superkmers.scan import superkmers_of_kmers
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.reader import NucPage
-from obikmer.stages.scatter import BUFFER_BYTES, Scatter, ScatterFileWritten
+from obikmer.stages.scatter import Scatter, ScatterFileWritten
 from obikmer.store.scratch.scatter_files import BIN_BITS, write_counted_file
 
 MAX_SHORT_SIZE = 10
@@ -78,7 +78,7 @@ class ShortKmerScatter(Stage):
         return (written,)
 
 
-def scatter_for(parameters: Parameters, folder: PathLike, buffer_bytes: int = BUFFER_BYTES) -> Stage:
+def scatter_for(parameters: Parameters, folder: PathLike, buffer_bytes: int) -> Stage:
     """The scatter stage that suits k."""
     kind = ShortKmerScatter if parameters.stored_size <= MAX_SHORT_SIZE else Scatter
     return kind(parameters, folder, buffer_bytes)

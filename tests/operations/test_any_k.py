@@ -185,8 +185,23 @@ def test_a_genome_its_ploidy_and_its_quality(k):
     fasta("sample.fa", reads_of(mother, 1600, 250, 0.001, 3) + reads_of(dna(9000, 7)[:900], 50, 250, 0, 4))
     screen = obikmer.Index("known").screen("sample.fa")
     (genome,) = screen.genomes
-    assert genome.label == "mother" and genome.depth == pytest.approx(10 * (251 - k) / 250 * 0.999**k, rel=0.05)
-    assert [part.label for part in screen.parts] == ["other"]
+    assert genome.genome == "mother" and genome.depth == pytest.approx(10 * (251 - k) / 250 * 0.999**k, rel=0.05)
+    assert [part.genome for part in screen.parts] == ["other"]
+
+
+@pytest.mark.parametrize("command", ["classify", "screen", "qc"])
+def test_answers_that_chance_would_give_raise_a_doubt(command):
+    fasta("reads.fa", reads_of(dna(3000, 1), 300, 100, 0, 1))
+    for k in (7, 12):
+        cli("index", "--with-counts", "-k", k, "-o", f"idx{k}", "reads.fa")
+        assert ("by chance" in cli(command, f"idx{k}", fasta("a.fa", dna(3000, 1))).err) == (k == 7)
+
+
+def test_any_loss_to_the_entropy_filter_is_told_for_a_short_k():
+    fasta("a.fa", dna(3000, 1))
+    for number, (options, is_told) in enumerate([("-k9", True), ("-k9 --theta 0.6", False), ("-k11", False)]):
+        messages = cli("index", *options.split(), "-o", f"idx{number}", "a.fa").err
+        assert ("--no-entropy-filter" in messages) == is_told and "dropped: 0 by" not in messages
 
 
 def test_an_approximate_index_answers_for_a_long_k():

@@ -12,6 +12,7 @@ from obikmer.kernels.parameters import Parameters
 TOLERATED_RISK = 1e-4  # that an unrelated record has enough matches
 COMPOSITION_BIAS = 4  # real genomes prefer the same words, so they share this many times more than random ones
 DEVIATIONS = 5
+USELESS_CHANCE_RATE = 0.2
 
 
 def chance_rate(stored_kmers: int, layers: int, parameters: Parameters) -> float:

@@ -7,9 +7,11 @@ from typing import Any
 from obikmer.kernels.counting.tally import Tally
 from obikmer.kernels.parameters import MAX_COUNT
 from obikmer.operations.building.advice import crowding_warnings, twin_warnings
+from obikmer.operations.building.options import Options
 from obikmer.operations.building.request import BuildRequest
 from obikmer.optional import frame_of_objects
 from obikmer.stages.reader import InputRead
+from obikmer.stages.scatter_short import MAX_SHORT_SIZE
 from obikmer.store.snapshot import Snapshot
 
 ENTROPY_WARNING_SHARE = 0.05
@@ -74,13 +76,16 @@ class BuildSummary:
         return frame_of_objects(self.genomes, list(GenomeSummary.__dataclass_fields__))
 
 
-def _genome_warnings(genome: GenomeSummary, k: int, bounds: str) -> Iterator[str]:
+def _genome_warnings(genome: GenomeSummary, k: int, options: Options, bounds: str) -> Iterator[str]:
     counted = genome.kmers_kept + genome.dropped_by_bounds
     seen = counted + genome.dropped_by_entropy
     if not seen:
         cause = f"every sequence is shorter than k = {k}, or is broken by letters other than ACGT"
+        cause += " or by low qualities" * bool(options.min_quality)
         yield f"{genome.label} is an empty genome: {cause if genome.bases else 'no sequence was read for it'}"
-    if genome.dropped_by_entropy > ENTROPY_WARNING_SHARE * seen:
+    # Very short k-mers are counted for their composition, in which every word matters.
+    is_unasked_loss = not options.z and k <= MAX_SHORT_SIZE and options.theta is None and options.entropy_filter is None
+    if genome.dropped_by_entropy > (0 if is_unasked_loss else ENTROPY_WARNING_SHARE * seen):
         share = f"{genome.dropped_by_entropy / seen:.1%} of the k-mers of {genome.label}"
         yield f"the entropy filter dropped {share}; to keep them, lower --theta or use --no-entropy-filter"
     if genome.dropped_by_bounds > BOUNDS_WARNING_SHARE * counted:
@@ -97,7 +102,7 @@ def build_warnings(
     for genome, min_count in zip(genomes, min_counts, strict=True):
         bounds = [f"--min-count {min_count}"] if min_count > 1 else []
         bounds += [f"--max-count {request.options.max_count}"] if request.options.max_count else []
-        yield from _genome_warnings(genome, request.parameters.stored_size, " and ".join(bounds))
+        yield from _genome_warnings(genome, request.parameters.stored_size, request.options, " and ".join(bounds))
     yield from twin_warnings(snapshot.genomes, len(request.old_genomes))
     if request.base:
         yield from crowding_warnings(snapshot)

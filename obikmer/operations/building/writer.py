@@ -18,6 +18,7 @@ from obikmer.operations.building.summary import build_warnings, summarise
 from obikmer.pipeline.stage import Stage
 from obikmer.stages.count import CountingRules
 from obikmer.stages.dereplicate import MEMORY_BYTES, Dereplicate, Gather
+from obikmer.stages.scatter import buffer_within
 from obikmer.stages.scatter_short import scatter_for
 from obikmer.store.scratch.scatter_files import ScatterFile
 from obikmer.store.snapshot import Genome, require_label
@@ -96,7 +97,7 @@ class IndexWriter:
         forecast = functools.partial(_forecast_bits, self._request.counting(min_counts, memory_bytes))
         indexer = self._request.indexer(min_counts, memory_bytes)
         return [
-            scatter_for(self.parameters, self.folder),
+            scatter_for(self.parameters, self.folder, buffer_within(memory_bytes)),
             Gather(forecast if bits is None else bits),
             Dereplicate(),
             indexer,

@@ -26,7 +26,8 @@ class ExportingMethods(IndexBase):
             sets: chooses the k-mers; by default, all.
 
         Returns:
-            Batches of canonical k-mers as uint64, each with their counts in an array of shape (k-mers, genomes).
+            Batches of canonical k-mers as `encode_kmers` gives them, each with their counts in an array of shape
+            (k-mers, genomes).
 
         Raises:
             UsageError: a selector matches no genome.

@@ -33,6 +33,7 @@ from obikmer.operations.profiling.sequence_qualities import (
     qv_of,
     sequence_columns,
 )
+from obikmer.operations.querying.query import doubt_chance_matches
 from obikmer.optional import frame_of_objects
 from obikmer.stages.querying.missing import FindMissing
 from obikmer.store.snapshot import Snapshot
@@ -212,6 +213,7 @@ def check_assembly(
 ) -> AssemblyQuality:
     """`sequences` gets the records of all files. With `each`, every file is read a second time, alone."""
     require_exact(snapshot, "some wrong k-mers would pass for right ones")
+    doubt_chance_matches(job, snapshot, "many errors will go unseen, and the QV will be too high")
     number = only_genome(label, snapshot.labels)
     files = job.find_inputs(as_paths(assembly))
     pipes = [file.name for file in files if file.size is None]

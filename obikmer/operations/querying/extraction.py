@@ -15,6 +15,7 @@ from obikmer.formats.outputs.output import Output
 from obikmer.formats.sequences.pairs import ALIGNMENTS
 from obikmer.formats.sequences.parsing import Detail
 from obikmer.kernels.parameters import require_range
+from obikmer.kernels.patterns.chance import USELESS_CHANCE_RATE
 from obikmer.operations.job import Job
 from obikmer.operations.querying.query import answers_to_items, require_fraction, write_answers
 from obikmer.operations.querying.reads import Reads
@@ -29,7 +30,6 @@ LEFT_READS = 5
 LEFT_SHARE_OF_MATCHING = 0.05
 LEFT_SHARE_OF_KEPT = 0.01
 ODD_UNJUDGED_SHARE = 0.1  # ordinary runs have a few reads of adapters, Ns or poly-G
-USELESS_CHANCE_RATE = 0.2
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from obikmer.formats.sequences.titles import GivenId
 from obikmer.formats.streams.compression import Warn
 from obikmer.formats.streams.sources import has_sequence_name, total_size
 from obikmer.kernels.parameters import outer_bases_of
+from obikmer.kernels.patterns.chance import USELESS_CHANCE_RATE
 from obikmer.kernels.patterns.hits import Needs
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
@@ -98,6 +99,14 @@ def query_answerer(
     if output_format == "summary":
         return summary_answerer(snapshot, min_fraction or 0)
     return (TsvAnswerer if output_format == "tsv" else BedAnswerer)(snapshot.labels, snapshot.parameters.kmer_size)
+
+
+def doubt_chance_matches(job: Job, snapshot: Snapshot, consequence: str) -> None:
+    """Warn if k is so small that an index has a large share of any sequence's k-mers."""
+    parameters = snapshot.parameters
+    if not parameters.evidence_bits and snapshot.chance_rate > USELESS_CHANCE_RATE:
+        problem = f"k = {parameters.kmer_size} is so small that {snapshot.root} matches much of any sequence by chance"
+        job.warn(f"{problem}, so {consequence}; build it with a larger k")
 
 
 def answers_to_items(

@@ -18,7 +18,7 @@ from obikmer.formats.writing.kraken import kraken_lines
 from obikmer.operations.gathering.sample_names import by_sample
 from obikmer.operations.gathering.samples import Inputs, as_paths
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import answers_to_items, require_fraction, write_answers
+from obikmer.operations.querying.query import answers_to_items, doubt_chance_matches, require_fraction, write_answers
 from obikmer.operations.querying.searching import Item
 from obikmer.operations.selection import meta_values
 from obikmer.optional import frame_of_objects
@@ -135,6 +135,7 @@ def classify(
 ) -> Classification:
     """The rows go to `output` as text if there is one, and else into the result."""
     classifier = _classifier(job, snapshot, key, min_fraction)
+    doubt_chance_matches(job, snapshot, "unrelated reads will be assigned too")
     classifier.as_objects = output is None
     answerer = classifier if files is None else SortingClassifier(classifier, joins_mates=reads.mate is None)
     answers = answers_to_items(job, snapshot, answerer, reads.items(job), reads.mates)

@@ -18,6 +18,7 @@ from obikmer.kernels.screening.nesting import nested_genomes
 from obikmer.kernels.screening.read_sample import ReadSample, SampledHits
 from obikmer.operations.job import Job
 from obikmer.operations.profiling.abundances import CountedInput, count_items, require_exact
+from obikmer.operations.querying.query import doubt_chance_matches
 from obikmer.operations.screening import sampling as input_kind
 from obikmer.operations.screening.inputs import SampleFiles
 from obikmer.operations.screening.results import Screen, ScreenedGenome, ScreenedPart, Screens
@@ -199,6 +200,7 @@ def _values_by_label(snapshot: Snapshot, key: str) -> dict[str, str]:
 
 def screen(job: Job, snapshot: Snapshot, files: SampleFiles, options: ScreenOptions) -> Screen:
     require_exact(snapshot, "unrelated reads would seem to hold a little of every genome")
+    doubt_chance_matches(job, snapshot, "absent genomes will seem to be there")
     values = None if options.key is None else _values_by_label(snapshot, options.key)
     k = snapshot.parameters.stored_size
     counted, traits = _count(job, snapshot, files)
