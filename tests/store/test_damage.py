@@ -43,8 +43,8 @@ def test_check_finds_wrong_content_behind_right_checksums(base):
 
 def test_a_newer_format_is_named(base):
     path = Path("base/metadata.toml")
-    path.write_text(path.read_text().replace("format_version = 2", "format_version = 3"))
-    assert "newer format version 3" in cli("query", "base", "a.fa", status=1).err
+    path.write_text(path.read_text().replace("format_version = 2", "format_version = 4"))
+    assert "newer format version 4" in cli("query", "base", "a.fa", status=1).err
 
 
 @pytest.mark.parametrize("layout", ["tiles", "mphf"])

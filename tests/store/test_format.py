@@ -24,6 +24,8 @@ INDEXES = {  # s, z, with counts
     "format2/counts": (21, 1, True),
     "format2/presence": (21, 1, False),
     "format2/crowd": (31, 1, False),
+    "format3/counts": (63, 1, True),
+    "format3/presence": (40, 1, False),
 }
 
 
@@ -42,6 +44,8 @@ def genome_sequences(label):
 
 def fixture_genomes(name):
     """{label: sequences}. The crowd has heavy anchors, and patterns of every form."""
+    if name.startswith("format3"):
+        return {label: (FIXTURES / "format3" / f"{label}.fa").read_text().splitlines()[1::2] for label in "abcd"}
     if name != "format2/crowd":
         return {label: genome_sequences(label) for label in "abcdefghij"}
     lines = (FIXTURES / "format2" / "crowd.fa").read_text().splitlines()
@@ -74,7 +78,7 @@ def test_released_indexes_open_whole(name):
     assert info("idx")["format_version"] == int(name[6])
     cli("reindex", "--exact", "idx")
     cli("rebuild", "--drop", "new", "--layout", "tiles", "--in-place", "idx")
-    assert dumped("idx") == oracle.matrix(genomes) and info("idx")["format_version"] == 2
+    assert dumped("idx") == oracle.matrix(genomes) and info("idx")["format_version"] == max(2, int(name[6]))
 
 
 def key(value):
@@ -83,13 +87,13 @@ def key(value):
 
 
 def hashes_of(kmer, m=13):
-    x, minimizer = oracle.left_aligned(kmer), oracle.mmer_hash(oracle.minimizer(kmer, m))
+    x, minimizer = oracle.left_aligned(kmer[:32]), oracle.mmer_hash(oracle.minimizer(kmer, m))
     return [
         minimizer,
         oracle.partition(kmer, m, 64),
         key(x),
         oracle.fmix(x ^ 0xA0761D6478BD642F),
-        oracle.fmix(x ^ 0xE7037ED1A0B428DB),
+        oracle.digest_term(kmer),
     ]
 
 
@@ -99,6 +103,16 @@ def test_the_documented_test_vectors():
     anchor, offset, _ = oracle.placed("AGCTTTTCATTCTGACTGCAACGGGCAATAT", 13)
     assert f"offset {offset} and the anchor `{anchor}`" in page
     assert f"`0x{oracle.number(anchor) * anchor_multiplier(22) % 4**22:011x}`" in page
+
+
+def test_the_documented_test_vectors_of_format_3():
+    page = (ROOT / "docs" / "format.md").read_text()
+    kmer = "AGCTTTTCATTCTGACTGCAACGGGCAATATGTCTCTGTGTGGATTAAAAAAAGAGTGTCTGA"
+    anchor, offset, _ = oracle.placed(kmer, 13)
+    first, second = oracle.left_aligned(anchor[:32]), oracle.left_aligned(anchor[32:])
+    anchor_hash = (first ^ oracle.fmix(second)) * anchor_multiplier(32) & oracle.MASK
+    assert f"`{kmer}`" in page and f"offset {offset} and the anchor `{anchor}`" in page
+    assert all(f"`0x{value:016x}`" in page for value in (anchor_hash, oracle.digest_term(oracle.canonical(kmer))))
 
 
 def anchor_multiplier(anchor_size):
@@ -156,8 +170,12 @@ def tile_content(folder, layer, parameters):
     size, record = parameters["stored_size"], layer["files"]["tiles"]
     assert record["blocks"] == f"{zlib.crc32((folder / record['name']).read_bytes()):08x}"
     (slots, tiles, _, loose, prefix_bits, flank_bits), parts = unframed(folder, record, b"TILE")
-    reach = (size - parameters["minimizer_size"]) // 2
-    hash_bits, kmers, heavy, starts = 2 * (size - reach), [], [], []
+    margin = max(0, -(-(size - parameters["minimizer_size"] - 29) // 2))
+    reach = (size - 2 * margin - parameters["minimizer_size"]) // 2
+    hash_bits, kmers, heavy, starts = min(64, 2 * (size - reach)), [], [], []
+    rest = size - reach - hash_bits // 2
+    second_words = packed(parts[7], 2 * rest, tiles)
+    assert len(parts) == 8 + bool(rest)
     rest_bits, directory = hash_bits - prefix_bits - 8, packed(parts[0], tiles.bit_length(), 2**prefix_bits + 1)
     for tile, (fields, length) in enumerate(
         zip(packed(parts[2], 4 + rest_bits + flank_bits, tiles), packed(parts[3], 4, tiles), strict=True)
@@ -165,7 +183,9 @@ def tile_content(folder, layer, parameters):
         hashed = (
             bisect.bisect(directory, tile) - 1 << 8 | parts[1][tile]
         ) << rest_bits | fields >> 4 & 2**rest_bits - 1
-        anchor = letters(hashed * pow(anchor_multiplier(size - reach), -1, 2**hash_bits), size - reach)
+        first_word = hashed * pow(anchor_multiplier(hash_bits // 2), -1, 2**hash_bits)
+        first_word ^= oracle.fmix(second_words[tile] << 64 - 2 * rest)
+        anchor = letters(first_word, hash_bits // 2) + letters(second_words[tile], rest)
         flanks = letters(fields >> 4 + rest_bits, 2 * reach)
         starts.append(len(kmers))
         kmers += [
@@ -244,7 +264,7 @@ def test_the_format_page_is_enough_to_read_an_index(name, rewritten):
     metadata = tomllib.loads(b"".join(lines).decode())
     assert metadata["checksum"] == mmh3.hash_bytes(b"".join(lines[:2] + lines[3:])).hex()
     parameters, genomes, found = metadata["parameters"], metadata["genomes"], {}
-    content = {1: mphf_content, 2: tile_content}[metadata["format_version"]]
+    content = {1: mphf_content, 2: tile_content, 3: tile_content}[metadata["format_version"]]
     routing = [parameters[field] for field in ("minimizer_size", "partition_bits", "hash_seed")]
     for number, layers in enumerate(json.loads((root / metadata["manifest"]["name"]).read_text())["partitions"]):
         for layer in layers:
@@ -263,3 +283,12 @@ def test_the_crowd_has_heavy_anchors_and_every_form_of_pattern():
     assert any(unframed(folder, own["tiles"], b"TILE")[0][3] for folder, own in files)
     forms = (zstandard.decompress(unframed(folder, own["vectors"], b"PRUN")[1][4]) for folder, own in files)
     assert set(b"".join(forms)) == {0, 1, 2}
+
+
+def test_the_fixture_of_format_3_has_heavy_anchors_of_two_words():
+    root = copy_of_fixture("format3/counts")
+    partitions = json.loads(next(root.glob("manifest.*")).read_text())["partitions"]
+    folders = {
+        root / f"part_{n:05}/layer_{layer['number']}": layer for n, own in enumerate(partitions) for layer in own
+    }
+    assert any(unframed(folder, layer["files"]["tiles"], b"TILE")[0][3] for folder, layer in folders.items())
