@@ -9,12 +9,12 @@ from benchmarks.targets import UNFILTERED, index
 COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
 
 
-def _unitigs(path: str) -> list[tuple[bytes, list[bytes], int]]:
+def unitigs_of(path: str, k: int = 31) -> list[tuple[bytes, list[bytes], int]]:
     """Each unitig with its LN and KC and its number of links. A cycle may open anywhere, so it loses its bases."""
     lines = Path(path).read_bytes().splitlines()
     found = []
     for title, bases in zip(lines[0::2], lines[1::2], strict=True):
-        canonical = b"" if bases[:30] == bases[-30:] else min(bases, bases.translate(COMPLEMENTS)[::-1])
+        canonical = b"" if bases[: k - 1] == bases[1 - k :] else min(bases, bases.translate(COMPLEMENTS)[::-1])
         found.append((canonical, title.split()[1:3], title.count(b" L:")))
     return sorted(found)
 
@@ -25,7 +25,7 @@ def _race(bench: Bench, name: str, inputs: str, files: list[Path]) -> None:
     graph = Command("obikmer graph -q -o graph.fa graph.idx")
     indexing = index("graph.idx", inputs, f"--with-counts {UNFILTERED}")
     (seconds,) = bench.medians(Command(f"{indexing.line}; {graph.line}", indexing.fresh))
-    agree(f"the graph of {name}", _unitigs("graph.fa") == _unitigs(f"{name}.unitigs.fa"), True)
+    agree(f"the graph of {name}", unitigs_of("graph.fa") == unitigs_of(f"{name}.unitigs.fa"), True)
     bench.report(f"index {name}, then graph", f"{seconds:.1f} s", f"BCALM {theirs:.0f} s", seconds / theirs, "x", 0.3)
     allowed = 400 + 6 * info("graph.idx")["kmers"] / 2**20
     bench.report(f"graph of {name}: peak memory", "", "", graph.peak_megabytes(), " MB", round(allowed))

@@ -49,7 +49,7 @@ def chrx(bench: Bench) -> None:
     data = workloads.chrx()
     kmc = Command(f"{KMC} -ci1 -fm {data} kmc tmp")
     agree("chrx", info(built("chrx.idx", data, UNFILTERED))["kmers"], kmc_figure(kmc.line, "unique counted"))
-    bench.race("index chrx", index("chrx.idx", data), "KMC", kmc, 1, 400)
+    bench.race("index chrx", index("chrx.idx", data), "KMC", kmc, 0.9, 400)
 
 
 def falciparum(bench: Bench) -> None:

@@ -55,7 +55,11 @@ def kff_file(seed, k):
         b"KFF\1\0" + bytes([sum(letters.index(base) << 6 - 2 * n for n, base in enumerate("ACGT"))]) + b"\0\0\0\0\0\2hi"
     )
     for _ in range(rng.randint(1, 4)):
-        most, width, minimizer = rng.choice([1, 7, 300]), rng.choice([0, 1, 3]), dna(rng.choice([0, 5]), rng.random())
+        most, width, minimizer = (
+            rng.choice([1, 7, 300]),
+            rng.choice([0, 1, 3]),
+            dna(rng.choice([0, min(5, k - 1)]), rng.random()),
+        )
         blocks = [rng.randint(1, min(most, 9)) for _ in range(rng.randint(0, 4))]
         data += variables(k=k, max=most, data_size=width, m=len(minimizer))
         data += (b"m" + packed(minimizer, letters) if minimizer else b"r") + struct.pack(">Q", len(blocks))
@@ -146,7 +150,7 @@ KMER = "ACGTTGCATGG"
         (f"kmer,a,b\n{KMER},1,2,3\n{KMER},1\n", "line 2: expected a k-mer of 11 letters ACGT and 2 whole numbers"),
         (f">1\n{KMER}\n>2\n", "line 3"),
         (f">read\n{KMER}\n", "sequence files go without --from-counts"),
-        (f"{KMER}A 1\n", "has 12-mers"),
+        (f"{KMER * 6} 1\n", "has 66-mers"),
         ("KMCS" + "\0" * 99, "kmc_tools transform"),
         ("KFF\1\0\x1b\1\1\0\0\0\0v" + "\x7f" * 8, "1000 is the limit"),
         ("KFF\1\0\x1b\1\1\x7f\x7f\x7f\x7f" + "\0" * 99, "wrong length field"),

@@ -35,11 +35,11 @@ def ecoli():
     return debian_file("ragout-examples", "references/MG1655-K12.fasta.gz")
 
 
-def assert_dump_equals_kmc(path, kmc_options, least=1):
+def assert_dump_equals_kmc(path, kmc_options, least=1, k=31):
     require("kmc", "kmc_tools")
-    cli("index", *UNFILTERED, "--min-count", least, "-o", "idx", path)
+    cli("index", *UNFILTERED, "-k", k, "--min-count", least, "-o", "idx", path)
     shell(f"""
-        kmc -hp -k31 -t2 -m2 -n64 -ci{least} -cs1000000000 {kmc_options} {path} kmc .
+        kmc -hp -k{k} -t2 -m2 -n64 -ci{least} -cs1000000000 {kmc_options} {path} kmc .
         kmc_tools -hp transform kmc dump -s theirs
         obikmer dump idx | tail -n +2 | tr , '\\t' | LC_ALL=C sort | cmp - theirs
     """)
@@ -50,8 +50,20 @@ def test_ecoli_equals_kmc():
     assert info("idx")["kmers"] == 4_554_207
 
 
-def test_real_reads_equal_kmc():
-    assert_dump_equals_kmc(debian_file("seqkit-examples", "Illimina1.8.fq.gz"), "-fq", 2)
+@pytest.mark.parametrize("k", [8, 31, 32, 51, 64])
+def test_real_reads_equal_kmc(k):
+    assert_dump_equals_kmc(debian_file("seqkit-examples", "Illimina1.8.fq.gz"), "-fq", 2, k)
+
+
+def test_the_graph_of_real_reads_equals_bcalm_at_k_63():
+    require("bcalm")
+    reads = debian_file("bowtie2-examples", "reads_1.fq.gz")
+    shell(
+        f"bcalm -in {reads} -kmer-size 63 -abundance-min 1 -nb-cores 1 -minimizer-type 0 -minimizer-size 7 -out theirs"
+    )
+    cli("index", *UNFILTERED, "-k63", "-p3", "-o", "idx", reads)
+    ours = comparable(cli("graph", "--format", "fasta", "idx").out, 63)
+    assert ours == comparable(Path("theirs.unitigs.fa").read_text(), 63) and len(ours[1]) > 1000
 
 
 def test_the_default_filter_on_real_genomes():
@@ -143,18 +155,19 @@ def test_screen_equals_mash_screen_with_a_sketch_of_everything():
         assert float(identity) == pytest.approx(ours[name].identity, abs=1e-6)
 
 
-def test_counts_go_to_kmc_and_jellyfish_and_back():
+@pytest.mark.parametrize("k", [31, 50])
+def test_counts_go_to_kmc_and_jellyfish_and_back(k):
     require("kmc", "kmc_tools", "jellyfish")
-    reads = reads_of(dna(3000, 1), 900, 100, 0.01, 1) + [dna(40, 2)] * 300
+    reads = reads_of(dna(3000, 1), 900, 100, 0.01, 1) + [dna(60, 2)] * 300
     Path("reads.fq").write_text(fastq_text(reads))
-    shell("""
-        count() { kmc -hp -k31 -t2 -m2 -n64 -ci1 -cs100000 "$@" .; }
+    shell(f"""
+        count() {{ kmc -hp -k{k} -t2 -m2 -n64 -ci1 -cs100000 "$@" .; }}
         count reads.fq db; count -okff reads.fq kmc; kmc_tools -hp transform db dump -s kmc.txt
-        jellyfish count -m31 -s1M -o jf reads.fq; jellyfish dump jf > jf.fa; jellyfish dump -c jf > jf.txt
+        jellyfish count -m{k} -s1M -o jf reads.fq; jellyfish dump jf > jf.fa; jellyfish dump -c jf > jf.txt
     """)
     for name in ("kmc.kff", "kmc.txt", "jf.fa", "jf.txt"):
         cli("index", *UNFILTERED, "-p3", *["--from-counts"] * (name != "kmc.kff"), "-o", f"{name}.idx", name)
-        assert counts_in(f"{name}.idx") == oracle.count(reads, 31)
+        assert counts_in(f"{name}.idx") == oracle.count(reads, k)
     for name, advice in (
         ("db", "kmc_tools transform"),
         ("db.kmc_suf", "kmc_tools transform"),
