@@ -17,8 +17,9 @@ VARIABLE = "OBIKMER_KERNELS"
 SETTINGS = ("auto", "numpy", "compiled")
 LEAST_PAYING_BYTES = 32 << 20  # of input; less is done before the twins have earned back the time to load them
 PAYING_SECONDS = 0.3  # the same for a pipe, as the time that a worker has spent on it
-MAX_SHARED_BYTES = 36 << 20  # the pages of llvmlite's library
-MAX_PRIVATE_BYTES = 14 << 20  # what each process that loads it adds
+MAX_SHARED_BYTES = 42 << 20  # the pages of llvmlite's library
+MAX_PRIVATE_BYTES = 8 << 20  # what each process that loads it adds
+MAX_COMPILING_BYTES = 250 << 20
 
 
 class Kernels(enum.Enum):

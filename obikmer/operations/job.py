@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from obikmer.aliases import PathLike
-from obikmer.compiled.choice import MAX_PRIVATE_BYTES, MAX_SHARED_BYTES, Kernels, WithKernels, choose_kernels
+from obikmer.compiled.choice import (
+    MAX_COMPILING_BYTES,
+    MAX_PRIVATE_BYTES,
+    MAX_SHARED_BYTES,
+    Kernels,
+    WithKernels,
+    choose_kernels,
+)
 from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.inputs.folders import Chooser, find_inputs, given_twice, sequence_files
 from obikmer.formats.streams.paths import make_folder
@@ -152,7 +159,10 @@ class Job(contextlib.ExitStack):
         # A fork shares what its parent has loaded. Otherwise the two processes of each worker load it again.
         is_inherited = input_bytes is not None and (self.start_method or default_start_method()) == "fork"
         needed = MAX_SHARED_BYTES + MAX_PRIVATE_BYTES * (1 if is_inherited or workers == 1 else 1 + 2 * workers)
-        has_room = self.memory - PARENT_BYTES - needed >= workers * WORKER_BYTES
+        running = needed + workers * WORKER_BYTES
+        # The twins may have to be compiled first: before the workers start or, for a pipe, beside them.
+        peak = running + MAX_COMPILING_BYTES if input_bytes is None else max(running, MAX_COMPILING_BYTES)
+        has_room = peak <= self.own_memory
         self._kernels, description = choose_kernels(input_bytes, self.reporter.info, has_room=has_room)
         if chosen := getattr(self.reporter, "kernels_chosen", None):  # a reporter need not be a subclass
             chosen(description)
