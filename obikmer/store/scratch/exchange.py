@@ -24,12 +24,13 @@ class ExchangeWriter:
         self._folder = folder
         self._partition_count = partition_count
         self._waiting: list[tuple[Words, Array]] = []
+        self._waiting_bytes = 0
 
     def send(self, rows: Words, partitions: Array) -> Iterable[Path]:
         """Take in row i for `partitions[i]`, and return the path of the file that this has filled, if any."""
         self._waiting.append((rows, partitions))
-        waiting_bytes = sum(waiting_rows.nbytes for waiting_rows, _ in self._waiting)
-        return self.flush() if waiting_bytes >= BUFFER_BYTES else ()
+        self._waiting_bytes += rows.nbytes
+        return self.flush() if self._waiting_bytes >= BUFFER_BYTES else ()
 
     def flush(self) -> Iterable[Path]:
         """Write the rows that wait, and return the path of that file. With none waiting, there is no file."""
@@ -37,6 +38,7 @@ class ExchangeWriter:
             return ()
         rows, partitions = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting = []
+        self._waiting_bytes = 0
         path = self._folder / f"{os.urandom(8).hex()}.shard"
         borders = offsets_of(np.bincount(partitions, minlength=self._partition_count))
         by_partition = rows.take(np.argsort(partitions, kind="stable"), axis=0)
