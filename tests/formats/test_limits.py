@@ -24,10 +24,16 @@ def test_a_huge_definition(text):
     assert "in.gb, line" in result.err and "longer than 16 MB" in result.err and peak < 150
 
 
-@pytest.mark.parametrize("command", ["annotate idx --csv", "index -o new --samples", "index -o new a.fa --histogram"])
+@pytest.mark.parametrize("command", ["index -o new --samples", "index -o new a.fa --histogram"])
 def test_a_large_table_of_another_kind_is_refused_at_its_first_rows(command):
     Path("t.csv").write_text("x,y,z\n" + "12,345,6789\n" * 2_000_000)
     result, peak = traced(*command.split(), "t.csv", status=1)
+    assert "t.csv" in result.err and peak < 40
+
+
+def test_metadata_of_other_genomes_is_not_held():
+    Path("t.csv").write_text("x,y,z\n" + f"12,345,{'6' * 3000}\n" * 20_000)
+    result, peak = traced("annotate", "idx", "--csv", "t.csv", status=1)
     assert "t.csv" in result.err and peak < 40
 
 
