@@ -66,11 +66,12 @@ def main() -> int:
     Path(arguments["--work"]).mkdir(parents=True, exist_ok=True)
     os.chdir(arguments["--work"])
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    os.environ["OBIKMER_KERNELS"] = "numpy"  # the rows of the extra [fast] say so
+    kernels = os.environ.setdefault("OBIKMER_KERNELS", "numpy")  # the rows of the extra [fast] say so
     cpus = sorted(os.sched_getaffinity(0))[:2]
     os.sched_setaffinity(0, cpus)
     ours = ", ".join(f"{name} {version(name)}" for name in ("obikmer", "numpy", "numba", "sshash"))
-    print(f"{len(cpus)} cores of {platform.machine()}; Python {platform.python_version()}, {ours}; {peers}\n")
+    print(f"{len(cpus)} cores of {platform.machine()}; Python {platform.python_version()}, {ours}; {peers}")
+    print(f"OBIKMER_KERNELS={kernels}\n")
     print("| job | obikmer | beside | result | target | met |\n|---|---|---|---|---|---|", flush=True)
     bench = Bench(int(arguments["--runs"]))
     for name in arguments["ROW"] or ["targets"]:
