@@ -30,6 +30,8 @@ FEW_KMERS = 200
 FEW_KMERS_SHARE = 0.15
 USUAL_DEPTH = 30
 SPARE_KMERS = 1000  # possible k-mers for each base of the genome, so that few errors match it by chance
+CROWDED_SHARE = 0.05  # of all possible k-mers
+CHANCE_PAIRING = 0.1  # times the share that a genome has of those: a heterozygosity that chance can mimic
 NAMES = {1: "haploid", 2: "diploid", 3: "triploid", 4: "tetraploid", 5: "pentaploid", 6: "hexaploid"}
 
 NO_VALLEY = "the spectrum has no valley"
@@ -59,6 +61,19 @@ def smaller_kmer_size(size: int, total: int) -> int:
     """Return the least odd k that suits a genome of some size, or the one that `total` k-mers would cover 30 times."""
     bases = max(size, total / USUAL_DEPTH)
     return max(11, math.ceil(math.log(2 * SPARE_KMERS * max(1, bases), 4)) | 1)
+
+
+def small_kmer_size(size: int, total: int, k: int, paired_rate: float | None) -> Iterator[str]:
+    """A genome has so many of all possible k-mers that they repeat by chance, or pair up by chance.
+
+    `paired_rate` is the heterozygosity, if pairs of k-mers have shown several haplotypes.
+    """
+    taken_share = 2 * size / 4**k
+    advice = f"try -k {smaller_kmer_size(size, 0 if taken_share <= CROWDED_SHARE else total)} or more"
+    if taken_share > CROWDED_SHARE:
+        yield f"k = {k} is so small that k-mers repeat by chance, so the size and the ploidy may be wrong; {advice}"
+    elif paired_rate is not None and taken_share > max(1 / SPARE_KMERS, paired_rate / CHANCE_PAIRING):
+        yield f"k = {k} is so small that chance could have made the pairs, so the ploidy may be lower; {advice}"
 
 
 def no_peak(rows: Rows, total: int, k: int | None) -> str:

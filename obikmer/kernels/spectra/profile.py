@@ -134,6 +134,10 @@ class Profile:
 
     def _size_doubts(self) -> Iterator[str]:
         max_count = self.known.max_count
+        if self.evidence.k:
+            is_paired = self.reading.source == "pairs" and self.reading.ploidy > 1
+            paired_rate = (self._heterozygosity() or 0) if is_paired else None
+            yield from doubts.small_kmer_size(self.size, self.evidence.total, self.evidence.k, paired_rate)
         if rival := self.reading.rival:
             yield doubts.other_ploidy(self.reading, rival, self._size_of(rival))
         yield from doubts.far_peak(self.outline, self.humps, self.coverage, self.genomic, max_count)
