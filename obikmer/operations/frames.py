@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from obikmer.errors import UsageError
 from obikmer.kernels.counting.quorum import Quorum
+from obikmer.kernels.kmers.encoding import blank_kmers
 from obikmer.kernels.patterns.presence import dense_slices
 from obikmer.optional import required
 from obikmer.stages.export import selected_tables
@@ -78,7 +79,7 @@ def to_frame(results: Any) -> Any:
 def sparse_matrix(snapshot: Snapshot, quorum: Quorum | None) -> tuple[NDArray[np.uint64], Any]:
     sparse = required("scipy.sparse", "to_sparse", "frames")
     genome_count = len(snapshot.genomes)
-    kmers = [np.zeros(0, np.uint64)]
+    kmers = [blank_kmers(0, snapshot.parameters.stored_size)]
     blocks = [sparse.csr_array((0, genome_count), dtype=np.uint32)]
     for table in (
         table for partition in snapshot.filled_partitions() for table in selected_tables(snapshot, partition, quorum)
@@ -90,4 +91,4 @@ def sparse_matrix(snapshot: Snapshot, quorum: Quorum | None) -> tuple[NDArray[np
         )
         kmers.append(table.kmers.canonical())
         blocks.append(patterns[np.asarray(vectors.ids)])
-    return np.concatenate(kmers), sparse.vstack(blocks, "csr")
+    return np.asarray(np.concatenate(kmers)), sparse.vstack(blocks, "csr")

@@ -10,6 +10,7 @@ from obikmer.kernels.arrays.idioms import Array, Bytes, Mask
 from obikmer.kernels.kmers.encoding import (
     WORD_BASES,
     Kmers,
+    blank_kmers,
     encode,
     kmer_letters,
     kmers_of_rows,
@@ -39,6 +40,8 @@ def letter_matrix(kmers: Iterable[str | bytes], k: int | None) -> Bytes:
 def checked_numbers(kmers: Array, k: int) -> Kmers:
     """The k-mers of an array in the public form."""
     row_shape = () if k <= WORD_BASES else (2,)
+    if kmers.dtype == np.uint64 and not kmers.size:  # `encode_kmers([])` cannot know k
+        return blank_kmers(0, k)
     if kmers.dtype != np.uint64 or kmers.ndim == 0 or kmers.shape[1:] != row_shape:
         form = "a uint64 array with two columns" if row_shape else "a flat uint64 array"
         raise UsageError(f"give k-mers as strings or, as k is {k}, as {form}; see encode_kmers")
@@ -93,7 +96,7 @@ def decode_kmers(kmers: NDArray[np.uint64], size: int) -> list[str]:
     """
     require_range("size", size, 1, MAX_STORED_SIZE)
     words = np.asarray(kmers, np.uint64)
-    if size > WORD_BASES and words.size and words.shape[-1:] != (2,):
+    if size > WORD_BASES and words.size and words.shape[1:] != (2,):
         raise UsageError(f"k-mers of {size} bases are rows of two uint64; see encode_kmers")
     letters = np.ascontiguousarray(kmer_letters(words.reshape(-1, words_per_kmer(size)), size))
     return letters.view(f"S{size}").ravel().astype(str).tolist()

@@ -41,7 +41,7 @@ class ColourTable:
 
 def checked_names(labels: list[str], names: list[str], format_name: str, warn: Callable[[str], None]) -> list[str]:
     """The `names`, with a warning if any is not its label: a table of phenotypes would not find that genome."""
-    if changed := [f"{label!r} as {name}" for label, name in zip(labels, names, strict=True) if name != label]:
+    if changed := [f"{label!r} as {name!r}" for label, name in zip(labels, names, strict=True) if name != label]:
         problem = f"{format_name} cannot hold {len(changed):,} label(s), and has {changed[0]}"
         warn(f"{problem}; use the changed names in your phenotypes, or rename them with `obikmer utils --new-label`")
     return names

@@ -47,8 +47,8 @@ class ExportingMethods(IndexBase):
             sets: chooses the k-mers; by default, all.
 
         Returns:
-            The canonical k-mers as uint64, and a SciPy `csr_array` with a row for each of them and a column for each
-            genome.
+            The canonical k-mers as `encode_kmers` gives them, and a SciPy `csr_array` with a row for each of them and a
+            column for each genome.
 
         Raises:
             UsageError: a selector matches no genome.
