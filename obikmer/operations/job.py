@@ -18,6 +18,7 @@ from obikmer.compiled.choice import (
     Kernels,
     WithKernels,
     choose_kernels,
+    setting,
 )
 from obikmer.errors import ResourceError, UsageError
 from obikmer.formats.inputs.folders import Chooser, find_inputs, given_twice, sequence_files
@@ -120,6 +121,7 @@ class Job(contextlib.ExitStack):
     ) -> None:
         """`reference` is the FASTA file that CRAM inputs need."""
         super().__init__()
+        setting()  # a mistake in it is told before any work
         resources = resources or Resources()
         self.reporter = reporter or PythonWarnings()
         self.start_method = resources.start_method

@@ -50,7 +50,7 @@ def test_a_large_job_takes_the_twins_unless_they_cost_a_worker(monkeypatch):
     monkeypatch.setenv("OBIKMER_KERNELS", "numpy")
     assert "as OBIKMER_KERNELS says" in kernels_of() and not TWINS_IN_USE
     monkeypatch.setenv("OBIKMER_KERNELS", "fast")
-    assert "must be one of auto, numpy, compiled, not 'fast'" in kernels_of(status=2)
+    assert "must be one of auto, numpy, compiled, not 'fast'" in kernels_of(status=2) and not Path("idx").exists()
 
 
 def test_a_pipe_gets_the_twins_once_it_proves_long():

@@ -114,6 +114,7 @@ def test_alignments_without_scores_are_left_whole_and_named():
 
 def test_mistakes():
     assert "from 0 to 93, not 94" in cli("index", "--min-quality", 94, "-o", "idx", fasta("a", "ACGT"), status=2).err
+    assert "no base qualities" in cli("index", "--min-quality", 9, "--per-record", "-o", "idx", "a", status=2).err
     assert "needs INPUT" in cli("estimate", "--min-quality", 9, "--histogram", "a", status=2).err
     Path("in").write_text("@r\nACGT\n+\nIIIII\n")
     assert "too many qualities" in cli("index", "--min-quality", 9, "-o", "idx", "in", status=1).err

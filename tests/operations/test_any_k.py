@@ -152,6 +152,9 @@ def test_the_library_has_one_word_or_two(k):
     assert numbers[:1].ravel().tolist() == words
     assert values.tolist() == [[expected[kmer].get(label, 0) for label in "abc"] for kmer in kmers]
     assert (index.lookup(numbers) == values).all() and (index.lookup(map(oracle.revcomp, kmers)) == values).all()
+    rows, matrix = index.to_sparse()
+    assert type(rows) is np.ndarray and (rows == numbers).all() and (matrix.toarray() == values).all()
+    assert index.lookup(obikmer.encode_kmers([])).shape == (0, 3)
     others = [kmer[:-1] + "A" for kmer in kmers]
     assert index.contains(others).tolist() == [oracle.canonical(kmer) in expected for kmer in others]
     with pytest.raises(obikmer.UsageError, match="two columns" if k > 32 else "flat"):
@@ -189,12 +192,32 @@ def test_a_genome_its_ploidy_and_its_quality(k):
     assert [part.genome for part in screen.parts] == ["other"]
 
 
-@pytest.mark.parametrize("command", ["classify", "screen", "qc"])
+@pytest.mark.parametrize("command", ["classify", "extract", "screen", "qc"])
 def test_answers_that_chance_would_give_raise_a_doubt(command):
     fasta("reads.fa", reads_of(dna(3000, 1), 300, 100, 0, 1))
     for k in (7, 12):
         cli("index", "--with-counts", "-k", k, "-o", f"idx{k}", "reads.fa")
         assert ("by chance" in cli(command, f"idx{k}", fasta("a.fa", dna(3000, 1))).err) == (k == 7)
+
+
+def test_half_a_long_kmer_is_not_decoded():
+    with pytest.raises(obikmer.UsageError, match="rows of two"):
+        obikmer.decode_kmers(obikmer.encode_kmers([dna(40, 1), dna(40, 2)])[:, 0], 40)
+
+
+def test_a_host_with_a_long_k_raises_a_doubt():
+    for k in (32, 47):
+        cli("index", "-k", k, "-o", f"idx{k}", fasta("a.fa", ANCESTOR))
+        assert ("is left" in cli("deplete", f"idx{k}", "a.fa").err) == (k == 47)
+
+
+@pytest.mark.parametrize("k", [4, 7, 10, 11, 12, 13, 21])
+def test_a_haploid_is_not_called_otherwise_in_silence(k):
+    fasta("reads.fa", reads_of(dna(50_000, 1), 14_000, 150, 0.003, 1))
+    model = obikmer.estimate("reads.fa", k).fit()
+    is_doubted = any("is so small" in doubt for doubt in model.doubts)
+    assert is_doubted or (model.ploidy == 1 and model.genome_size == pytest.approx(50_000, rel=0.05))
+    assert k < 21 or not model.doubts
 
 
 def test_any_loss_to_the_entropy_filter_is_told_for_a_short_k():
@@ -219,7 +242,7 @@ def test_an_approximate_index_answers_for_a_long_k():
         ("-k65", "from 4 to 64, not 65"),
         ("-k32 --layout mphf", "need the tiles layout"),
         ("-k41 --approx", "give -z 11 or more"),
-        ("-k64 --approx -z30", "leave out --approx"),
+        ("-k64 --approx -z30", "60 is the limit"),
         ("-k63 -m33", "below 32"),
     ],
 )

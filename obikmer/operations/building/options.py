@@ -168,8 +168,12 @@ def _new_parameters(options: Options) -> Parameters:
         raise UsageError(f"k = {k} and z = {z} would store words of {stored} bases, and 4 is the least; lower -z")
     if approximate and stored > MAX_MPHF_SIZE:
         least_z = k - MAX_MPHF_SIZE + 1
-        advice = f"give -z {least_z} or more" if least_z <= MAX_Z else "leave out --approx"
-        raise UsageError(f"--approx stores words of at most {MAX_MPHF_SIZE} bases; for k = {k}, {advice}")
+        advice = (
+            f"give -z {least_z} or more"
+            if least_z <= MAX_Z
+            else f"there is none, as {MAX_MPHF_SIZE + MAX_Z - 1} is the limit"
+        )
+        raise UsageError(f"an approximate index stores words of at most {MAX_MPHF_SIZE} bases; for k = {k}, {advice}")
     minimizer = fitted_minimizer_size(stored) if options.minimizer_size is None else options.minimizer_size
     if z > 1 and minimizer % 2 and minimizer < k:
         minimizer = fitted_minimizer_size(stored, minimizer)

@@ -71,6 +71,8 @@ def build(
         find = functools.partial(job.find_inputs, choose=count_files) if from_counts else job.find_inputs
         if per_record and from_counts:
             raise UsageError("--per-record conflicts with --from-counts: a file of counts has no records")
+        if per_record and options and options.min_quality:
+            raise UsageError("--per-record conflicts with --min-quality: its formats have no base qualities")
         genomes = new_genomes(inputs, Naming(label, per_file, per_sample, per_record), job, find)
         genomes, counts = split_off_counts(genomes, from_counts=from_counts)
         if client and any(g.sequences is not None or total_size(g.files) is None for g in genomes):
@@ -78,7 +80,8 @@ def build(
         if client and counts:
             raise UsageError("a cluster cannot read files of counts; leave out --scheduler")
         if options and options.min_quality and (counts or any(genome.sequences is not None for genome in genomes)):
-            job.warn("counts and sequences from Python have no base qualities, so --min-quality leaves them whole")
+            kind = "files of counts" if counts else "sequences from Python"
+            job.warn(f"{kind} have no base qualities, so --min-quality leaves them whole")
         transaction = job.enter_context(Transaction(path, create=True, tmp_dir=job.tmp_dir, resumes=True))
         options = with_kmer_size(options or Options(), counts, is_new=not transaction.base)
         request = BuildRequest.of(transaction, [genome.label for genome in genomes], options, job.warn)

@@ -55,7 +55,8 @@ def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int, min_quality: int
     )  # a pipe cannot be read again
     spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
     if not spectrum.total:
-        job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, or there is none")
+        broken = "is broken by low qualities, " * bool(min_quality)
+        job.warn(f"there are no k-mers: every sequence is shorter than k = {kmer_size}, {broken}or there is none")
     return replace(spectrum, pairs=pairs_of(sketch, kmer_size), artefacts=artefact_occurrences(sketch.probes))
 
 

@@ -17,7 +17,7 @@ from obikmer.formats.sequences.parsing import Detail
 from obikmer.kernels.parameters import require_range
 from obikmer.kernels.patterns.chance import USELESS_CHANCE_RATE
 from obikmer.operations.job import Job
-from obikmer.operations.querying.query import answers_to_items, require_fraction, write_answers
+from obikmer.operations.querying.query import answers_to_items, doubt_chance_matches, require_fraction, write_answers
 from obikmer.operations.querying.reads import Reads
 from obikmer.operations.querying.searching import Item
 from obikmer.operations.selection import Selectors, select
@@ -29,6 +29,7 @@ EXTRACT_FRACTION = 0.5
 LEFT_READS = 5
 LEFT_SHARE_OF_MATCHING = 0.05
 LEFT_SHARE_OF_KEPT = 0.01
+MAX_HOST_KMER_SIZE = 35
 ODD_UNJUDGED_SHARE = 0.1  # ordinary runs have a few reads of adapters, Ns or poly-G
 
 
@@ -150,6 +151,7 @@ def extract(
         min_fraction = EXTRACT_FRACTION if min_kmers is None else 0
     require_fraction(min_fraction)
     require_range("--min-kmers", 1 if min_kmers is None else min_kmers, 1, 2**62)
+    doubt_chance_matches(job, snapshot, "unrelated reads will match too")
     group = select(snapshot.genomes, ingroup) if ingroup else None
     outcomes = _outcomes(job, snapshot, reads, outputs, Extractor(group, min_fraction, min_kmers or 1, invert=invert))
     kept = outcomes[KEPT]
@@ -171,6 +173,10 @@ def deplete(
     if min_kmers is None and snapshot.chance_rate > USELESS_CHANCE_RATE:
         problem = f"{snapshot.root} matches so much of any sequence by chance that it cannot tell the host's reads"
         raise UsageError(f"{problem}; index the host exactly and with a larger k, or give --min-kmers")
+    if (k := snapshot.parameters.kmer_size) > MAX_HOST_KMER_SIZE:
+        job.warn(
+            f"at k = {k}, a host read with a few errors has no k-mer of the host, and is left; index it with -k 31"
+        )
     outcomes = _outcomes(job, snapshot, reads, outputs, Depleter(snapshot, min_kmers, keeps_unjudged=keep_unjudged))
     if unjudged := _unjudged_problem(outcomes, reads, snapshot):
         fate = "were written, and may be the host's" if keep_unjudged else "were dropped; --keep-unjudged keeps them"
