@@ -21,6 +21,7 @@ from obikmer.optional import missing_extra
 
 FOLDER_VARIABLE = "OBIKMER_CACHE"
 PACKAGE = Path(__file__).parents[1]
+SOURCES = ("compiled/**/*.py", "kernels/**/*.py", "store/tiles/file.py")
 FEATURE = "running compiled kernels"
 
 
@@ -32,7 +33,7 @@ def _folders() -> list[Path]:
 
 
 def _file_name() -> str:
-    """The loops take their constants from the kernels, so those sources count too."""
+    """The loops take their constants from the kernels and the store, so those sources count too."""
     if not (numba := importlib.util.find_spec("numba")):
         raise missing_extra("numba", FEATURE, "fast")
     try:
@@ -40,7 +41,7 @@ def _file_name() -> str:
     except (ImportError, OSError):
         raise missing_extra("llvmlite", FEATURE, "fast") from None
     digest = hashlib.sha256(repr([numba.origin, sys.modules["llvmlite"].__version__, processor]).encode())
-    for source in sorted([*PACKAGE.glob("compiled/**/*.py"), *PACKAGE.glob("kernels/**/*.py")]):
+    for source in sorted(source for pattern in SOURCES for source in PACKAGE.glob(pattern)):
         digest.update(source.read_bytes())
     return f"kernels-{__version__}-{digest.hexdigest()[:20]}.bin"
 
@@ -70,8 +71,8 @@ def _taking_turns(folder: Path) -> Iterator[None]:
 def _machine_code() -> bytes:
     """Run the compiler on the modules that this process sees. numba's settings could make the code need numba."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    environment["PYTHONPATH"] = os.pathsep.join([*filter(None, sys.path), str(PACKAGE.parent)])
-    command = [sys.executable, "-P", "-m", "obikmer.compiled.compiler"]
+    environment["PYTHONPATH"] = os.pathsep.join([*map(os.path.abspath, sys.path), str(PACKAGE.parent)])
+    command = [sys.executable, "-P", "-m", "obikmer.compiled.compiler", str(PACKAGE)]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=environment)
     if done.returncode or not decoded(done.stdout):
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"

@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -41,4 +42,6 @@ def _compiled(loop: Callable[..., int]) -> CompiledLoop:
 
 
 if __name__ == "__main__":
+    if not Path(__file__).parents[1].samefile(sys.argv[1]):  # its code would not fit the twins that call it
+        sys.exit(f"Python finds another copy of obikmer than {sys.argv[1]}")
     sys.stdout.buffer.write(encoded({name: _compiled(loop) for name, loop in all_loops().items()}))

@@ -93,6 +93,11 @@ sys.exit(main())""")
     assert "kernels: numpy, as" in messages and "warning" not in messages and counts_in("idx") == EXPECTED
 
 
+def test_the_loops_of_another_copy_are_not_taken(monkeypatch):
+    monkeypatch.setattr(cache, "PACKAGE", Path.cwd())
+    assert "another copy of obikmer" in cli("utils", "--compile", status=1).err
+
+
 def test_sixteen_commands_share_one_compilation_of_a_cold_cache():
     environment = os.environ | {"OBIKMER_CACHE": "cold", "OBIKMER_KERNELS": "compiled"}
     lines = [[*COMMAND, "index", "-v", "-t1", "--with-counts", "-o", f"idx{n}", "a.fa"] for n in range(16)]
