@@ -96,6 +96,6 @@ def test_labels_that_a_format_cannot_hold_are_changed_with_a_warning():
     assert read_pyseer(result.out)[0][1] == ["K_12_2", "K_12", "O157_H7", "a_b", "=1+1", "é_x"]
     header = Path("c.Rtab").read_text().splitlines()[0]
     assert header.split() == ["unitig", "K_12_2", "K_12", "O157:H7", "a|b", "'=1+1", "é_x"]
-    assert "cannot hold 4 label(s), and has 'K 12' as K_12_2" in result.err and "Rtab cannot hold 3" in result.err
+    assert "cannot hold 4 label(s), and has 'K 12' as 'K_12_2'" in result.err and "Rtab cannot hold 3" in result.err
     with pytest.warns(obikmer.ObikmerWarning, match="Rtab cannot hold"):
         obikmer.Index("idx").graph(colours=True).write_colours("c.Rtab")
