@@ -7,12 +7,12 @@ import numpy as np
 from msgspec import Struct
 
 from obikmer.formats.counts.dumps import CountRows
-from obikmer.kernels.arrays.idioms import Array, offsets_of
-from obikmer.kernels.parameters import MAX_COUNT, ROUTE_BITS, Parameters
-from obikmer.kernels.superkmers.packed import SuperKmers, superkmer_routes
+from obikmer.kernels.arrays.idioms import Array
+from obikmer.kernels.parameters import MAX_COUNT, Parameters
+from obikmer.kernels.superkmers.packed import SuperKmers
 from obikmer.kernels.superkmers.scan import superkmers_of_kmers
 from obikmer.pipeline.stage import Stage
-from obikmer.store.scratch.scatter_files import BIN_BITS, BINS, ScatterFile, write_buckets
+from obikmer.store.scratch.scatter_files import BIN_BITS, ScatterFile, write_buckets
 
 
 class GenomeRows(Struct, frozen=True):
@@ -43,6 +43,5 @@ class ScatterCounts(Stage):
             return ()
         superkmers = SuperKmers.concatenate(self._waiting)
         self._waiting = []
-        bins = (superkmer_routes(superkmers.packed) >> (ROUTE_BITS - BIN_BITS)).astype(np.uint8)
-        superkmers = superkmers.take(np.argsort(bins, kind="stable"))
-        return (write_buckets(self._folder, superkmers, offsets_of(np.bincount(bins, minlength=BINS))),)
+        superkmers, borders = superkmers.by_group(0, BIN_BITS)
+        return (write_buckets(self._folder, superkmers, borders),)
