@@ -6,6 +6,7 @@ it and the least that enters by it, as *entries*: `(variant << 31) | the k-mer's
 
 from obikmer.compiled.loops.counting import claim_slot, first_offset, table_bits_for, variant_at
 from obikmer.compiled.loops.tools import Halves, Ints, Words, loop, low_bits, step
+from obikmer.compiled.twins.tiles import SLOT_MARGIN
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS
 
 NUMBER_BITS = 31
@@ -93,7 +94,8 @@ def chain_anchors(
             stored_bodies[tile_count] = bodies[start]
             tile_count += 1
             pattern = ids[start]
-            for slot in range(slot_count, slot_count + 16):  # a fixed number is quicker; the surplus is overwritten
+            # A fixed number is quicker, and the surplus is overwritten.
+            for slot in range(slot_count, slot_count + SLOT_MARGIN):
                 slot_ids[slot] = pattern
             slot_count += bodies[start] & OFFSET_MASK
             continue

@@ -20,12 +20,12 @@ from obikmer.compiled.loops.tools import (
     step,
     wrapped_sum,
 )
+from obikmer.compiled.twins.tiles import LEAST_TABLE_BITS
 from obikmer.kernels.arrays import hashing
 from obikmer.kernels.superkmers.packed import EXTENT_BITS
 from obikmer.kernels.tiles.tile import OFFSET_BITS, OFFSET_MASK, SPAN_BITS
 
 DIGEST_SALT = signed(hashing.DIGEST_SALT)
-LEAST_TABLE_BITS = 10
 
 
 @step

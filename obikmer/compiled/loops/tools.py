@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
-from numba import int64, njit, uint8, uint16, uint32, uint64
+from numba import int64, njit, uint8, uint32, uint64
 from numba.cpython.unsafe import numbers
 
-from obikmer.kernels.arrays.hashing import GOLDEN
+from obikmer.kernels.arrays import hashing
 
 # An array's type says how its elements are read. Words of uint64 are read as signed.
 Bytes: TypeAlias = Annotated[Any, uint8]
-Shorts: TypeAlias = Annotated[Any, uint16]
 Halves: TypeAlias = Annotated[Any, uint32]
 Words: TypeAlias = Annotated[Any, int64]
 Ints: TypeAlias = Annotated[Any, int64]
@@ -33,9 +32,9 @@ def signed(word: int) -> int:
     return word - (1 << 64) if word >> 63 else word
 
 
-SCRAMBLER = signed(GOLDEN)
-FINALISER_1 = signed(0xFF51AFD7ED558CCD)
-FINALISER_2 = signed(0xC4CEB9FE1A85EC53)
+SCRAMBLER = signed(hashing.GOLDEN)
+FINALISER_1 = signed(hashing.FINALISER_1)
+FINALISER_2 = signed(hashing.FINALISER_2)
 
 
 @step

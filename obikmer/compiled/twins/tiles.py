@@ -16,7 +16,8 @@ from obikmer.kernels.tiles.merging import AnchorGroups
 from obikmer.kernels.tiles.table import TileTable
 from obikmer.kernels.tiles.tile import Tiles, TileShape, covered_flanks
 
-LEAST_TABLE_SLOTS = 1 << 10  # as in `loops/counting.py`
+# The loops write as far as these two say, so they take them from here, where the room is made.
+LEAST_TABLE_BITS = 10
 SLOT_MARGIN = 16
 
 
@@ -26,7 +27,7 @@ def tile_columns(tiles: Tiles) -> tuple[Words, Words]:
 
 def _table_slots(entries: int) -> int:
     """Return the room for a hash table of `table_bits_for(entries)`."""
-    return max(LEAST_TABLE_SLOTS, 2 << entries.bit_length())
+    return 1 << max(LEAST_TABLE_BITS, entries.bit_length() + 1)
 
 
 def tiles_of_superkmers(packed: Words, shape: TileShape) -> tuple[Tiles, Ints] | None:

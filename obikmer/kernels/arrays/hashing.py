@@ -10,6 +10,8 @@ SPLITMIX_1 = 0xBF58476D1CE4E5B9
 SPLITMIX_2 = 0x94D049BB133111EB
 MURMUR_1 = 0x87C37B91114253D5
 MURMUR_2 = 0x4CF5AD432745937F
+FINALISER_1 = 0xFF51AFD7ED558CCD
+FINALISER_2 = 0xC4CEB9FE1A85EC53
 FINGERPRINT_SALT = 0xA0761D6478BD642F
 DIGEST_SALT = 0xE7037ED1A0B428DB
 
@@ -74,9 +76,9 @@ def _murmur_finalise(mixed: Words, spare: Words | None = None) -> Words:
     """Return `mixed`, overwritten by the last step of MurmurHash3, "fmix64". `spare` is room of its shape."""
     spare = np.right_shift(mixed, 33, out=spare)
     mixed ^= spare
-    mixed *= np.uint64(0xFF51AFD7ED558CCD)
+    mixed *= np.uint64(FINALISER_1)
     mixed ^= np.right_shift(mixed, 33, out=spare)
-    mixed *= np.uint64(0xC4CEB9FE1A85EC53)
+    mixed *= np.uint64(FINALISER_2)
     mixed ^= np.right_shift(mixed, 33, out=spare)
     return mixed
 
