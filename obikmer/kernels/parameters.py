@@ -39,6 +39,11 @@ def margin_of(k: int, m: int) -> int:
     return max(0, k - m - MAX_OUTER_BASES + 1) // 2
 
 
+def outer_bases_for(k: int, m: int) -> int:
+    """Return how many bases of a k-mer's core lie outside its minimizer. The core has one m-mer more than that."""
+    return k - m - 2 * margin_of(k, m)
+
+
 def require_layout(layout: str) -> None:
     """Raise UsageError unless `layout` names a layout."""
     if layout not in LAYOUTS:
@@ -119,10 +124,8 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def outer_bases_of(parameters: Parameters) -> int:
-    """Return how many bases of a k-mer's core lie outside its minimizer. The core has one m-mer more than that."""
-    k = parameters.stored_size
-    m = parameters.minimizer_size
-    return k - m - 2 * margin_of(k, m)
+    """Return `outer_bases_for` the stored k-mers of an index."""
+    return outer_bases_for(parameters.stored_size, parameters.minimizer_size)
 
 
 def fitted_minimizer_size(stored_size: int, wanted: int = 13) -> int:

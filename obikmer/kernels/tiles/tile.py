@@ -38,7 +38,7 @@ from obikmer.kernels.arrays.double_words import DoubleWords, first_word
 from obikmer.kernels.arrays.hashing import GOLDEN, fold_words, undoing_multiplier
 from obikmer.kernels.arrays.idioms import Array, Integers, Ints, Words, add_positions, join, offsets_of, ragged_range
 from obikmer.kernels.kmers.encoding import Kmers, Strands, bases_within, ending_at, folded, reverse_complement, top_bits
-from obikmer.kernels.parameters import Parameters, margin_of
+from obikmer.kernels.parameters import Parameters, margin_of, outer_bases_for
 
 OFFSET_BITS = 4
 OFFSET_MASK = low_bits(OFFSET_BITS)
@@ -67,7 +67,7 @@ class TileShape(Struct, frozen=True):
     @property
     def outer_bases(self) -> int:
         """The number of a k-mer's bases outside its minimizer and its margins."""
-        return self.kmer_size - self.minimizer_size - 2 * self.margin
+        return outer_bases_for(self.kmer_size, self.minimizer_size)
 
     @property
     def reach(self) -> int:
