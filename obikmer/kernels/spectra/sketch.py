@@ -136,11 +136,12 @@ class Sketch(Struct, frozen=True):
         other = bases_within(reverse_complement(kmers, k), 0, bases)
         if _is_known_by_ends(k):
             hashes = _hashes(one.astype(np.uint32), other.astype(np.uint32))
-            keys = _keys(hashes, one, other, np.arange(len(kmers)))
+            sampled = np.flatnonzero(hashes <= _greatest_hash(level))
+            keys = _keys(hashes, one, other, sampled)
         else:
             keys = _keys_of_halves(one, other, k)
-        sampled = np.flatnonzero(keys <= (ALL_BITS >> level))
-        keys = keys.take(sampled)
+            sampled = np.flatnonzero(keys <= (ALL_BITS >> level))
+            keys = keys.take(sampled)
         return cls(*sum_equal_keys(keys, counts.take(sampled).astype(np.uint64)), level, int(counts.sum()), no_probes())
 
     @classmethod
