@@ -34,9 +34,8 @@ def _sums_of_longest_first(tiles: Tiles) -> Words:
     longer = tiles[: max(counts, default=0)]
     covered_bits = 2 * (longer.firsts + tiles.shape.reach)  # of the flanks, up to the start of the first k-mer
     before_forward = longer.flanks >> covered_bits.view(np.uint64)
-    after_reverse: Any = reverse_complement(
-        before_forward, WORD_BASES
-    )  # on the other strand, the same bases come after
+    # On the other strand, the same bases come after.
+    after_reverse: Any = reverse_complement(before_forward, WORD_BASES)
     if k > WORD_BASES:  # the same steps, in new arrays
         after_reverse = DoubleWords(after_reverse, np.zeros_like(after_reverse))
         for step, count in enumerate(counts, 1):

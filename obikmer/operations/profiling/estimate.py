@@ -50,9 +50,8 @@ def sketched_spectrum(job: Job, inputs: Inputs, kmer_size: int, min_quality: int
     require_kmer_size(kmer_size)
     parameters = Parameters(stored_size=kmer_size, minimizer_size=fitted_minimizer_size(kmer_size), layout="tiles")
     files = job.find_inputs(as_paths(inputs))
-    sketch = _sketch(
-        job, files, parameters, min_quality, by_spans=total_size(files) is not None
-    )  # a pipe cannot be read again
+    can_be_read_again = total_size(files) is not None  # a pipe cannot
+    sketch = _sketch(job, files, parameters, min_quality, by_spans=can_be_read_again)
     spectrum = Spectrum.of(sketch.histogram(), total=sketch.total, kmer_size=kmer_size)
     if not spectrum.total:
         broken = "is broken by low qualities, " * bool(min_quality)
